@@ -1,0 +1,57 @@
+"""The benchmark data: generated workloads, and the public sets in the folder `LGBQPC_SHARED`."""
+
+import csv
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.datasets import blobs, rings
+from gpu_lgbqpc.scaling import standardize
+
+SHARED = Path(os.environ.get("LGBQPC_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+ABSENT = f"The benchmark data is not in {SHARED}. Set LGBQPC_SHARED to the folder that holds it."
+
+WORKLOADS: dict[str, Callable[[], tuple[Array, Array]]] = {
+    "rings-60k": partial(rings, 60_000),
+    "rings-1m": partial(rings, 1_000_000),
+    "blobs-200k-16d": partial(blobs, 200_000, 16),
+    "blobs-60k-128d": partial(blobs, 60_000, 128),
+    "rings-10m": partial(rings, 10_000_000),
+}
+
+
+def dataset_files(group: str) -> list[Path]:
+    """List the sets of "paper", "large" or "suite"."""
+    files = sorted((SHARED / "datasets" / group).glob("*.npz"))
+    if not files:
+        raise SystemExit(ABSENT)
+    return files
+
+
+def load_dataset(path: Path) -> tuple[Array, Array]:
+    """Give features, z-scored except in the suite, and true labels with -1 for noise."""
+    with np.load(path) as file:
+        X, truth = file["X"], file["y"]
+    return X if path.parent.name == "suite" else standardize(X), truth
+
+
+def read_rows(name: str) -> list[dict[str, str]]:
+    """Read a CSV file of the data folder."""
+    with (SHARED / name).open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def paper_number(path: Path) -> str:
+    """Give the paper's name for a set, such as "D7"."""
+    stand_ins = {"tb60k": "D39", "cc60k": "D40"}
+    return stand_ins.get(path.stem) or f"D{int(path.stem[1:3])}"
+
+
+def paper_files() -> list[Path]:
+    """List D1 to D38, then the stand-ins for D39 and D40."""
+    large = {path.stem: path for path in dataset_files("large")}
+    return [*dataset_files("paper"), large["tb60k"], large["cc60k"]]

@@ -1,0 +1,32 @@
+"""The NumPy back end, and the reference for the others. It fills `gpu_lgbqpc.protocols.Backend`."""
+
+import numpy as xp
+from numpy import asarray as to_host
+
+from cpu_fallback.geodesic import geodesic_distances, nearest_denser
+from cpu_fallback.graph import ball_graph, relative_quality
+from cpu_fallback.memory import room_for
+from cpu_fallback.neighbors import nearest_balls, nearest_denser_anywhere
+from cpu_fallback.routing import label_rows, route
+from cpu_fallback.rows import NumpyRows as load_rows
+
+name = "numpy"
+# The peak while the tree grows, in float64 copies of X, temporaries included.
+working_copies = 5
+
+__all__ = [
+    "ball_graph",
+    "geodesic_distances",
+    "label_rows",
+    "load_rows",
+    "name",
+    "nearest_balls",
+    "nearest_denser",
+    "nearest_denser_anywhere",
+    "relative_quality",
+    "room_for",
+    "route",
+    "to_host",
+    "working_copies",
+    "xp",
+]

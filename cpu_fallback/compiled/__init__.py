@@ -1,0 +1,39 @@
+"""The Numba back end: the steps of `cpu_fallback` with threads and vector instructions."""
+
+import numpy as xp
+from numpy import asarray as to_host
+
+from cpu_fallback.compiled.division import divide_whole_balls
+from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
+from cpu_fallback.compiled.graph import ball_graph, relative_quality
+from cpu_fallback.compiled.jit import is_compiled
+from cpu_fallback.compiled.neighbors import nearest_balls, nearest_denser_anywhere
+from cpu_fallback.compiled.routing import label_rows, route
+from cpu_fallback.compiled.rows import NumbaRows as load_rows
+from cpu_fallback.memory import room_for
+
+name = "numba"
+# The peak while the tree grows, in float64 copies of X, temporaries included.
+working_copies = 3
+
+__all__ = [
+    "ball_graph",
+    "geodesic_distances",
+    "label_rows",
+    "load_rows",
+    "name",
+    "nearest_balls",
+    "nearest_denser",
+    "nearest_denser_anywhere",
+    "relative_quality",
+    "room_for",
+    "route",
+    "to_host",
+    "working_copies",
+    "xp",
+]
+
+
+def is_ready() -> bool:
+    """Tell whether a fit can start without the long first compilation."""
+    return is_compiled(divide_whole_balls)

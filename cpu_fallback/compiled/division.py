@@ -1,0 +1,77 @@
+"""Dividing a ball and measuring its children in one go, while its rows are in the cache.
+
+This fuses the passes that `gpu_lgbqpc.balls.division` runs one after another.
+"""
+
+import numpy as np
+
+from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
+from cpu_fallback.compiled import passes
+from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.records import Array, Nodes
+
+
+@helper
+def _exponent(value: float) -> int:
+    """Give the exponent that `frexp` gives a positive normal number."""
+    return (int(np.float64(value).view(np.int64)) >> 52) - 1022
+
+
+@helper
+def _sum_scale(size: int, reach: float) -> float:
+    exponent = SUM_BITS - _exponent(size) - ((_exponent(reach) + 1) >> 1)
+    return np.int64((exponent + 1023) << 52).view(np.float64)
+
+
+@helper
+def _measure(
+    blocks: Array, nodes: Nodes, node: int, anchor: Array, reach: float, sums: Array
+) -> None:
+    start, size, center = nodes.start[node], nodes.size[node], nodes.center[node]
+    if reach < LEAST_REACH:
+        nodes.radius[node] = nodes.max_radius[node] = 0.0
+        nodes.coverage[node] = size
+        for feature in range(len(anchor)):
+            center[feature] = anchor[feature] + 0.0
+        return
+
+    stop, scale, alpha = start + size, _sum_scale(size, reach), nodes.alpha[node]
+    passes.sum_offsets(blocks, start, stop, anchor, scale, False, sums)
+    offset = center  # It holds the offset from the anchor until the last line.
+    for feature in range(len(anchor)):
+        offset[feature] = sums[feature] / (size * scale)
+    total, largest = passes.sum_distances(blocks, start, stop, anchor, offset, scale, alpha)
+    radius = total / (size * scale)
+    limit = radius * COVERAGE_SLACK
+    nodes.radius[node], nodes.max_radius[node] = radius, np.sqrt(largest)
+    nodes.coverage[node], _ = passes.cover(
+        blocks, start, stop, anchor, offset, limit * limit, alpha, nodes.beta[node]
+    )
+    for feature in range(len(anchor)):
+        center[feature] += anchor[feature]
+
+
+@kernel
+def divide_whole_balls(
+    blocks: Array,
+    order: Array,
+    nodes: Nodes,
+    parents: Array,
+    children: Array,
+    sides: Array,
+    sums: Array,
+) -> None:
+    """Divide each parent, and fill in the two nodes that begin at its entry of `children`."""
+    for slot in range(len(parents)):
+        parent = parents[slot]
+        start, size = nodes.start[parent], nodes.size[parent]
+        alpha, beta = nodes.alpha[parent], nodes.beta[parent]
+        alpha_size, alpha_reach, beta_reach = passes.split(
+            blocks, order, start, start + size, alpha, beta, sides
+        )
+        for side in range(2):
+            child = children[slot] + side
+            nodes.start[child] = start + alpha_size if side else start
+            nodes.size[child] = size - alpha_size if side else alpha_size
+            anchor, reach = (beta, beta_reach) if side else (alpha, alpha_reach)
+            _measure(blocks, nodes, child, anchor, reach, sums)

@@ -1,0 +1,139 @@
+"""Shortest paths along the ball graph: one Dijkstra search a ball, stopped early."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.compiled.neighbors import is_denser
+from cpu_fallback.compiled.threads import run_evenly
+from cpu_fallback.geodesic import geodesic_distances
+from cpu_fallback.records import Array, Denser, Graph
+
+__all__ = ["geodesic_distances", "nearest_denser"]
+
+# In many dimensions a wide ball is the neighbour of thousands.
+HUB_DEGREE = 96
+
+
+class Scratch(NamedTuple):
+    distance: Array  # (p,) infinite between searches
+    touched: Array  # (p + 1,) the balls whose distance is set
+    keys: Array  # (edges + 2,) a binary heap from index 1, which may hold stale entries
+    balls: Array  # (edges + 2,)
+
+
+@helper
+def _push(scratch: Scratch, size: int, key: float, ball: int) -> None:
+    """Add an entry to a heap that then holds `size`."""
+    keys, balls, one = scratch.keys, scratch.balls, np.uintp(1)
+    at = np.uintp(size)
+    while at > one and keys[at >> one] > key:
+        keys[at], balls[at] = keys[at >> one], balls[at >> one]
+        at >>= one
+    keys[at], balls[at] = key, ball
+
+
+@helper
+def _drop_least(scratch: Scratch, size: int) -> None:
+    """Remove the least entry from a heap that then holds `size`."""
+    keys, balls, one = scratch.keys, scratch.balls, np.uintp(1)
+    key, ball = keys[size + 1], balls[size + 1]
+    at = one
+    while at + at <= np.uintp(size):
+        child = at + at + np.uintp(keys[at + at + one] < keys[at + at])
+        if keys[child] >= key:
+            break
+        keys[at], balls[at] = keys[child], balls[child]
+        at = child
+    keys[at], balls[at] = key, ball
+
+
+@helper
+def _search(graph: Graph, density: Array, source: int, scratch: Scratch) -> tuple[float, int]:
+    distance, touched, own_density = scratch.distance, scratch.touched, density[source]
+    # The nearest denser neighbour bounds the search from the start.
+    bound = np.inf
+    for edge in range(np.uintp(graph.offsets[source]), np.uintp(graph.offsets[source + 1])):
+        is_bound = density[np.uint32(graph.targets[edge])] > own_density
+        bound = min(bound, graph.lengths[edge] if is_bound else np.inf)
+
+    parent, size, n_touched = -1, 1, 1
+    distance[source], touched[0] = 0.0, source
+    scratch.keys[1], scratch.balls[1] = 0.0, source
+    while size and scratch.keys[1] <= bound:
+        reached, ball = scratch.keys[1], scratch.balls[1]
+        size -= 1
+        _drop_least(scratch, size)
+        if reached > distance[ball]:
+            continue
+        if is_denser(density, ball, source if parent < 0 else parent):
+            parent, bound = int(np.int64(ball)), reached
+
+        # Listing the better paths first, without a branch, beats testing and pushing in one loop.
+        begin, end = np.uintp(graph.offsets[ball]), np.uintp(graph.offsets[ball + 1])
+        is_hub, listed = end - begin > HUB_DEGREE, np.uintp(size + 1)
+        for edge in range(begin, end):
+            other, onward = np.uint32(graph.targets[edge]), reached + graph.lengths[edge]
+            if is_hub:
+                if onward > bound:
+                    break
+                bound = onward if density[other] > own_density else bound
+            scratch.keys[listed], scratch.balls[listed] = onward, other
+            listed += np.uintp((onward <= bound) & (onward < distance[other]))
+        for entry in range(np.uintp(size + 1), listed):
+            other, onward = scratch.balls[entry], scratch.keys[entry]
+            touched[np.uintp(n_touched)] = other
+            n_touched += distance[other] == np.inf
+            distance[other] = onward
+            bound = min(bound, onward if density[other] > own_density else np.inf)
+            size += 1
+            _push(scratch, size, onward, other)
+    for slot in range(n_touched):
+        distance[touched[slot]] = np.inf
+    return bound, parent
+
+
+@kernel
+def _search_range(
+    graph: Graph,
+    density: Array,
+    begin: int,
+    end: int,
+    scratch: Scratch,
+    delta: Array,
+    parent: Array,
+) -> None:
+    for source in range(begin, end):
+        delta[source], parent[source] = _search(graph, density, source, scratch)
+
+
+def _sort_hubs(graph: Graph) -> None:
+    """Put each hub's edges in order of length, in place, so that a scan of them can stop early."""
+    for hub in np.flatnonzero(np.diff(graph.offsets) > HUB_DEGREE):
+        edges = slice(graph.offsets[hub], graph.offsets[hub + 1])
+        order = graph.lengths[edges].argsort()
+        graph.targets[edges], graph.lengths[edges] = (
+            graph.targets[edges][order],
+            graph.lengths[edges][order],
+        )
+
+
+def nearest_denser(graph: Graph, density: Array) -> Denser:
+    """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
+    n_balls, n_edges = len(density), len(graph.targets)
+    delta, parent = np.empty(n_balls), np.empty(n_balls, np.int32)
+
+    _sort_hubs(graph)
+
+    def search(begin: int, end: int) -> None:
+        scratch = Scratch(
+            np.full(n_balls, np.inf),
+            np.empty(n_balls + 1, np.uint32),
+            np.empty(n_edges + 2),
+            np.empty(n_edges + 2, np.uint32),
+        )
+        _search_range(graph, density, begin, end, scratch, delta, parent)
+
+    run_evenly(search, n_balls, 60 * n_edges)
+    return Denser(delta, parent, "numba")

@@ -1,0 +1,85 @@
+"""The ball graph and relative quality, compiled."""
+
+import numpy as np
+
+from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
+from cpu_fallback.compiled.jit import kernel
+from cpu_fallback.records import Array, Graph, Neighbors
+
+
+@kernel
+def _list_one_way(
+    neighbors: Neighbors, radii: Array, last_gap: Array, degree: Array, one_way: Array
+) -> int:
+    """List the slots of neighbours that do not name the ball in return, and count their edges."""
+    n_balls, k = neighbors.ball.shape
+    for ball in range(n_balls):
+        last = neighbors.ball[ball, k - 1]
+        last_gap[ball] = neighbors.distance[ball, k - 1] - (radii[ball] + radii[last])
+    count = 0
+    for ball in range(n_balls):
+        for slot in range(k):
+            other = np.uintp(neighbors.ball[ball, slot])
+            gap = neighbors.distance[ball, slot] - (radii[ball] + radii[other])
+            is_missing = gap > last_gap[other]
+            if gap == last_gap[other]:
+                is_missing = ball > neighbors.ball[other, k - 1]
+            one_way[count, 0], one_way[count, 1] = ball, slot
+            count += is_missing
+            degree[other] += is_missing
+    return count
+
+
+@kernel
+def _fill_edges(
+    neighbors: Neighbors, radii: Array, one_way: Array, degree: Array, graph: Graph
+) -> None:
+    n_balls, k = neighbors.ball.shape
+    for ball in range(n_balls):
+        first = graph.offsets[ball]
+        graph.offsets[ball + 1] = first + degree[ball]
+        for slot in range(k):
+            other, distance = neighbors.ball[ball, slot], neighbors.distance[ball, slot]
+            gap = distance - (radii[ball] + radii[np.uintp(other)])
+            edge = np.uintp(first + slot)
+            graph.targets[edge] = other
+            graph.lengths[edge] = max(gap, OVERLAP_LENGTH * distance, LEAST_LENGTH)
+    for entry in range(len(one_way)):
+        ball, edge = one_way[entry, 0], graph.offsets[one_way[entry, 0]] + one_way[entry, 1]
+        other = graph.targets[edge]
+        degree[other] -= 1
+        back = graph.offsets[other] + degree[other]
+        graph.targets[back], graph.lengths[back] = ball, graph.lengths[edge]
+
+
+def _contiguous(neighbors: Neighbors) -> Neighbors:
+    return Neighbors(*(np.ascontiguousarray(part) for part in neighbors))
+
+
+def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
+    """Join each ball to its neighbours, in both directions."""
+    neighbors = _contiguous(neighbors)
+    n_balls, k = neighbors.ball.shape
+    degree, one_way = np.full(n_balls, k), np.empty((n_balls * k, 2), np.int32)
+    count = _list_one_way(neighbors, radii, np.empty(n_balls), degree, one_way)
+    n_edges = n_balls * k + count
+    graph = Graph(np.zeros(n_balls + 1, np.int64), np.empty(n_edges, np.int32), np.empty(n_edges))
+    _fill_edges(neighbors, radii, one_way[:count], degree, graph)
+    return graph
+
+
+@kernel
+def _divide_by_neighbors(quality: Array, neighbors: Array, relative: Array) -> None:
+    n_balls, k = neighbors.shape
+    for ball in range(n_balls):
+        total = 0.0
+        for slot in range(k):
+            total += quality[np.uintp(neighbors[ball, slot])]
+        relative[ball] = quality[ball] / (total / k)
+
+
+def relative_quality(quality: Array, neighbors: Neighbors) -> Array:
+    """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
+    relative = np.empty_like(quality)
+    _divide_by_neighbors(quality, np.ascontiguousarray(neighbors.ball), relative)
+    return relative

@@ -1,0 +1,239 @@
+"""Short vectors for Numba, which LLVM maps to AVX-512, AVX2, SSE or NEON.
+
+LLVM's own vectoriser leaves scalar loops at both ends of a range, and most balls are so small that
+they are all ends. `Lanes` values take `+ - *`, comparisons and `&`. A scalar on the right of an
+operator stands for itself in every lane. Each operation rounds as its scalar form does.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+NARROW, WIDE = 8, 16
+I32 = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    """The Numba type of `width` values of `dtype`."""
+
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
+
+
+@register_model(Lanes)
+class LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
+
+
+def _numbers(element: Any, values: Any) -> Any:
+    values = list(values)
+    return ir.Constant(ir.VectorType(element, len(values)), values)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+    if isinstance(given, Lanes):
+        return value
+    vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    vector = builder.insert_element(
+        vector, context.cast(builder, value, given, lanes.dtype), I32(0)
+    )
+    return builder.shuffle_vector(vector, vector, _numbers(I32, [0] * lanes.width))
+
+
+def _call(builder: Any, name: str, *operands: Any) -> Any:
+    vector = operands[0].type
+    suffix = f"v{vector.count}{vector.element.intrinsic_name}"
+    signature = ir.FunctionType(vector, [vector] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, operands)
+
+
+def _compare(builder: Any, symbol: str, left: Any, right: Any) -> Any:
+    is_integer = isinstance(left.type.element, ir.IntType)
+    return (builder.icmp_signed if is_integer else builder.fcmp_ordered)(symbol, left, right)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        is_integer = isinstance(left.type.element, ir.IntType)
+        return getattr(builder, name if is_integer else "f" + name)(left, right)
+
+    return emit
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: _compare(builder, symbol, left, right)
+
+
+def _extreme(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(_compare(builder, symbol, a, b), a, b)
+
+
+def _define_binary(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
+    @type_callable(function)
+    def infer(_context: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            if isinstance(left, Lanes) and (left == right or isinstance(right, types.Number)):
+                return Lanes(result or left.dtype, left.width)
+            return None
+
+        return typer
+
+    @lower_builtin(function, Lanes, Lanes)
+    @lower_builtin(function, Lanes, types.Number)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = signature.args
+        return emit(builder, args[0], _broadcast(context, builder, args[1], right, left))
+
+
+for _name, _instruction in {"add": "add", "sub": "sub", "mul": "mul", "and": "and_"}.items():
+    for _operator in (f"__{_name}__", f"__i{_name}__"):
+        _define_binary(getattr(operator, _operator), _arithmetic(_instruction))
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define_binary(getattr(operator, _name), _comparison(_symbol), types.boolean)
+
+
+def _lanewise(emit: Callable[..., Any], result: Any = None) -> Any:
+    """Define a function of one vector, with `emit(builder, vector, result type)`."""
+
+    @intrinsic
+    def function(_context: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return emit(builder, args[0], context.get_value_type(signature.return_type))
+
+        return Lanes(result or lanes.dtype, lanes.width)(lanes), generate
+
+    return function
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    """Define a function that folds a vector to one value."""
+
+    @intrinsic
+    def function(_context: Any, lanes: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            vector = args[0]
+            while half := vector.type.count // 2:
+                low, high = (
+                    builder.shuffle_vector(vector, vector, _numbers(I32, range(at, at + half)))
+                    for at in (0, half)
+                )
+                vector = combine(builder, low, high)
+            return builder.extract_element(vector, I32(0))
+
+        return lanes.dtype(lanes), generate
+
+    return function
+
+
+def _address(context: Any, builder: Any, array_type: Any, args: Any, lanes: Lanes) -> Any:
+    data = context.make_array(array_type)(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), context.get_value_type(lanes).as_pointer())
+
+
+def _loader(width: int) -> Any:
+    """Define `load(array, at)`, where `at` counts items from the start of a C-ordered array."""
+
+    @intrinsic
+    def function(_context: Any, array: Any, at: Any) -> Any:
+        lanes = Lanes(array.dtype, width)
+
+        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, array, args, lanes), align=4)
+
+        return (lanes(array, types.intp), generate) if array.layout == "C" else None
+
+    return function
+
+
+def _filler(width: int) -> Any:
+    """Define `fill(value)`, which repeats a scalar."""
+
+    @intrinsic
+    def function(_context: Any, value: Any) -> Any:
+        lanes = Lanes(types.unliteral(value), width)
+
+        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            return _broadcast(context, builder, args[0], lanes.dtype, lanes)
+
+        return lanes(lanes.dtype), generate
+
+    return function
+
+
+load, load_wide = _loader(NARROW), _loader(WIDE)
+fill, fill_wide = _filler(NARROW), _filler(WIDE)
+sqrt = _lanewise(lambda builder, vector, _: _call(builder, "sqrt", vector))
+rint = _lanewise(lambda builder, vector, _: _call(builder, "rint", vector))
+truncate = _lanewise(lambda builder, vector, to: builder.fptosi(vector, to), types.int64)
+to_double = _lanewise(lambda builder, vector, to: builder.fpext(vector, to), types.float64)
+total = _reduction(_arithmetic("add"))
+largest, smallest = _reduction(_extreme(">")), _reduction(_extreme("<"))
+
+
+@intrinsic
+def store(_context: Any, array: Any, at: Any, lanes: Any) -> Any:
+    """Write a vector where `load` would read it."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, args, lanes), align=4)
+
+    return (types.none(array, types.intp, lanes), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def lane_numbers(_context: Any) -> Any:
+    """Give 0, 1 ... NARROW - 1."""
+    return Lanes(types.int64, NARROW)(), lambda *_: _numbers(ir.IntType(64), range(NARROW))
+
+
+@intrinsic
+def where(_context: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """Choose by lane. `other` may be a scalar."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.select(
+            args[0], args[1], _broadcast(context, builder, args[2], other, chosen)
+        )
+
+    return chosen(mask, chosen, other), generate
+
+
+@intrinsic
+def maximum(_context: Any, left: Any, right: Any) -> Any:
+    return left(left, left), lambda _c, builder, _s, args: _extreme(">")(builder, *args)
+
+
+@intrinsic
+def multiply_add(_context: Any, left: Any, right: Any, addend: Any) -> Any:
+    """Give left * right + addend, fused or not. Only for shortlists and sums that are exact."""
+    return left(left, left, left), lambda _c, builder, _s, args: _call(builder, "fmuladd", *args)
+
+
+@intrinsic
+def bits(_context: Any, mask: Any) -> Any:
+    """Pack a mask into an integer, lane 0 lowest."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.width)), ir.IntType(64))
+
+    return types.int64(mask), generate
+
+
+@intrinsic
+def lowest_bit(_context: Any, word: Any) -> Any:
+    """Give the position of the lowest set bit of a word that is not 0."""
+    return word(word), lambda _c, builder, _s, args: builder.cttz(args[0], cgutils.true_bit)
+
+
+@intrinsic
+def count_bits(_context: Any, word: Any) -> Any:
+    return word(word), lambda _c, builder, _s, args: builder.ctpop(args[0])

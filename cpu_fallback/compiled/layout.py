@@ -1,0 +1,73 @@
+"""Copying a user's array into blocks of eight rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpu_fallback.compiled import lanes
+from cpu_fallback.compiled.jit import kernel
+from cpu_fallback.compiled.lanes import NARROW
+from cpu_fallback.compiled.threads import run_evenly
+from cpu_fallback.records import Array
+
+VALUES_PER_CHUNK = 2**18
+CACHE_LINE = 64
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
+    """Allocate on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def float_chunks(X: Array, begin: int, end: int) -> Iterator[tuple[int, Array]]:
+    """Yield (first row, rows) as read-only C-ordered float64, so one compiled form serves all."""
+    step = NARROW * max(1, VALUES_PER_CHUNK // (NARROW * X.shape[1]))
+    for first in range(begin, end, step):
+        chunk = np.require(X[first : min(first + step, end)], np.float64, ["C", "A", "E"]).view()
+        chunk.flags.writeable = False
+        yield first, chunk
+
+
+@kernel
+def _copy_to_blocks(chunk: Array, first: int, blocks: Array, order: Array, extremes: Array) -> None:
+    """Copy, and widen `extremes` (2, d, 8). The last row repeats to fill its block."""
+    n_rows, n_features = chunk.shape
+    for block in range((n_rows + 7) >> 3):
+        target = blocks[(first >> 3) + block]
+        for feature in range(n_features):
+            for lane in range(NARROW):
+                target[feature, lane] = chunk[
+                    np.uintp(min(block * NARROW + lane, n_rows - 1)), feature
+                ]
+    for block in range(first >> 3, (first + n_rows + 7) >> 3):
+        for feature in range(n_features):
+            values = lanes.load(blocks, (block * n_features + feature) * NARROW)
+            values = lanes.where(values == values, values, np.inf)
+            low_at, high_at = feature * NARROW, (n_features + feature) * NARROW
+            low = lanes.load(extremes, low_at)
+            lanes.store(extremes, low_at, lanes.where(values < low, values, low))
+            lanes.store(extremes, high_at, lanes.maximum(values, lanes.load(extremes, high_at)))
+    for row in range(n_rows):
+        order[np.uintp(first + row)] = first + row
+
+
+def to_blocks(X: Array) -> tuple[Array, Array, tuple[Array, Array]]:
+    """Give the blocks, the row at each position, and each feature's least and greatest value."""
+    n_rows, n_features = X.shape
+    blocks = aligned_empty((-(-n_rows // NARROW), n_features, NARROW))
+    order = np.empty(n_rows, np.uint32)
+    found = []
+
+    def copy(begin: int, end: int) -> None:
+        extremes = aligned_empty((2, n_features, NARROW))
+        extremes[0], extremes[1] = np.inf, -np.inf
+        for first, chunk in float_chunks(X, begin * NARROW, min(end * NARROW, n_rows)):
+            _copy_to_blocks(chunk, first, blocks, order, extremes)
+        found.append(extremes)
+
+    run_evenly(copy, len(blocks), 2 * X.size)
+    low, high = np.concatenate(found, axis=2)
+    return blocks, order, (low.min(axis=1), high.max(axis=1))

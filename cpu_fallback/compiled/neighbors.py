@@ -1,0 +1,213 @@
+"""Nearest balls by gap. Sixteen queries walk the tree of boxes together, one in each lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.boxes import Rough, rough_centers
+from cpu_fallback.compiled import lanes
+from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.compiled.lanes import WIDE, fill_wide, load_wide
+from cpu_fallback.compiled.layout import aligned_empty
+from cpu_fallback.compiled.threads import run_evenly
+from cpu_fallback.records import Array, Neighbors
+
+
+class Index(NamedTuple):
+    centers: Array
+    radii: Array
+    density: Array  # Empty, or only denser balls count.
+    low: Array  # (nodes, d)
+    high: Array  # (nodes, d)
+    box_radius: Array  # (nodes,) the largest radius in the box
+    leaf_size: int
+
+
+class Group(NamedTuple):
+    """Scratch for sixteen queries. The last axis is the lane, except in `gaps`."""
+
+    ball: Array
+    centers: Array
+    rough: Array
+    radius: Array
+    slack: Array
+    worst: Array  # The gap to beat.
+    gaps: Array  # (16, k)
+
+
+@helper
+def is_denser(density: Array, ball: int, other: int) -> bool:
+    own, others = density[ball], density[other]
+    return (own > others) | ((own == others) & (ball < other))
+
+
+@kernel
+def _fill_boxes(index: Index) -> None:
+    """Widen the boxes, which start empty, around their balls."""
+    low, high, box_radius = index.low, index.high, index.box_radius
+    n_leaves = len(low) // 2
+    for ball in range(len(index.radii)):
+        node = n_leaves + ball // index.leaf_size
+        box_radius[node] = max(box_radius[node], index.radii[ball])
+        for feature in range(low.shape[1]):
+            low[node, feature] = min(low[node, feature], index.centers[ball, feature])
+            high[node, feature] = max(high[node, feature], index.centers[ball, feature])
+    for node in range(n_leaves - 1, 0, -1):
+        box_radius[node] = max(box_radius[2 * node], box_radius[2 * node + 1])
+        for feature in range(low.shape[1]):
+            low[node, feature] = min(low[2 * node, feature], low[2 * node + 1, feature])
+            high[node, feature] = max(high[2 * node, feature], high[2 * node + 1, feature])
+
+
+@helper
+def _box_matters(index: Index, group: Group, node: int) -> bool:
+    """Rounding is monotone, so the gap to a box never exceeds the gap to a ball inside it."""
+    squared = zero = fill_wide(0.0)
+    for feature in range(index.low.shape[1]):
+        values = load_wide(group.centers, feature * WIDE)
+        below = fill_wide(index.low[node, feature]) - values
+        apart = lanes.maximum(lanes.maximum(below, values - index.high[node, feature]), zero)
+        squared += apart * apart
+    gap = lanes.sqrt(squared) - (load_wide(group.radius, 0) + index.box_radius[node])
+    return lanes.bits(gap <= load_wide(group.worst, 0)) != 0
+
+
+@helper
+def _offer(
+    index: Index, group: Group, lane: int, ball: int, found: Array, distances: Array
+) -> None:
+    """Put `ball` in the sorted list of one query, if it belongs there."""
+    query = group.ball[lane]
+    if ball == query or (len(index.density) and not is_denser(index.density, ball, query)):
+        return
+    squared = 0.0
+    for feature in range(index.centers.shape[1]):
+        difference = group.centers[feature, lane] - index.centers[np.uintp(ball), feature]
+        squared += difference * difference
+    distance = np.sqrt(squared)
+    gap, gaps = distance - (group.radius[lane] + index.radii[np.uintp(ball)]), group.gaps[lane]
+    one = np.uintp(1)
+    last = at = np.uintp(len(gaps) - 1)
+    if gap > gaps[at] or (gap == gaps[at] and ball > found[at]):
+        return
+    while at and (gap < gaps[at - one] or (gap == gaps[at - one] and ball < found[at - one])):
+        gaps[at], found[at], distances[at] = gaps[at - one], found[at - one], distances[at - one]
+        at -= one
+    gaps[at], found[at], distances[at] = gap, ball, distance
+    group.worst[lane] = gaps[last]
+
+
+@helper
+def _add_square(values: Array, value: float, total: Array) -> Array:
+    difference = values - value
+    return lanes.multiply_add(difference, difference, total)
+
+
+@helper
+def _scan_leaf(
+    index: Index, rough: Rough, group: Group, leaf: int, found: Array, distances: Array
+) -> None:
+    begin = leaf * index.leaf_size
+    end = min(begin + index.leaf_size, len(index.radii))
+    for base in range(begin, end, 4):  # Four sums at once hide the latency of each.
+        a, b = rough.centers[base], rough.centers[min(base + 1, end - 1)]
+        c, d = rough.centers[min(base + 2, end - 1)], rough.centers[min(base + 3, end - 1)]
+        to_a = to_b = to_c = to_d = fill_wide(np.float32(0))
+        for feature in range(len(a)):
+            values = load_wide(group.rough, feature * WIDE)
+            to_a, to_b = (
+                _add_square(values, a[feature], to_a),
+                _add_square(values, b[feature], to_b),
+            )
+            to_c, to_d = (
+                _add_square(values, c[feature], to_c),
+                _add_square(values, d[feature], to_d),
+            )
+
+        worst, radius = load_wide(group.worst, 0), load_wide(group.radius, 0)
+        shortlist = 0
+        for step, squared in enumerate((to_a, to_b, to_c, to_d)):
+            # The factor covers the rounding of a gap, which can be far coarser than its distance.
+            radii = (radius + index.radii[min(base + step, end - 1)]) * (1 + 2.0**-48)
+            limit = (worst + radii) * rough.growth + load_wide(group.slack, 0)
+            close = lanes.bits((lanes.to_double(squared) <= limit * limit) & (limit >= 0.0))
+            shortlist |= (close if base + step < end else 0) << (WIDE * step)
+        while shortlist:
+            bit = lanes.lowest_bit(shortlist)
+            shortlist &= shortlist - 1
+            lane = bit & (WIDE - 1)
+            _offer(index, group, lane, base + (bit >> 4), found[lane], distances[lane])
+
+
+@helper
+def _start_group(index: Index, rough: Rough, group: Group, queries: Array) -> None:
+    for lane in range(WIDE):
+        query = group.ball[lane] = queries[min(lane, len(queries) - 1)]
+        group.radius[lane], group.slack[lane] = index.radii[query], rough.slack[query]
+        group.worst[lane] = np.inf if lane < len(queries) else -np.inf
+        for feature in range(index.centers.shape[1]):
+            group.centers[feature, lane] = index.centers[query, feature]
+            group.rough[feature, lane] = rough.centers[query, feature]
+        for slot in range(group.gaps.shape[1]):
+            group.gaps[lane, slot] = np.inf
+
+
+@kernel
+def _search_groups(
+    index: Index, rough: Rough, group: Group, queries: Array, found: Array, distances: Array
+) -> None:
+    n_leaves = len(index.low) // 2
+    for first in range(0, len(queries), WIDE):
+        _start_group(index, rough, group, queries[first : first + WIDE])
+        # Walking node ^ (home's bits at that depth) visits the home leaf first, then outward.
+        home = group.ball[WIDE // 2] // index.leaf_size
+        step, height = 1, lanes.lowest_bit(n_leaves)
+        while True:
+            node = step ^ (home >> height)
+            if _box_matters(index, group, node):
+                if height:
+                    step, height = 2 * step, height - 1
+                    continue
+                _scan_leaf(index, rough, group, node - n_leaves, found[first:], distances[first:])
+            climb = lanes.lowest_bit(step + 1)
+            step, height = (step + 1) >> climb, height + climb
+            if step == 1:
+                break
+
+
+def _search(centers: Array, radii: Array, density: Array, queries: Array, k: int) -> Neighbors:
+    n_balls, n_features = centers.shape
+    leaf_size = WIDE * min(4, 1 + n_features // 8)
+    n_nodes = 2 << ((n_balls - 1) // leaf_size).bit_length()
+    low, high = (np.full((n_nodes, n_features), bound) for bound in (np.inf, -np.inf))
+    index = Index(centers, radii, density, low, high, np.zeros(n_nodes), leaf_size)
+    _fill_boxes(index)
+    rough = rough_centers(np, centers)
+    result = Neighbors(np.empty((len(queries), k), np.int32), np.empty((len(queries), k)))
+
+    def search(begin: int, end: int) -> None:
+        radius, slack, worst = aligned_empty((3, WIDE))
+        group = Group(
+            np.empty(WIDE, np.int64),
+            aligned_empty((n_features, WIDE)),
+            aligned_empty((n_features, WIDE), np.float32),
+            radius,
+            slack,
+            worst,
+            np.empty((WIDE, k)),
+        )
+        mine = slice(begin, end)
+        _search_groups(index, rough, group, queries[mine], result.ball[mine], result.distance[mine])
+
+    run_evenly(search, len(queries), len(queries) * 50 * (k + n_features))
+    return result
+
+
+def nearest_balls(centers: Array, radii: Array, k: int) -> Neighbors:
+    """Find each ball's `k` others of least gap, for 1 <= k < p."""
+    return _search(centers, radii, np.empty(0), np.arange(len(radii)), k)
+
+
+def nearest_denser_anywhere(centers: Array, radii: Array, density: Array, queries: Array) -> Array:
+    """Find the denser ball of least gap for rising `queries`, none of them the densest."""
+    return _search(centers, radii, density, queries, 1).ball[:, 0]

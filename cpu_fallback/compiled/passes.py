@@ -1,0 +1,228 @@
+"""The passes over one range of rows, `start : stop`, eight rows at a time.
+
+Rows lie in `blocks` of shape (n / 8, d, 8), so a ball is one run of memory in any dimension. A pass
+reads whole blocks and masks the lanes outside its range.
+"""
+
+import numpy as np
+
+from cpu_fallback.compiled import lanes
+from cpu_fallback.compiled.jit import helper
+from cpu_fallback.compiled.lanes import NARROW, fill, load, where
+from cpu_fallback.records import Array
+
+
+@helper
+def block_range(start: int, stop: int) -> tuple[int, int]:
+    return start >> 3, (stop + 7) >> 3
+
+
+@helper
+def live_lanes(block: int, start: int, stop: int) -> Array:
+    position = lanes.lane_numbers() + block * NARROW
+    return (position >= start) & (position < stop)
+
+
+@helper
+def feature_lanes(blocks: Array, block: int, feature: int) -> Array:
+    return load(blocks, (block * blocks.shape[1] + feature) * NARROW)
+
+
+@helper
+def value_at(blocks: Array, position: int, feature: int) -> float:
+    return blocks[np.uintp(position >> 3), np.uintp(feature), position & 7]
+
+
+@helper
+def copy_row(blocks: Array, position: int, row: Array) -> None:
+    for feature in range(blocks.shape[1]):
+        row[feature] = value_at(blocks, position, feature)
+
+
+@helper
+def squared_distances(blocks: Array, block: int, point: Array, offset: Array | None) -> Array:
+    """Give the squared lengths of (row - point) - offset."""
+    squared = fill(0.0)
+    for feature in range(blocks.shape[1]):
+        difference = feature_lanes(blocks, block, feature) - point[feature]
+        if offset is not None:
+            difference -= offset[feature]
+        squared += difference * difference
+    return squared
+
+
+@helper
+def _no_record() -> tuple[Array, Array, Array]:
+    """Start a record of each lane's largest value, and the first and last block to have it."""
+    return fill(-1.0), fill(0), fill(0)
+
+
+@helper
+def _update(record: tuple[Array, Array, Array], squared: Array, block: int) -> Array:
+    best, first, last = record
+    return (
+        lanes.maximum(squared, best),
+        where(squared > best, fill(block), first),
+        where(squared >= best, fill(block), last),
+    )
+
+
+@helper
+def _precedes(blocks: Array, position: int, other: int) -> bool:
+    for feature in range(blocks.shape[1]):
+        own, others = value_at(blocks, position, feature), value_at(blocks, other, feature)
+        if own != others:
+            return own < others
+    return False
+
+
+@helper
+def _farthest(
+    blocks: Array, start: int, stop: int, point: Array, offset: Array, record: Array, row: Array
+) -> float:
+    """Copy the farthest row to `row`, the least of them on a tie; give its squared distance."""
+    best, first, last = record
+    largest = lanes.largest(best)
+    is_best = best == largest
+    begin = lanes.smallest(where(is_best, first * NARROW + lanes.lane_numbers(), stop))
+    end = lanes.largest(where(is_best, last * NARROW + lanes.lane_numbers(), start)) + 1
+    chosen = begin
+    if end > begin + 1:
+        for block in range(*block_range(begin, end)):
+            is_tied = squared_distances(blocks, block, point, offset) == largest
+            tied = lanes.bits(is_tied & live_lanes(block, begin, end))
+            while tied:
+                position = block * NARROW + lanes.lowest_bit(tied)
+                tied &= tied - 1
+                if _precedes(blocks, position, chosen):
+                    chosen = position
+    copy_row(blocks, chosen, row)
+    return largest
+
+
+@helper
+def sum_offsets(
+    blocks: Array, start: int, stop: int, anchor: Array, scale: float, square: bool, sums: Array
+) -> None:
+    """Sum each feature's offsets from `anchor`, or their squares, into int64 `sums`."""
+    n_features = blocks.shape[1]
+    for feature in range(n_features):
+        sums[feature] = 0
+    begin, end = block_range(start, stop)
+    while begin < end:
+        tile_end = min(begin + 16, end)
+        for feature in range(n_features):
+            total = fill(0)
+            for block in range(begin, tile_end):
+                term = feature_lanes(blocks, block, feature) - anchor[feature]
+                if square:
+                    term *= term
+                total += lanes.truncate(where(live_lanes(block, start, stop), term * scale, 0.0))
+            sums[feature] += lanes.total(total)
+        begin = tile_end
+
+
+@helper
+def sum_distances(
+    blocks: Array, start: int, stop: int, anchor: Array, offset: Array, scale: float, alpha: Array
+) -> tuple[int, float]:
+    """Give the scaled sum of distances to the centre and the largest square; write `alpha`."""
+    total, record = fill(0), _no_record()
+    for block in range(*block_range(start, stop)):
+        live = live_lanes(block, start, stop)
+        squared = squared_distances(blocks, block, anchor, offset)
+        total += lanes.truncate(where(live, lanes.sqrt(squared) * scale, 0.0))
+        record = _update(record, where(live, squared, -2.0), block)
+    return lanes.total(total), _farthest(blocks, start, stop, anchor, offset, record, alpha)
+
+
+@helper
+def cover(
+    blocks: Array,
+    start: int,
+    stop: int,
+    anchor: Array,
+    offset: Array,
+    limit: float,
+    alpha: Array,
+    beta: Array,
+) -> tuple[int, float]:
+    """Give the coverage and the largest squared distance to `alpha`; write `beta`."""
+    coverage, record = 0, _no_record()
+    for block in range(*block_range(start, stop)):
+        live = live_lanes(block, start, stop)
+        to_center = to_alpha = fill(0.0)
+        for feature in range(blocks.shape[1]):
+            values = feature_lanes(blocks, block, feature)
+            from_center = (values - anchor[feature]) - offset[feature]
+            from_alpha = values - alpha[feature]
+            to_center += from_center * from_center
+            to_alpha += from_alpha * from_alpha
+        coverage += lanes.count_bits(lanes.bits((to_center <= limit) & live))
+        record = _update(record, where(live, to_alpha, -2.0), block)
+    return coverage, _farthest(blocks, start, stop, alpha, None, record, beta)
+
+
+@helper
+def swap_rows(blocks: Array, order: Array, first: int, second: int) -> None:
+    block, lane = np.uintp(first >> 3), first & 7
+    other_block, other_lane = np.uintp(second >> 3), second & 7
+    for feature in range(blocks.shape[1]):
+        value = blocks[block, feature, lane]
+        blocks[block, feature, lane] = blocks[other_block, feature, other_lane]
+        blocks[other_block, feature, other_lane] = value
+    at, other_at = np.uintp(first), np.uintp(second)
+    order[at], order[other_at] = order[other_at], order[at]
+
+
+@helper
+def split(
+    blocks: Array, order: Array, start: int, stop: int, alpha: Array, beta: Array, sides: Array
+) -> tuple[int, float, float]:
+    """Move alpha's rows to the front. Give their count and the reach of each side.
+
+    `sides` is int64 scratch with a bit for each row, and two words to spare.
+    """
+    begin, end = block_range(start, stop)
+    alpha_size = word = 0
+    alpha_reach = beta_reach = fill(0.0)
+    for block in range(begin, end):
+        live = live_lanes(block, start, stop)
+        to_alpha = to_beta = fill(0.0)
+        for feature in range(blocks.shape[1]):
+            values = feature_lanes(blocks, block, feature)
+            from_alpha, from_beta = values - alpha[feature], values - beta[feature]
+            to_alpha += from_alpha * from_alpha
+            to_beta += from_beta * from_beta
+        joins_alpha, joins_beta = (to_alpha <= to_beta) & live, (to_alpha > to_beta) & live
+        alpha_reach = where(joins_alpha, lanes.maximum(to_alpha, alpha_reach), alpha_reach)
+        beta_reach = where(joins_beta, lanes.maximum(to_beta, beta_reach), beta_reach)
+        joined, byte = lanes.bits(joins_alpha), (block - begin) & 7
+        alpha_size += lanes.count_bits(joined)
+        word = (word if byte else 0) | (joined << (8 * byte))
+        sides[np.uintp((block - begin) >> 3)] = word
+    if start + alpha_size < stop:
+        _swap_misplaced(blocks, order, start, start + alpha_size, sides)
+    return alpha_size, lanes.largest(alpha_reach), lanes.largest(beta_reach)
+
+
+@helper
+def _swap_misplaced(blocks: Array, order: Array, start: int, middle: int, sides: Array) -> None:
+    """Pair each beta row before `middle` with the next alpha row after it."""
+    origin = start & ~7
+    front, back = 0, (middle - origin) >> 6
+    front_bits = ~sides[0] & (-1 << (start - origin))
+    back_bits = sides[back] & (-1 << ((middle - origin) & 63))
+    while True:
+        while front_bits == 0:
+            front += 1
+            front_bits = ~sides[front]
+        misplaced = origin + 64 * front + lanes.lowest_bit(front_bits)
+        if misplaced >= middle:
+            return
+        while back_bits == 0:
+            back += 1
+            back_bits = sides[back]
+        swap_rows(blocks, order, misplaced, origin + 64 * back + lanes.lowest_bit(back_bits))
+        front_bits &= front_bits - 1
+        back_bits &= back_bits - 1

@@ -1,0 +1,135 @@
+"""Kernels that run one pass over pieces of balls, so that threads can share a huge ball.
+
+`pieces` has one row (ball, start, stop) a piece. Inputs go by ball and outputs by piece.
+"""
+
+from cpu_fallback.compiled import lanes, passes
+from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.compiled.lanes import NARROW
+from cpu_fallback.records import Array
+
+
+@helper
+def _unpack(pieces: Array, piece: int) -> tuple[int, int, int]:
+    return pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+
+
+@kernel
+def sum_offsets(
+    blocks: Array, anchor: Array, scale: Array, square: bool, pieces: Array, sums: Array
+) -> None:
+    for piece in range(len(pieces)):
+        ball, start, stop = _unpack(pieces, piece)
+        passes.sum_offsets(blocks, start, stop, anchor[ball], scale[ball], square, sums[piece])
+
+
+@kernel
+def sum_distances(
+    blocks: Array,
+    anchor: Array,
+    offset: Array,
+    scale: Array,
+    pieces: Array,
+    totals: Array,
+    largest: Array,
+    alpha: Array,
+) -> None:
+    for piece in range(len(pieces)):
+        ball, start, stop = _unpack(pieces, piece)
+        totals[piece], largest[piece] = passes.sum_distances(
+            blocks, start, stop, anchor[ball], offset[ball], scale[ball], alpha[piece]
+        )
+
+
+@kernel
+def cover(
+    blocks: Array,
+    anchor: Array,
+    offset: Array,
+    limit: Array,
+    alpha: Array,
+    pieces: Array,
+    coverage: Array,
+    largest: Array,
+    beta: Array,
+) -> None:
+    for piece in range(len(pieces)):
+        ball, start, stop = _unpack(pieces, piece)
+        coverage[piece], largest[piece] = passes.cover(
+            blocks, start, stop, anchor[ball], offset[ball], limit[ball], alpha[ball], beta[piece]
+        )
+
+
+@kernel
+def split(
+    blocks: Array,
+    order: Array,
+    alpha: Array,
+    beta: Array,
+    sides: Array,
+    pieces: Array,
+    alpha_size: Array,
+    reach: Array,
+) -> None:
+    for piece in range(len(pieces)):
+        ball, start, stop = _unpack(pieces, piece)
+        alpha_size[piece], reach[piece, 0], reach[piece, 1] = passes.split(
+            blocks, order, start, stop, alpha[ball], beta[ball], sides
+        )
+
+
+@kernel
+def swap_ranges(blocks: Array, order: Array, first: Array, second: Array, size: Array) -> None:
+    for pair in range(len(size)):
+        for step in range(size[pair]):
+            passes.swap_rows(blocks, order, first[pair] + step, second[pair] + step)
+
+
+@helper
+def _round_block(
+    blocks: Array, block: int, live: Array, center: Array, scale: Array, first: int, out: Array
+) -> None:
+    for slot in range(len(out)):
+        feature = first + slot
+        values = (passes.feature_lanes(blocks, block, feature) - center[feature]) * scale[feature]
+        lanes.store(out, slot * NARROW, lanes.where(live, lanes.rint(values), 0.0))
+
+
+@kernel
+def sum_products(
+    blocks: Array,
+    center: Array,
+    scale: Array,
+    first: int,
+    second: int,
+    left: Array,
+    right: Array,
+    pieces: Array,
+    sums: Array,
+) -> None:
+    """Add to `sums`. `left` and `right` are scratch of shape (blocks in a tile, features, 8)."""
+    tile, n_left, n_right = len(left), left.shape[1], right.shape[1]
+    for piece in range(len(pieces)):
+        ball, start, stop = _unpack(pieces, piece)
+        begin, end = passes.block_range(start, stop)
+        for base in range(begin, end, tile):
+            count = min(tile, end - base)
+            for at in range(count):
+                live = passes.live_lanes(base + at, start, stop)
+                _round_block(blocks, base + at, live, center[ball], scale[ball], first, left[at])
+                _round_block(blocks, base + at, live, center[ball], scale[ball], second, right[at])
+            for row in range(n_left):
+                for column in range(n_right):
+                    total = lanes.fill(0.0)
+                    for at in range(count):
+                        factor = passes.feature_lanes(left, at, row)
+                        other = passes.feature_lanes(right, at, column)
+                        total = lanes.multiply_add(factor, other, total)
+                    sums[piece, row, column] += lanes.total(total)
+
+
+@kernel
+def write_membership(order: Array, start: Array, size: Array, first: int, balls: Array) -> None:
+    for ball in range(len(start)):
+        for row in order[start[ball] : start[ball] + size[ball]]:
+            balls[row] = first + ball

@@ -1,0 +1,167 @@
+"""The passes over rows, on threads. `gpu_lgbqpc.protocols.Rows` says what each one returns."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cpu_fallback.compiled import pieces as kernels
+from cpu_fallback.compiled.division import divide_whole_balls
+from cpu_fallback.compiled.lanes import NARROW
+from cpu_fallback.compiled.layout import aligned_empty, to_blocks
+from cpu_fallback.compiled.threads import run_weighted, task_count, thread_count
+from cpu_fallback.records import Array, Farthest, Nodes
+from cpu_fallback.segments import Segments, farthest_in_segments
+
+# Dividing a ball costs about this many rows' work before its own rows count.
+BALL_OVERHEAD = 32
+# A ball of fewer values is not worth sharing between threads.
+LEAST_SHARED_VALUES = 2**18
+PRODUCT_TILE = 8
+
+
+class Batch:
+    """Some balls, cut into pieces of which no thread gets too much."""
+
+    def __init__(self, start: Array, size: Array, n_features: int) -> None:
+        self.start, self.size = start, size
+        total = int(size.sum())
+        counts = -(-size * task_count(total * n_features) // total)
+        self.by_ball = Segments(np.cumsum(counts) - counts, counts)
+        ball = self.by_ball.spread(np.arange(len(size)))
+        part = self.by_ball.positions - self.by_ball.first[ball]
+        begin, end = (start[ball] + size[ball] * at // counts[ball] for at in (part, part + 1))
+        self.pieces = np.stack([ball, begin, end], axis=1)
+        self.work = (end - begin) * n_features
+
+    def run(self, kernel: Callable[..., None], *outputs: Array) -> None:
+        """Call `kernel(pieces, *outputs)` on every piece."""
+        arrays = (self.pieces, *outputs)
+        run_weighted(lambda begin, end: kernel(*(part[begin:end] for part in arrays)), self.work)
+
+    def sum_and_farthest(
+        self, kernel: Callable[..., None], n_features: int
+    ) -> tuple[Array, Farthest]:
+        count = len(self.pieces)
+        sums, squared, rows = (
+            np.empty(count, np.int64),
+            np.empty(count),
+            np.empty((count, n_features)),
+        )
+        self.run(kernel, sums, squared, rows)
+        return self.by_ball.sum(sums), Farthest(
+            *farthest_in_segments(self.by_ball, squared, rows.T)
+        )
+
+
+class NumbaRows:
+    """A float64 copy of X in blocks, reordered so that each ball's rows are adjacent."""
+
+    def __init__(self, X: Array) -> None:
+        self.blocks, self.order, self._bounds = to_blocks(X)
+        self.shape: tuple[int, int] = X.shape
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self._bounds
+
+    def rescale(self, factor: float) -> None:
+        self.blocks *= factor
+
+    def batch(self, start: Array, size: Array) -> Batch:
+        return Batch(start, size, self.shape[1])
+
+    def divide_whole(self, nodes: Nodes, parents: Array, children: Array) -> tuple[Array, Array]:
+        size, n_features = nodes.size[parents], self.shape[1]
+        largest = max(LEAST_SHARED_VALUES // n_features, int(1.4 * size.sum() / thread_count()))
+        left = parents[:0], children[:0]
+        if size.max() > largest:
+            whole = size <= largest
+            left = parents[~whole], children[~whole]
+            parents, children, size = parents[whole], children[whole], size[whole]
+
+        def divide(begin: int, end: int) -> None:
+            # Padding keeps two threads' scratch off one cache line.
+            scratch = _side_bits(size[begin:end].max()), np.empty(n_features + 16, np.int64)
+            mine = parents[begin:end], children[begin:end]
+            divide_whole_balls(self.blocks, self.order, nodes, *mine, *scratch)
+
+        run_weighted(divide, (size + BALL_OVERHEAD) * (3 * n_features))
+        return left
+
+    def sum_offsets(self, batch: Batch, anchor: Array, scale: Array, square: bool = False) -> Array:
+        sums = np.empty((len(batch.pieces), self.shape[1]), np.int64)
+        batch.run(partial(kernels.sum_offsets, self.blocks, anchor, scale, square), sums)
+        return batch.by_ball.sum(sums)
+
+    def sum_squares(self, batch: Batch, center: Array, scale: Array) -> Array:
+        return self.sum_offsets(batch, center, scale, square=True)
+
+    def sum_distances(
+        self, batch: Batch, anchor: Array, offset: Array, scale: Array
+    ) -> tuple[Array, Farthest]:
+        kernel = partial(kernels.sum_distances, self.blocks, anchor, offset, scale)
+        return batch.sum_and_farthest(kernel, self.shape[1])
+
+    def cover(
+        self, batch: Batch, anchor: Array, offset: Array, limit: Array, alpha: Array
+    ) -> tuple[Array, Farthest]:
+        kernel = partial(kernels.cover, self.blocks, anchor, offset, limit, alpha)
+        return batch.sum_and_farthest(kernel, self.shape[1])
+
+    def split(self, batch: Batch, alpha: Array, beta: Array) -> tuple[Array, Array]:
+        def split_pieces(*mine: Array) -> None:
+            kernels.split(self.blocks, self.order, alpha, beta, _side_bits(batch.size.max()), *mine)
+
+        fronts, reach = np.empty(len(batch.pieces), np.int64), np.empty((len(batch.pieces), 2))
+        batch.run(split_pieces, fronts, reach)
+        alpha_size = batch.by_ball.sum(fronts)
+        self._join_pieces(batch, fronts, batch.start + alpha_size)
+        return alpha_size, batch.by_ball.max(reach)
+
+    def _join_pieces(self, batch: Batch, fronts: Array, ball_middle: Array) -> None:
+        """Turn pieces that are each split into balls that are, by swapping whole ranges."""
+        ball, start, stop = batch.pieces.T
+        middle, boundary = ball_middle[ball], start + fronts
+        beta_stop = np.maximum(boundary, np.minimum(stop, middle))
+        alpha_start = np.minimum(boundary, np.maximum(start, middle))
+        # Count through all misplaced beta rows and all misplaced alpha rows in step.
+        beta_end, alpha_end = np.cumsum(beta_stop - boundary), np.cumsum(boundary - alpha_start)
+        shares = np.linspace(0, beta_end[-1], thread_count() + 1).astype(np.int64)
+        edges = np.unique(np.concatenate([shares, beta_end, alpha_end]))
+        at, size = edges[:-1], np.diff(edges)
+        first = at + (beta_stop - beta_end)[beta_end.searchsorted(at, "right")]
+        second = at + (boundary - alpha_end)[alpha_end.searchsorted(at, "right")]
+
+        def swap(begin: int, end: int) -> None:
+            mine = first[begin:end], second[begin:end], size[begin:end]
+            kernels.swap_ranges(self.blocks, self.order, *mine)
+
+        run_weighted(swap, size * (2 * self.shape[1]))
+
+    def sum_products(
+        self, batch: Batch, center: Array, scale: Array, first: slice, second: slice
+    ) -> Array:
+        widths = first.stop - first.start, second.stop - second.start
+
+        def multiply(*mine: Array) -> None:
+            scratch = (aligned_empty((PRODUCT_TILE, width, NARROW)) for width in widths)
+            kernels.sum_products(
+                self.blocks, center, scale, first.start, second.start, *scratch, *mine
+            )
+
+        sums = np.zeros((len(batch.pieces), *widths))
+        batch.run(multiply, sums)
+        return np.add.reduceat(sums, batch.by_ball.first)
+
+    def membership(self, start: Array, size: Array) -> Array:
+        balls = np.empty(self.shape[0], np.int32)
+
+        def write(begin: int, end: int) -> None:
+            kernels.write_membership(self.order, start[begin:end], size[begin:end], begin, balls)
+
+        run_weighted(write, size)
+        return balls
+
+
+def _side_bits(n_rows: int) -> Array:
+    return np.empty(n_rows // 64 + 16, np.int64)

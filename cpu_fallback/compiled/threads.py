@@ -1,0 +1,78 @@
+"""A thread pool for compiled functions that release the interpreter lock.
+
+Numba's own pools do not serve: its OpenMP layer aborts after `fork`, and its work queue aborts
+when two threads use it at once.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+
+import numba
+import numpy as np
+
+from cpu_fallback.records import Array
+
+# Waking a thread costs about as much as this many simple operations on a float.
+WORK_PER_TASK = 100_000
+TASKS_PER_THREAD = 4
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "lgbqpc")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def thread_count() -> int:
+    """Follow `NUMBA_NUM_THREADS` and `numba.set_num_threads` without starting Numba's pool."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
+def task_count(work: float) -> int:
+    """Choose how many tasks `work` is worth."""
+    threads = thread_count()
+    if threads == 1 or work < 2 * WORK_PER_TASK:
+        return 1
+    rounds = int(work // (8 * WORK_PER_TASK * threads))
+    return min(threads * max(1, min(rounds, TASKS_PER_THREAD)), int(work // WORK_PER_TASK))
+
+
+def run_evenly(task: Callable[[int, int], object], count: int, work: float) -> None:
+    """Call `task(begin, end)` on ranges that cover `count` items of like cost."""
+    tasks = task_count(work)
+    _run(task, [count * part // tasks for part in range(tasks + 1)])
+
+
+def run_weighted(task: Callable[[int, int], object], work: Array) -> None:
+    """Call `task(begin, end)` on ranges of items that cost `work` each."""
+    total = int(work.sum())
+    tasks, inner = task_count(total), []
+    if tasks > 1:
+        middles = np.cumsum(work) - work // 2
+        inner = middles.searchsorted([total * part // tasks for part in range(1, tasks)]).tolist()
+    _run(task, [0, *inner, len(work)])
+
+
+def _run(task: Callable[[int, int], object], edges: list[int]) -> None:
+    ranges = [(begin, end) for begin, end in pairwise(edges) if begin < end]
+    pending = iter(ranges)
+
+    def drain() -> None:
+        for begin, end in pending:
+            task(begin, end)
+
+    helpers = [_pool().submit(drain) for _ in range(min(thread_count(), len(ranges)) - 1)]
+    drain()
+    for running in helpers:
+        if not running.cancel():
+            running.result()

@@ -1,0 +1,91 @@
+"""Shortest paths along the ball graph, in NumPy and SciPy.
+
+Rounded addition is monotone, so every correct search order reaches the same distances.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from cpu_fallback.neighbors import is_denser
+from cpu_fallback.records import Array, Denser, Graph
+from cpu_fallback.segments import Segments, run_starts
+
+SEARCHES_PER_BATCH = 2**14
+# The last searches of a batch are long, and run faster one at a time.
+LONG_SEARCHES = 24
+
+
+def as_sparse(graph: Graph) -> csr_array:
+    """View a graph on the host as a SciPy matrix of edge lengths."""
+    n_balls = len(graph.offsets) - 1
+    offsets = graph.offsets.astype(np.int32) if graph.offsets[-1] < 2**31 else graph.offsets
+    return csr_array((graph.lengths, graph.targets, offsets), shape=(n_balls, n_balls))
+
+
+def geodesic_distances(graph: Graph, sources: Array) -> Array:
+    """Measure the shortest paths from `sources` to every ball; infinite where there is none."""
+    return dijkstra(as_sparse(graph), indices=sources)
+
+
+def nearest_denser(graph: Graph, density: Array) -> Denser:
+    """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
+    n_balls = len(density)
+    result = Denser(np.full(n_balls, np.inf), np.full(n_balls, -1, np.int32), "scipy")
+    matrix, everyone = as_sparse(graph), np.arange(n_balls)
+    for begin in range(0, n_balls, SEARCHES_PER_BATCH):
+        sources = everyone[begin : begin + SEARCHES_PER_BATCH]
+        for source in _search_together(graph, density, sources, result):
+            distance = dijkstra(matrix, indices=source, limit=result.delta[source])
+            reached = np.flatnonzero(np.isfinite(distance))
+            _keep_nearest(
+                np.full_like(reached, source), reached, distance[reached], density, result
+            )
+    return result
+
+
+def _search_together(graph: Graph, density: Array, sources: Array, result: Denser) -> Array:
+    """Advance all searches one edge a round, and return the few that are still running."""
+    n_balls, degree = len(density), np.diff(graph.offsets)
+    # A pair is source * n_balls + ball. `known` is sorted, and `frontier` improved last round.
+    known = frontier = sources * (n_balls + 1)
+    known_distance = frontier_distance = np.zeros(len(sources))
+    while len(sources) > LONG_SEARCHES:
+        source, ball = np.divmod(frontier, n_balls)
+        edges = Segments(graph.offsets[ball], degree[ball])
+        source, ball = edges.spread(source), graph.targets[edges.positions]
+        distance = edges.spread(frontier_distance) + graph.lengths[edges.positions]
+        _keep_nearest(source, ball, distance, density, result)
+
+        near = distance <= result.delta[source]
+        pairs = np.concatenate([known, (source * n_balls + ball)[near]])
+        order = np.argsort(pairs, kind="stable")
+        first = run_starts(pairs[order])
+        distance = np.concatenate([known_distance, distance[near]])[order]
+        shortest = np.minimum.reduceat(distance, first)
+        improved = (order[first] >= len(known)) | (shortest < distance[first])
+        pairs = pairs[order[first]]
+
+        frontier, frontier_distance = pairs[improved], shortest[improved]
+        sources = np.unique(frontier // n_balls)
+        running = np.isin(pairs // n_balls, sources)
+        known, known_distance = pairs[running], shortest[running]
+    return sources
+
+
+def _keep_nearest(
+    source: Array, ball: Array, distance: Array, density: Array, result: Denser
+) -> None:
+    """Record in `result` each path to a denser ball that beats its source's best so far."""
+    found = is_denser(density, ball, source)
+    source, ball, distance = source[found], ball[found], distance[found]
+    result.parent[source[distance < result.delta[source]]] = -1
+    np.minimum.at(result.delta, source, distance)
+
+    nearest = distance == result.delta[source]
+    source, ball = source[nearest], ball[nearest]
+    holders = source[result.parent[source] >= 0]
+    source, ball = np.concatenate([source, holders]), np.concatenate([ball, result.parent[holders]])
+    ranked = np.lexsort((ball, -density[ball], source))
+    best = ranked[run_starts(source[ranked])]
+    result.parent[source[best]] = ball[best]

@@ -1,0 +1,33 @@
+"""The ball graph and relative quality, in NumPy."""
+
+import numpy as np
+
+from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
+from cpu_fallback.records import Array, Graph, Neighbors
+
+
+def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
+    """Join each ball to its neighbours, in both directions."""
+    ball, distance = neighbors
+    own = np.broadcast_to(np.arange(len(radii), dtype=np.int32)[:, None], ball.shape)
+    gap = distance - (radii[:, None] + radii[ball])
+    length = np.maximum(gap, np.maximum(OVERLAP_LENGTH * distance, LEAST_LENGTH))
+
+    # Gaps are symmetric, so a ball is on its neighbour's list unless it ranks after the last entry.
+    last_gap, last_ball = gap[:, -1][ball], ball[:, -1][ball]
+    one_way = (gap > last_gap) | ((gap == last_gap) & (own > last_ball))
+    sources = np.concatenate([own.ravel(), ball[one_way]])
+    order = np.argsort(sources, kind="stable")
+    return Graph(
+        np.concatenate([[0], np.cumsum(np.bincount(sources))]),
+        np.concatenate([ball.ravel(), own[one_way]])[order],
+        np.concatenate([length.ravel(), length[one_way]])[order],
+    )
+
+
+def relative_quality(quality: Array, neighbors: Neighbors) -> Array:
+    """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
+    total = np.zeros_like(quality)
+    for column in neighbors.ball.T:
+        total += quality[column]
+    return quality / (total / neighbors.ball.shape[1])

@@ -1,0 +1,66 @@
+"""Measuring and dividing a batch of balls (steps 1 and 2)."""
+
+from typing import Any
+
+from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, sum_scale
+from cpu_fallback.records import Array, Nodes
+from gpu_lgbqpc.protocols import Rows
+
+
+def measure(xp: Any, rows: Rows, start: Array, size: Array, anchor: Array, reach: Array) -> Nodes:
+    """Give the statistics and the pivots of some balls.
+
+    Parameters
+    ----------
+    start, size : arrays of shape (m,), int64
+        Where each ball's rows lie.
+    anchor : array of shape (m, d)
+        A point in each ball's bounding box, from which its sums are taken.
+    reach : array of shape (m,)
+        The largest squared distance from the anchor to a row, or a close upper bound.
+    """
+    batch, scale = rows.batch(start, size), sum_scale(xp, size, reach)
+    # Dividing by infinity gives a ball of equal rows an offset and a radius of exactly 0.
+    is_point = reach < LEAST_REACH
+    divisor = xp.where(is_point, xp.inf, size * scale)
+
+    offset = rows.sum_offsets(batch, anchor, scale) / divisor[:, None]
+    total, alpha = rows.sum_distances(batch, anchor, offset, scale)
+    radius = total / divisor
+    limit = xp.where(is_point, xp.inf, radius * COVERAGE_SLACK)
+    coverage, beta = rows.cover(batch, anchor, offset, limit * limit, alpha.row)
+    max_radius = xp.where(is_point, 0.0, xp.sqrt(alpha.squared))
+    return Nodes(start, size, coverage, radius, max_radius, anchor + offset, alpha.row, beta.row)
+
+
+def divide(xp: Any, rows: Rows, nodes: Nodes, parents: Array, first_child: int) -> None:
+    """Divide `parents`, and write their children to `nodes` in pairs from `first_child` on."""
+    target: Any = slice(first_child, first_child + 2 * len(parents))
+    if hasattr(rows, "divide_whole"):
+        parents, children = rows.divide_whole(
+            nodes, parents, xp.arange(target.start, target.stop, 2)
+        )
+        if len(parents) == 0:
+            return
+        target = interleave(xp, children, children + 1)
+
+    start, size = nodes.start[parents], nodes.size[parents]
+    alpha, beta = nodes.alpha[parents], nodes.beta[parents]
+    alpha_size, reach = rows.split(rows.batch(start, size), alpha, beta)
+    measured = measure(
+        xp,
+        rows,
+        interleave(xp, start, start + alpha_size),
+        interleave(xp, alpha_size, size - alpha_size),
+        interleave(xp, alpha, beta),
+        reach.ravel(),
+    )
+    for column, values in zip(nodes, measured, strict=True):
+        column[target] = values
+
+
+def interleave(xp: Any, first: Array, second: Array) -> Array:
+    """Give first[0], second[0], first[1], second[1] and so on."""
+    both = xp.empty((2 * len(first), *first.shape[1:]), first.dtype)
+    both[0::2], both[1::2] = first, second
+    return both

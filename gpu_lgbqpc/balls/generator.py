@@ -1,0 +1,25 @@
+"""GB-POJG+ from end to end (steps 3-8)."""
+
+from gpu_lgbqpc.balls.abnormal import Rule, limits_of, one_deviation
+from gpu_lgbqpc.balls.candidates import Candidates, cost_per_ball
+from gpu_lgbqpc.balls.cut import Cut, best_cut, ensure_count, quality, repair
+from gpu_lgbqpc.balls.granularity import Granularity
+from gpu_lgbqpc.balls.result import in_tree_order
+
+
+class BallGenerator:
+    """Cuts one tree at any number of penalties."""
+
+    def __init__(self, candidates: Candidates, rule: Rule = one_deviation) -> None:
+        self.candidates, self.tree, self.rule = candidates, candidates.tree, rule
+        self.granularity = Granularity(candidates)
+
+    def cut(self, penalty: float, least_balls: int = 1) -> tuple[Cut, float]:
+        """Give the cut, in tree order, and its granularity level."""
+        tree, known = self.tree, slice(self.candidates.count)
+        cost = cost_per_ball(penalty, tree.rows.shape[0])
+        gamma = self.granularity.at(cost)
+        score = quality(tree.nodes.coverage[known], tree.nodes.radius[known], gamma) - cost
+        cut = best_cut(self.candidates, score)
+        cut = repair(tree, cut, limits_of(tree, cut.balls, self.rule))
+        return in_tree_order(tree, ensure_count(tree, cut, least_balls)), gamma

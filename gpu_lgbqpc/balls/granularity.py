@@ -1,0 +1,78 @@
+"""The adaptive granularity level gamma (step 4)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.balls.candidates import Candidates
+from gpu_lgbqpc.balls.cubic import Intervals, intersect, may_change_sign, positive_intervals
+from gpu_lgbqpc.balls.lopsided import are_lopsided
+
+MARGIN = 1e-6
+
+
+class Granularity:
+    """Finds gamma for any cost per ball, and remembers which balls are lopsided.
+
+    The allowed set only shrinks, so a ball whose inequality has no root inside it can never change
+    it. That leaves few balls to test for lopsidedness, which is the costly part.
+    """
+
+    def __init__(self, candidates: Candidates) -> None:
+        self.tree = tree = candidates.tree
+        upper = slice(0, candidates.upper[-1].children.stop if candidates.upper else 1)
+        columns = tree.child, tree.nodes.coverage, tree.nodes.radius
+        child, coverage, radius = (tree.fetch(column, upper) for column in columns)
+        self.root_radius = float(radius[0])
+        # Nodes are numbered level by level, each level in tree order.
+        self.balls = np.flatnonzero((child > 0) & (child < upper.stop))
+        self.level_ends = np.cumsum([len(level.parents) for level in candidates.upper])
+        self.is_tested, self.is_lopsided = np.zeros((2, len(self.balls)), bool)
+
+        # With t = gamma * radius, division wins where gain(t) - cost * weight(t) > 0.
+        first, self.radius = child[self.balls], radius[self.balls]
+        own, left, right = coverage[self.balls], coverage[first], coverage[first + 1]
+        a, b = radius[first] / self.radius, radius[first + 1] / self.radius
+        one = np.ones_like(a)
+        linear = left * (1 + b) + right * (1 + a) - own * (a + b)
+        self.gain = np.stack(
+            [left + right - own, linear, left * b + right * a - own * a * b, 0 * one]
+        )
+        self.weight = np.stack([one, 1 + a + b, a + b + a * b, a * b])
+
+    def at(self, cost: float) -> float:
+        """Give gamma for `cost`, the paper's lambda."""
+        allowed: Intervals = [(0.0, math.inf)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            cubics, begin = self.gain - cost * self.weight, 0
+            for end in self.level_ends:
+                level, begin = slice(begin, end), end
+                matters = np.flatnonzero(_matters(cubics[:, level], self.radius[level], allowed))
+                if len(matters):
+                    slots = self._keep_lopsided(matters + level.start)
+                    allowed = _narrow(allowed, cubics[:, slots], self.radius[slots])
+        least = allowed[0][0]
+        return least + MARGIN * max(least, 1 / self.root_radius if self.root_radius else 0.0)
+
+    def _keep_lopsided(self, slots: Array) -> Array:
+        untested = slots[~self.is_tested[slots]]
+        if len(untested):
+            self.is_lopsided[untested] = are_lopsided(self.tree, self.balls[untested])
+            self.is_tested[untested] = True
+        return slots[self.is_lopsided[slots]]
+
+
+def _matters(cubic: Sequence[Any], radius: Any, allowed: Intervals) -> Any:
+    low, high = allowed[0][0], allowed[-1][1]
+    return may_change_sign(cubic, low * radius, high * radius if high < math.inf else None)
+
+
+def _narrow(allowed: Intervals, cubics: Array, radii: Array) -> Intervals:
+    for cubic, radius in zip(cubics.T.tolist(), radii.tolist(), strict=True):
+        if _matters(cubic, radius, allowed):
+            solution = [(low / radius, high / radius) for low, high in positive_intervals(cubic)]
+            allowed = intersect(allowed, solution) or allowed
+    return allowed

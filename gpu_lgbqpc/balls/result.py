@@ -1,0 +1,79 @@
+"""What a cut leaves behind once the tree is gone: its balls, and the way to them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cpu_fallback.records import Array, Router
+from gpu_lgbqpc.balls.cut import Cut, quality
+from gpu_lgbqpc.balls.tree import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Balls:
+    """Granular balls, numbered in tree order.
+
+    Attributes
+    ----------
+    centers : ndarray of shape (n_balls, n_features)
+    radii, max_radii : ndarray of shape (n_balls,)
+        The mean and the largest distance from the centre to the ball's rows.
+    sizes, coverage : ndarray of shape (n_balls,)
+        The count of the ball's rows, and of those within its mean radius.
+    granularity : float
+        The granularity level gamma.
+    membership : array of shape (n_rows,), int32
+        Each row's ball. It is on the GPU if X was.
+    """
+
+    centers: Array = field(repr=False)
+    radii: Array = field(repr=False)
+    max_radii: Array = field(repr=False)
+    sizes: Array
+    coverage: Array = field(repr=False)
+    granularity: float
+    membership: Array = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.radii)
+
+    @property
+    def quality(self) -> Array:
+        """Each ball's coverage / (1 + granularity * radius)."""
+        return quality(self.coverage, self.radii, self.granularity)
+
+
+def in_user_units(balls: Balls, scale: float) -> Balls:
+    """Undo a tree's `scale`."""
+    if scale == 1:
+        return balls
+    with np.errstate(over="ignore"):
+        lengths = {name: getattr(balls, name) / scale for name in ("centers", "radii", "max_radii")}
+    return replace(balls, granularity=balls.granularity * scale, **lengths)
+
+
+def in_tree_order(tree: Tree, cut: Cut) -> Cut:
+    return Cut(cut.balls[tree.xp.argsort(tree.nodes.start[cut.balls])], cut.above)
+
+
+def collect_balls(tree: Tree, cut: Cut, granularity: float) -> Balls:
+    """Describe a cut that is in tree order. `membership` stays on the back end."""
+    nodes = tree.nodes
+    columns = nodes.center, nodes.radius, nodes.max_radius, nodes.size, nodes.coverage
+    centers, radii, max_radii, sizes, coverage = (
+        tree.fetch(column, cut.balls) for column in columns
+    )
+    membership = tree.rows.membership(nodes.start[cut.balls], nodes.size[cut.balls])
+    return Balls(centers, radii, max_radii, sizes, coverage, granularity, membership)
+
+
+def collect_router(tree: Tree, cut: Cut) -> Router:
+    """Keep the divisions above a cut that is in tree order."""
+    xp, nodes = tree.xp, tree.nodes
+    number = xp.empty(tree.count, np.int32)
+    number[cut.above] = xp.arange(len(cut.above), dtype=np.int32)
+    number[cut.balls] = ~xp.arange(len(cut.balls), dtype=np.int32)
+    first = tree.child[cut.above]
+    pivots = xp.stack([side.take(cut.above, axis=0) for side in (nodes.alpha, nodes.beta)], axis=1)
+    branches = xp.stack([number[first], number[first + 1]], axis=1)
+    return Router(tree.backend.to_host(pivots), tree.backend.to_host(branches), tree.scale)

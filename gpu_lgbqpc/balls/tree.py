@@ -1,0 +1,119 @@
+"""The division tree: a table of balls that grows on request, a whole level at a time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_fallback.arithmetic import sum_of_squares
+from cpu_fallback.records import Array, Nodes
+from gpu_lgbqpc.balls.division import divide, interleave, measure
+from gpu_lgbqpc.protocols import Backend, Rows
+from gpu_lgbqpc.validation import MAX_ROWS, refuse_non_finite
+
+# Data whose largest magnitude has a binary exponent outside this range is rescaled to its top.
+PLAIN_EXPONENTS = range(-100, 401)
+# Moving the table is slow, and on the host, pages that are never touched cost nothing.
+LEAST_TABLE_BYTES = 2**29
+
+
+class Level(NamedTuple):
+    """Balls divided together. Their children are consecutive nodes, in pairs, alpha's first."""
+
+    parents: Array
+    children: slice
+
+
+class Tree:
+    """The rows on a back end, and every ball measured so far. Node 0 is the root.
+
+    Lengths are `scale` times the user's, so that no square overflows. That power of two changes no
+    rounding, and is 1 for ordinary data.
+    """
+
+    def __init__(self, backend: Backend, rows: Rows, root: Nodes, scale: float = 1.0) -> None:
+        self.backend, self.xp, self.rows, self.scale = backend, backend.xp, rows, scale
+        self.nodes, self.count = root, len(root.size)
+        # The first of each node's two children, or 0 while it has none.
+        self.child = self.xp.zeros(self.count, np.int64)
+
+    def reserve(self, extra: int) -> None:
+        """Make room for `extra` more nodes."""
+        if self.count + extra <= len(self.child):
+            return
+        n_rows, n_features = self.rows.shape
+        node_bytes = 24 * n_features + 48
+        capacity = max(self.count + extra, 2 * self.count, LEAST_TABLE_BYTES // node_bytes)
+        capacity = min(capacity, 2 * n_rows)
+        with self.backend.room_for(capacity * node_bytes, f"A tree of {capacity:,} balls"):
+            grown = [
+                self.xp.empty((capacity, *column.shape[1:]), column.dtype)
+                for column in (*self.nodes, self.child)
+            ]
+        for new, old in zip(grown, (*self.nodes, self.child), strict=True):
+            new[: self.count] = old[: self.count]
+        self.nodes, self.child = Nodes(*grown[:-1]), grown[-1]
+
+    def divide(self, parents: Array) -> Level:
+        """Divide balls that have no children yet and hold more than one distinct row."""
+        self.reserve(2 * len(parents))
+        children = slice(self.count, self.count + 2 * len(parents))
+        divide(self.xp, self.rows, self.nodes, parents, children.start)
+        self.child[parents] = self.xp.arange(children.start, children.stop, 2)
+        self.child[children], self.count = 0, children.stop
+        return Level(parents, children)
+
+    def children_of(self, parents: Array) -> Array:
+        """List the children of divisible balls in pairs, dividing those that have none yet."""
+        undivided = parents[self.child[parents] == 0]
+        if len(undivided):
+            self.divide(undivided)
+        first = self.child[parents]
+        return interleave(self.xp, first, first + 1)
+
+    def grow(self, leaves: Array, largest_leaf: int) -> list[Level]:
+        """Divide `leaves` until each ball under them is a point or within `largest_leaf` rows."""
+
+        def is_open(nodes: Any) -> Array:
+            return (self.nodes.size[nodes] > largest_leaf) & (self.nodes.max_radius[nodes] > 0)
+
+        levels, parents = [], leaves[is_open(leaves)]
+        while len(parents):
+            levels.append(level := self.divide(parents))
+            parents = self.xp.flatnonzero(is_open(level.children)) + level.children.start
+        return levels
+
+    def fetch(self, column: Array, nodes: Any) -> Array:
+        """Bring some entries of a column of the table to the host."""
+        return self.backend.to_host(column[nodes])
+
+
+def plant(backend: Backend, X: Array, names: Sequence[Any] | None = None) -> Tree:
+    """Load a matrix on a back end and measure its root ball. `names` go into error messages."""
+    n_rows, n_features = X.shape
+    needed = n_rows * (8 * n_features + 16) * backend.working_copies
+    with backend.room_for(needed, f"Clustering {n_rows:,} rows of {n_features:,} features"):
+        if n_rows > MAX_ROWS:
+            raise ValueError(
+                f"X has {n_rows:,} rows, and one device takes {MAX_ROWS:,}. Fit a sample of them."
+            )
+        with np.errstate(over="ignore"):
+            rows = backend.load_rows(X)
+        low, high = rows.bounds()
+        if not (np.isfinite(low).all() and np.isfinite(high).all()):
+            refuse_non_finite(X, names)
+        return root_tree(backend, rows, low, high)
+
+
+def root_tree(backend: Backend, rows: Rows, low: Array, high: Array) -> Tree:
+    """Start a tree on rows that lie between `low` and `high`."""
+    exponent, scale = math.frexp(max(-low.min(), high.max()))[1], 1.0
+    if exponent not in PLAIN_EXPONENTS:
+        scale = 2.0 ** min(PLAIN_EXPONENTS[-1] - exponent, 1000)
+        rows.rescale(scale)
+    # The corner of the bounding box is an anchor that does not depend on the order of the rows.
+    reach = sum_of_squares((high * scale - low * scale)[:, None])
+    xp = backend.xp
+    root = np.zeros(1, np.int64), np.array([rows.shape[0]]), low[None] * scale, reach
+    return Tree(backend, rows, measure(xp, rows, *map(xp.asarray, root)), scale)

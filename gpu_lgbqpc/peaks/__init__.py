@@ -1,0 +1,1 @@
+"""From granular balls to clusters. Step numbers refer to docs/algorithm.md."""

@@ -1,0 +1,62 @@
+"""Neighbours, relative quality and geodesic distance to a denser ball (steps 9-12)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpu_fallback.records import Array, Graph, Neighbors
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.protocols import Backend
+
+# Neighbour lists, their scratch space and the edges in both directions.
+BYTES_PER_NEIGHBOR = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The paper's decision graph, on the host."""
+
+    density: Array  # Relative quality. A ball is denser if this is higher, or on a tie, earlier.
+    delta: Array  # The distance to the nearest denser ball; infinite if no path leads to one.
+    parent: Array  # That ball, or -1.
+    engine: str  # What ran the long searches.
+
+
+class Neighborhood:
+    """Some balls on a back end with their nearest neighbours, for any k up to `most`."""
+
+    def __init__(self, backend: Backend, balls: Balls, most: int) -> None:
+        self.backend, xp = backend, backend.xp
+        self.centers, self.radii = xp.asarray(balls.centers), xp.asarray(balls.radii)
+        self.quality = xp.asarray(balls.quality)
+        k = min(most, len(balls) - 1)
+        self.neighbors = Neighbors(xp.empty((1, 0), np.int32), xp.empty((1, 0)))
+        if k:
+            job = f"A graph of {len(balls):,} balls with n_neighbors={k:,}"
+            with backend.room_for(len(balls) * k * BYTES_PER_NEIGHBOR, job):
+                self.neighbors = backend.nearest_balls(self.centers, self.radii, k)
+
+    def graph(self, k: int) -> Graph:
+        if len(self.radii) == 1:
+            xp = self.backend.xp
+            return Graph(xp.zeros(2, np.int64), xp.empty(0, np.int32), xp.empty(0))
+        return self.backend.ball_graph(self.neighbors.nearest(k), self.radii)
+
+    def decide(self, k: int, density: Array | None = None) -> Decision:
+        """Find each ball's nearest denser ball. `density` is relative quality unless given."""
+        backend = self.backend
+        if len(self.radii) == 1:
+            return Decision(np.ones(1), np.full(1, np.inf), np.full(1, -1, np.int32), "none")
+        if density is None:
+            density = backend.relative_quality(self.quality, self.neighbors.nearest(k))
+        delta, parent, engine = backend.nearest_denser(self.graph(k), backend.xp.asarray(density))
+        return Decision(*map(backend.to_host, (density, delta, parent)), engine=engine)  # type: ignore[misc]
+
+    def nearest_denser_anywhere(self, density: Array, balls: Array) -> Array:
+        """Find the denser ball of least gap for rising `balls`, none of them the densest."""
+        backend, xp = self.backend, self.backend.xp
+        return backend.to_host(
+            backend.nearest_denser_anywhere(
+                self.centers, self.radii, xp.asarray(density), xp.asarray(balls)
+            )
+        )

@@ -1,0 +1,74 @@
+"""The same labels on every back end and thread count, and for every order of the rows."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cpu_fallback.compiled import rows, threads
+from gpu_lgbqpc import LGBQPC, sweep
+from gpu_lgbqpc.datasets import blobs, rings
+from tests.support import assert_same_fit, matrices, penalties, run_python
+
+pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")
+options = st.fixed_dictionaries(
+    {"n_clusters": st.integers(1, 4), "penalty": penalties, "n_neighbors": st.integers(1, 12)}
+)
+
+
+@given(X=matrices(900), options=options)
+def test_back_ends_agree(twin, X, options):
+    model = LGBQPC(backend=twin, **options).fit(X)
+    assert_same_fit(model, LGBQPC(backend="numpy", **options).fit(X))
+    np.testing.assert_array_equal(model.predict(X), model.labels_)
+
+
+@given(X=matrices(900), options=options, count=st.sampled_from([1, 2, 7]))
+def test_thread_count_and_task_size_change_nothing(X, options, count):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(threads, "WORK_PER_TASK", 5)
+        patch.setattr(rows, "LEAST_SHARED_VALUES", 8)
+        for module in (threads, rows):
+            patch.setattr(module, "thread_count", lambda: count)
+        model = LGBQPC(backend="numba", **options).fit(X)
+    assert_same_fit(model, LGBQPC(backend="numpy", **options).fit(X))
+
+
+@given(X=matrices(), options=options, seed=st.integers(0, 99))
+def test_shuffled_rows_get_the_same_labels(backend, X, options, seed):
+    order = np.random.default_rng(seed).permutation(len(X))
+    model = LGBQPC(backend=backend, **options)
+    np.testing.assert_array_equal(model.fit_predict(X[order]), model.fit_predict(X)[order])
+
+
+@pytest.mark.parametrize(("data", "penalty"), [(rings(200_000), 0.02), (blobs(12_000, 16, 3), 0.0)])
+def test_numba_agrees_on_large_inputs(data, penalty):
+    fits = [
+        LGBQPC(3, penalty=penalty, n_neighbors=8, backend=name).fit(data[0])
+        for name in ("numba", "numpy")
+    ]
+    assert_same_fit(*fits)
+
+
+def test_one_real_thread_or_two():
+    code = """
+        import hashlib
+        from cpu_fallback.compiled.threads import thread_count
+        from gpu_lgbqpc import LGBQPC
+        from gpu_lgbqpc.datasets import rings
+        model = LGBQPC(3, backend="numba").fit(rings(300_000)[0])
+        digest = hashlib.sha256(model.labels_.tobytes() + model.delta_.tobytes())
+        print(thread_count(), digest.hexdigest())
+    """
+    one, two = (run_python(code, NUMBA_NUM_THREADS=count).split() for count in "12")
+    assert (one[0], two[0]) == ("1", "2")
+    assert one[1] == two[1]
+
+
+def test_sweep_equals_single_fits(backend):
+    X = rings(700)[0]
+    results = list(sweep(X, 3, [0.3, 0.0, 0.05], [6, 1], backend=backend))
+    assert [result[:2] for result in results] == [(p, k) for p in (0.3, 0.0, 0.05) for k in (6, 1)]
+    for penalty, k, labels in results:
+        single = LGBQPC(3, penalty=penalty, n_neighbors=k, backend="numpy")
+        np.testing.assert_array_equal(labels, single.fit_predict(X))

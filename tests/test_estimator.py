@@ -1,0 +1,125 @@
+"""The public interface."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn import metrics
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.estimator_checks import check_estimator
+
+from cpu_fallback import memory
+from gpu_lgbqpc import LGBQPC, granular_balls, sweep
+from gpu_lgbqpc.cli.main import main
+from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.scaling import fit_scaling, standardize
+from gpu_lgbqpc.scores import score
+from tests.support import groups, matrices
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_scikit_learn_checks(make):
+    results = check_estimator(make(2))
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("n_clusters", 0),
+        ("n_clusters", 2.5),
+        ("n_neighbors", True),
+        ("penalty", -0.1),
+        ("penalty", float("nan")),
+        ("backend", "gpu"),
+    ],
+)
+def test_bad_parameters_are_named(name, value):
+    with pytest.raises(ValueError, match=f"{name} must be .* got {value!r}"):
+        LGBQPC(**{name: value}).fit(groups()[0])
+
+
+def test_sweep_checks_its_input_at_the_call():
+    with pytest.raises(ValueError, match="n_neighbors"):
+        sweep(groups()[0], 3, [0.1], [4, 0])
+
+
+def test_unfitted_model():
+    assert not hasattr(LGBQPC(), "delta_")
+    with pytest.raises(NotFittedError):
+        LGBQPC().predict([[0.0]])
+
+
+def test_fitted_model_describes_itself(backend):
+    X = groups()[0]
+    model = LGBQPC(3, backend=backend).fit(X)
+    balls = granular_balls(X, backend=backend)
+    np.testing.assert_array_equal(balls.membership, model.balls_.membership)
+    np.testing.assert_array_equal(np.bincount(balls.membership), balls.sizes)
+    np.testing.assert_array_equal(model.ball_labels_[balls.membership], model.labels_)
+    assert model.backend_ == backend
+    assert model.ball_labels_[model.center_balls_].tolist() == [0, 1, 2]
+    assert model.predict(model.cluster_centers_).tolist() == [0, 1, 2]
+    assert (model.graph_ != model.graph_.T).nnz == 0
+
+
+def test_predicts_new_rows(backend):
+    X, truth = groups(1200)
+    model = LGBQPC(3, n_neighbors=8, backend=backend).fit(X[:600])
+    assert score(truth[600:], model.predict(X[600:])).ari == 100
+    assert model.predict([[1e308, -1e308]])[0] in range(3)
+
+
+def test_verbose_shows_progress_on_standard_error(make, capsys):
+    make(3).fit(groups()[0])
+    assert capsys.readouterr() == ("", "")
+    model = make(3, verbose=True).fit(groups()[0])
+    out, err = capsys.readouterr()
+    assert not out
+    assert all(word in err for word in (*model.timings_, f"{model.n_balls_} balls", "done"))
+
+
+def test_a_graph_too_large_for_memory(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
+    with pytest.raises(MemoryError, match=r"n_neighbors=5,000 needs about .* 1\.00 GB is free"):
+        LGBQPC(penalty=0, n_neighbors=5000, backend="numpy").fit(rings(60_000)[0])
+
+
+def test_a_container_limit_counts(monkeypatch, tmp_path):
+    for name, text in {
+        "max": "1000\n",
+        "used": "700\n",
+        "memory.stat": "anon 5\nidle 50\n",
+    }.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "CGROUPS", [(tmp_path, "max", "used", "idle")])
+    assert memory.available_bytes() == 350
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    out = capsys.readouterr().out
+    assert all(word in out for word in ("60,000", "back end", "balls", "tree"))
+    assert float(out.split("ARI ")[1].split()[0]) > 99
+
+
+@given(matrices())
+def test_scaling_is_accurate_and_free_of_order(X):
+    deviation = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0, ddof=1), 1)
+    np.testing.assert_allclose(standardize(X), (X - X.mean(axis=0)) / deviation, atol=1e-6)
+    np.testing.assert_array_equal(standardize(X[::-1]), standardize(X)[::-1])
+    unit = fit_scaling(X, "minmax").apply(X)
+    assert not unit.min(axis=0).any()
+    np.testing.assert_array_equal(unit.max(axis=0), np.ptp(X, axis=0) > 0)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(-1, 4)), min_size=1, max_size=40))
+def test_scores_are_scikit_learns(pairs):
+    truth, labels = np.array(pairs).T
+    expected = (
+        metrics.normalized_mutual_info_score(truth, labels),
+        metrics.adjusted_rand_score(truth, labels),
+    )
+    assert score(np.append(truth, -1), np.append(labels, 0)) == pytest.approx(
+        np.multiply(expected, 100), abs=1e-9
+    )
