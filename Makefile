@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.package
 	$(BIN)/lgbqpc demo
 
-test: $(VENV)/.group-test
+test: $(VENV)/.group-test $(VENV)/cugraph-source
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.group-lint
@@ -31,3 +31,11 @@ $(VENV)/.package: pyproject.toml
 $(VENV)/.group-%: $(VENV)/.package
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
+
+# The 2 MB wheel without its libraries: the tests compare their stand-in with its source.
+$(VENV)/cugraph-source: | $(VENV)/.package
+ifeq ($(shell uname),Linux)
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ pylibcugraph-cu12
+else
+	mkdir $@
+endif

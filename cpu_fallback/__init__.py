@@ -13,6 +13,8 @@ from cpu_fallback.rows import NumpyRows as load_rows
 name = "numpy"
 # The peak while the tree grows, in float64 copies of X, temporaries included.
 working_copies = 5
+# Moving the tree's table is slow, and pages that are never touched cost nothing.
+spare_bytes = 2**29
 
 __all__ = [
     "ball_graph",
@@ -26,6 +28,7 @@ __all__ = [
     "relative_quality",
     "room_for",
     "route",
+    "spare_bytes",
     "to_host",
     "working_copies",
     "xp",

@@ -11,6 +11,8 @@ squares is off by a relative (d + 3)u at most. `growth` and `slack` allow more t
 from types import ModuleType
 from typing import NamedTuple
 
+import numpy as np
+
 from cpu_fallback.records import Array
 
 
@@ -32,6 +34,9 @@ def rough_centers(xp: ModuleType, centers: Array) -> Rough:
     shifted = centers - xp.sort(sample, axis=0)[len(sample) // 2]
     scale = 2.0**40 / max(float(xp.abs(shifted).max()), 2.0**-900)
     shifted *= scale
+    # CuPy's einsum needs cuBLAS, and NumPy's sum is slow over short rows.
+    squares = xp.einsum("ij,ij->i", shifted, shifted) if xp is np else (shifted**2).sum(axis=1)
+    lengths = xp.sqrt(squares)
     # The constant covers squares that underflow.
-    slack = xp.sqrt((shifted * shifted).sum(axis=1)) * 2.0**-21 + 2.0**-40
+    slack = lengths * 2.0**-21 + 2.0**-40
     return Rough(shifted.astype(xp.float32), slack, scale * (1 + (centers.shape[1] + 8) * 2.0**-23))

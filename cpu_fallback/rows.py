@@ -15,7 +15,7 @@ class Batch(Segments):
 
     def __init__(self, source: Array, start: Array, size: Array) -> None:
         super().__init__(start, size)
-        self.source = source
+        self.source, self.n_rows = source, len(self.positions)
 
     @cached_property
     def columns(self) -> Array:
@@ -55,7 +55,7 @@ class NumpyRows:
     def rescale(self, factor: float) -> None:
         self.columns *= factor
 
-    def batch(self, start: Array, size: Array) -> Batch:
+    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
         return Batch(self.columns, start, size)
 
     def sum_offsets(self, batch: Batch, anchor: Array, scale: Array) -> Array:

@@ -10,12 +10,12 @@ class Segments:
 
     def __init__(self, start: Array, size: Array) -> None:
         self.start, self.size = start, size
-        self.first = np.cumsum(size) - size
+        self.first = size.cumsum() - size
         self.positions = np.arange(size.sum()) + self.spread(start - self.first)
 
     def spread(self, values: Array) -> Array:
         """Repeat each range's value once for each of its items."""
-        return np.repeat(values, self.size)
+        return values.repeat(self.size)
 
     def sum(self, integers: Array) -> Array:
         return np.add.reduceat(integers, self.first, dtype=np.int64)

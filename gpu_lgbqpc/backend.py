@@ -1,18 +1,28 @@
 """Finding a back end by name, and the one that "auto" picks."""
 
+import warnings
+from functools import cache
 from importlib import import_module
+from typing import cast
 
+from gpu_lgbqpc import gpu
 from gpu_lgbqpc.protocols import Backend
 
-MODULES = {"numpy": "cpu_fallback", "numba": "cpu_fallback.compiled"}
+MODULES = {"cuda": "gpu_lgbqpc.cuda", "numba": "cpu_fallback.compiled", "numpy": "cpu_fallback"}
 NAMES = ("auto", *MODULES)
 
 # Job sizes, in the units of `job_size`. NumPy finishes a small job before Numba has loaded, and a
 # job of the second size in about the time that Numba takes to compile.
 SMALL_JOB = 50_000
 COMPILE_WORTHY_JOB = 10_000_000
+# Below this, Numba is done in about the time that a fit's kernel launches are estimated to take.
+GPU_WORTHY_JOB = 5_000_000
 
 _work_requested = 0
+
+
+class BackendUnavailableError(ImportError, RuntimeError):
+    """A back end that was asked for by name cannot run here."""
 
 
 def job_size(shape: tuple[int, ...]) -> int:
@@ -20,22 +30,52 @@ def job_size(shape: tuple[int, ...]) -> int:
     return shape[0] * (shape[1] + 8)
 
 
+def bytes_needed(backend: Backend, shape: tuple[int, ...]) -> int:
+    """Estimate the memory of a fit, beside X itself."""
+    return shape[0] * (8 * shape[1] + 16) * backend.working_copies
+
+
 def get_backend(name: str) -> Backend:
     """Give the named back end, or raise an error that says what it lacks."""
-    if name not in MODULES:
+    if not isinstance(name, str) or name not in MODULES:
         raise ValueError(f"backend must be one of {', '.join(map(repr, NAMES))}; got {name!r}.")
+    if name == "cuda" and (problem := gpu.problem()):
+        raise BackendUnavailableError(
+            f"backend='cuda' cannot run. {problem} Or use backend='auto'."
+        )
     try:
-        return import_module(MODULES[name])  # type: ignore[return-value]
+        return cast(Backend, import_module(MODULES[name]))
     except ImportError as error:
-        raise ImportError(
-            f"backend={name!r} cannot start: {error}. Run `pip install --upgrade numba`, "
+        raise BackendUnavailableError(
+            f"backend={name!r} cannot run: {error}. Run `pip install --upgrade numba`, "
             "or use backend='numpy'."
         ) from error
 
 
-def choose_backend(name: str, work: int) -> Backend:
-    """Resolve `name` for a job of `work` units. Every choice gives the same labels."""
-    return _fastest_on_host(work) if name == "auto" else get_backend(name)
+def choose_backend(
+    name: str, shape: tuple[int, ...], fits: float = 1, on_device: bool = False
+) -> Backend:
+    """Resolve `name` for the work of so many `fits` of a matrix. All give the same labels."""
+    if name != "auto":
+        return get_backend(name)
+    if on_device or job_size(shape) * min(fits, 1) >= GPU_WORTHY_JOB:
+        if problem := gpu.problem():
+            _warn_once(problem)
+        elif on_device or _fits_on_gpu(shape):
+            return get_backend("cuda")
+    return _fastest_on_host(int(job_size(shape) * fits))
+
+
+def _fits_on_gpu(shape: tuple[int, ...]) -> bool:
+    # Twice the estimate leaves room for a tree of unusually many balls.
+    available = import_module("gpu_lgbqpc.cuda.memory").available_bytes()
+    return bool(2 * bytes_needed(get_backend("cuda"), shape) <= available)
+
+
+@cache
+def _warn_once(problem: str) -> None:
+    if gpu.driver_sees_a_gpu():
+        warnings.warn(f"A GPU is present and unusable, so the CPU is used. {problem}", stacklevel=2)
 
 
 def _fastest_on_host(work: int) -> Backend:

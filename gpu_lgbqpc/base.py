@@ -1,7 +1,7 @@
 """What the estimators share: input handling, the fitted balls and `predict`."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from cpu_fallback.geodesic import as_sparse
 from cpu_fallback.records import Array, Graph, Router
-from gpu_lgbqpc.backend import choose_backend, job_size
+from gpu_lgbqpc import gpu
+from gpu_lgbqpc.backend import choose_backend
 from gpu_lgbqpc.balls.result import Balls, in_user_units
+from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
 from gpu_lgbqpc.protocols import Backend
-from gpu_lgbqpc.validation import as_matrix, column_names, refuse_non_finite
+from gpu_lgbqpc.validation import check_ball_numbers
+
+# As a share of a fit.
+PREDICT_COST = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +53,21 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     verbose: bool
     _fitted: Fitted
 
-    def _keep(self, X: Any, fitted: Fitted, backend: Backend, seconds: dict[str, float]) -> None:
+    def _keep(self, job: Job, fitted: Fitted, seconds: dict[str, float]) -> None:
         """Take on a result. Nothing changes earlier, so a failed fit keeps the last one."""
-        validate_data(self, X, skip_check_array=True)
-        self._fitted, self.backend_, self.timings_ = fitted, backend.name, seconds
-        self.labels_ = backend.label_rows(fitted.clusters.labels, fitted.balls.membership)
+        labels = job.label_rows(fitted.clusters.labels, fitted.balls.membership)
+        validate_data(self, job.header, skip_check_array=True)
+        self._fitted, self.labels_ = fitted, labels
+        self.backend_, self.timings_ = job.backend.name, seconds
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Give the state with every array on the host, so that it opens without CuPy."""
+        state = {name: gpu.on_host(value) for name, value in super().__getstate__().items()}
+        if "_fitted" in state:
+            balls = self._fitted.balls
+            balls = replace(balls, membership=gpu.on_host(balls.membership))
+            state["_fitted"] = replace(self._fitted, balls=balls)
+        return state
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
@@ -106,14 +121,45 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         matrix.sort_indices()
         return matrix
 
-    def _backend_for(self, work: int) -> Backend:
-        return choose_backend(self.backend, work)
+    @property
+    def geodesic_engine_(self) -> str:
+        return self._result.decision.engine
+
+    def _usable_backend(self) -> str:
+        """Name the back end for a fitted model, which may have moved to a machine with no GPU."""
+        if self.backend == "cuda" and (problem := gpu.problem()):
+            message = "This model has backend='cuda', and will use the CPU with the same result."
+            warnings.warn(f"{message} {problem}", stacklevel=3)
+            return "auto"
+        return self.backend
 
     def _rebuild_graph(self) -> tuple[Backend, Graph]:
         """The graph is larger than the rest of the model and quick to make, so it is not stored."""
         balls, k = self._result.balls, self._result.n_neighbors
-        backend = self._backend_for(job_size(balls.centers.shape))
+        backend = choose_backend(self._usable_backend(), balls.centers.shape)
         return backend, Neighborhood(backend, balls, k).graph(k)
+
+    def geodesic_distances(self, balls: Any) -> Array:
+        """Measure the shortest paths along `graph_` from some balls to all.
+
+        Parameters
+        ----------
+        balls : array-like of shape (n_sources,)
+            Ball numbers, such as `center_balls_`.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_sources, n_balls)
+            Infinite where no path leads.
+        """
+        sources = check_ball_numbers(balls, self.n_balls_)
+        if len(sources) == 0:
+            return np.empty((0, self.n_balls_))
+        backend, graph = self._rebuild_graph()
+        task = f"A table of {len(sources):,} by {self.n_balls_:,} distances"
+        with backend.room_for(16 * len(sources) * self.n_balls_, task):
+            distances = backend.geodesic_distances(graph, backend.xp.asarray(sources))
+            return backend.to_host(distances) / self._result.router.scale
 
     def predict(self, X: Any) -> Array:
         """Send each row down the fitted tree, and give it the label of the ball that it reaches.
@@ -127,10 +173,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         labels : array of shape (n_rows,), int32
             Equal to `labels_` for the rows that were fitted.
         """
-        fitted, matrix = self._result, as_matrix(X)
-        validate_data(self, X, skip_check_array=True, reset=False)
-        refuse_non_finite(matrix, column_names(X))
-        if len(fitted.balls) == 1:
-            return np.zeros(len(matrix), np.int32)
-        backend = self._backend_for(job_size(matrix.shape) // 4)
-        return backend.label_rows(fitted.clusters.labels, backend.route(matrix, fitted.router))
+        fitted, job = self._result, Job(X, self._usable_backend(), PREDICT_COST)
+        validate_data(self, job.header, skip_check_array=True, reset=False)
+        with job.memory_guard(whole_fit=False):
+            return job.label_rows(fitted.clusters.labels, job.route(fitted.router))

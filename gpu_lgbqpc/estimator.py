@@ -2,21 +2,18 @@
 
 from typing import Any, Self
 
-from gpu_lgbqpc.backend import choose_backend, job_size
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
-from gpu_lgbqpc.balls.result import collect_balls, collect_router
-from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.balls.result import collect_router
 from gpu_lgbqpc.base import BallClusterer, Fitted, warn_if_too_few
+from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.progress import Progress
 from gpu_lgbqpc.validation import (
-    as_matrix,
     check_cluster_count,
     check_count,
     check_penalty,
-    column_names,
 )
 
 
@@ -54,6 +51,8 @@ class LGBQPC(BallClusterer):
     graph_ : scipy.sparse.csr_array of shape (n_balls, n_balls)
         Edge lengths, computed on each access.
     backend_ : str
+    geodesic_engine_ : str
+        What ran the longest searches: "cugraph", "kernel", "numba", "scipy" or "none".
     timings_ : dict
         Seconds by stage.
     n_features_in_, feature_names_in_
@@ -78,18 +77,17 @@ class LGBQPC(BallClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
         penalty, k = check_penalty(self.penalty), check_count("n_neighbors", self.n_neighbors)
-        matrix = as_matrix(X)
-        n_clusters = check_cluster_count(self.n_clusters, len(matrix))
-        backend = choose_backend(self.backend, job_size(matrix.shape))
+        job = Job(X, self.backend)
+        backend, n_clusters = job.backend, check_cluster_count(self.n_clusters, job.shape[0])
 
-        with Progress(5, self.verbose) as progress:
+        with job.memory_guard(), Progress(5, self.verbose) as progress:
             progress.note(backend.name)
             with progress.stage("tree"):
-                tree = plant(backend, matrix, column_names(X))
+                tree = job.plant()
                 generator = BallGenerator(grow_candidates(tree))
             with progress.stage("cut"):
                 cut, granularity = generator.cut(penalty, n_clusters)
-                balls, router = collect_balls(tree, cut, granularity), collect_router(tree, cut)
+                balls, router = job.balls(tree, cut, granularity), collect_router(tree, cut)
                 del tree, generator
             progress.note(f"{backend.name}, {len(balls):,} balls")
             warn_if_too_few(n_clusters, len(balls))
@@ -99,7 +97,5 @@ class LGBQPC(BallClusterer):
                 decision = neighborhood.decide(k)
                 clusters = find_basins(neighborhood, decision, n_clusters)
             with progress.stage("labels"):
-                self._keep(
-                    X, Fitted(balls, router, k, decision, clusters), backend, progress.seconds
-                )
+                self._keep(job, Fitted(balls, router, k, decision, clusters), progress.seconds)
         return self

@@ -6,20 +6,17 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc.backend import choose_backend, job_size
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, in_user_units
-from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.base import warn_if_too_few
+from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.validation import (
-    as_matrix,
     check_cluster_count,
     check_count,
     check_penalty,
-    column_names,
 )
 
 # A sweep's setting costs about this share of a fit.
@@ -36,9 +33,10 @@ def granular_balls(X: Any, penalty: float = 0.04, *, backend: str = "auto") -> B
         The cost of one ball, in units of cbrt(n_rows). A higher penalty gives fewer balls.
     backend : {"auto", "cuda", "numba", "numpy"}, default="auto"
     """
-    penalty, matrix = check_penalty(penalty), as_matrix(X)
-    tree = plant(choose_backend(backend, job_size(matrix.shape)), matrix, column_names(X))
-    balls = collect_balls(tree, *BallGenerator(grow_candidates(tree)).cut(penalty))
+    penalty, job = check_penalty(penalty), Job(X, backend)
+    with job.memory_guard():
+        tree = job.plant()
+        balls = job.balls(tree, *BallGenerator(grow_candidates(tree)).cut(penalty))
     return in_user_units(balls, tree.scale)
 
 
@@ -67,11 +65,11 @@ def sweep(
     """
     costs = [check_penalty(penalty) for penalty in _listed(penalties)]
     counts = [check_count("n_neighbors", k) for k in _listed(n_neighbors)]
-    matrix = as_matrix(X)
-    n_clusters = check_cluster_count(n_clusters, len(matrix))
-    work = job_size(matrix.shape) * (1 + len(costs) * len(counts) // SETTINGS_PER_FIT)
-    tree = plant(choose_backend(backend, work), matrix, column_names(X))
-    return _sweep(BallGenerator(grow_candidates(tree)), n_clusters, costs if counts else [], counts)
+    job = Job(X, backend, 1 + len(costs) * len(counts) / SETTINGS_PER_FIT)
+    n_clusters = check_cluster_count(n_clusters, job.shape[0])
+    with job.memory_guard():
+        generator = BallGenerator(grow_candidates(job.plant()))
+    return _sweep(job, generator, n_clusters, costs if counts else [], counts)
 
 
 def _listed(values: Any) -> list[Any]:
@@ -79,13 +77,13 @@ def _listed(values: Any) -> list[Any]:
 
 
 def _sweep(
-    generator: BallGenerator, n_clusters: int, penalties: list[float], counts: list[int]
+    job: Job, generator: BallGenerator, n_clusters: int, penalties: list[float], counts: list[int]
 ) -> Iterator[tuple[float, int, Array]]:
-    tree = generator.tree
-    for penalty in penalties:
-        balls = collect_balls(tree, *generator.cut(penalty, n_clusters))
-        warn_if_too_few(n_clusters, len(balls))
-        neighborhood = Neighborhood(tree.backend, balls, max(counts))
-        for k in counts:
-            clusters = find_basins(neighborhood, neighborhood.decide(k), n_clusters)
-            yield penalty, k, tree.backend.label_rows(clusters.labels, balls.membership)
+    with job.memory_guard(whole_fit=False):
+        for penalty in penalties:
+            balls = collect_balls(generator.tree, *generator.cut(penalty, n_clusters))
+            warn_if_too_few(n_clusters, len(balls))
+            neighborhood = Neighborhood(job.backend, balls, max(counts))
+            for k in counts:
+                clusters = find_basins(neighborhood, neighborhood.decide(k), n_clusters)
+                yield penalty, k, job.label_rows(clusters.labels, balls.membership)

@@ -26,8 +26,11 @@ class Rows(Protocol):
     def rescale(self, factor: float) -> None:
         """Multiply every value by a power of two."""
 
-    def batch(self, start: Array, size: Array) -> Any:
-        """Prepare disjoint balls for some passes. A batch is spent once its balls are split."""
+    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Any:
+        """Prepare disjoint balls for some passes. A batch is spent once its balls are split.
+
+        A batch's `n_rows` is its summed size. Giving it saves a wait for the device.
+        """
 
     def sum_offsets(self, batch: Any, anchor: Array, scale: Array) -> Array:
         """Sum row - anchor; shape (m, d)."""
@@ -81,6 +84,9 @@ class Backend(Protocol):
 
     @property
     def working_copies(self) -> int: ...
+
+    @property
+    def spare_bytes(self) -> int: ...
 
     def to_host(self, array: Array, /) -> Array: ...
 

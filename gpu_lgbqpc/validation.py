@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from cpu_fallback.records import Array
+from gpu_lgbqpc import gpu
 
 MAX_ROWS = 2**31 - 1
-ROWS_PER_SCAN = 2**16
+VALUES_PER_SCAN = 2**22
 
 
 def check_count(name: str, value: Any) -> int:
@@ -38,6 +39,14 @@ def check_cluster_count(value: Any, n_rows: int) -> int:
     return n_clusters
 
 
+def check_ball_numbers(values: Any, n_balls: int) -> Array:
+    balls = np.atleast_1d(gpu.on_host(values))
+    is_whole = balls.ndim == 1 and (balls.dtype.kind in "iu" or len(balls) == 0)
+    if not is_whole or ((balls < 0) | (balls >= n_balls)).any():
+        raise ValueError(f"balls must list whole numbers from 0 to {n_balls - 1}; got {values!r}.")
+    return balls.astype(np.int64)
+
+
 def column_names(X: Any) -> list[Any] | None:
     return list(X.columns) if hasattr(X, "columns") else None
 
@@ -52,11 +61,11 @@ def as_matrix(X: Any) -> Array:
             "X is a sparse matrix, and dense data is required. Use X.toarray() if that fits in "
             "memory, or reduce it first with sklearn.decomposition.TruncatedSVD."
         )
-    names = column_names(X)
+    names, X = column_names(X), gpu.as_array(X)
     if isinstance(X, np.ma.MaskedArray) and X.dtype.kind in "biuf":
-        X = X.astype(np.float64).filled(np.nan)
+        X = np.ma.filled(X.astype(np.float64), np.nan)
     try:
-        matrix = np.asarray(X)
+        matrix = X if gpu.is_on_device(X) else np.asarray(X)
     except ValueError as error:
         raise ValueError(
             f"X is not a table: {error} Give every row the same number of values."
@@ -118,9 +127,10 @@ def refuse_non_finite(X: Array, names: Sequence[Any] | None = None) -> None:
     """Raise an error that locates the first NaN or infinity, if X has one."""
     if X.dtype.kind != "f":
         return
+    step = max(1, VALUES_PER_SCAN // X.shape[1])
     with np.errstate(over="ignore"):
-        for begin in range(0, len(X), ROWS_PER_SCAN):
-            block = X[begin : begin + ROWS_PER_SCAN].astype(np.float64, copy=False)
+        for begin in range(0, len(X), step):
+            block = X[begin : begin + step].astype(np.float64, copy=False)
             is_finite = np.isfinite(block)
             if not is_finite.all():
                 row, column = divmod(int(is_finite.argmin()), X.shape[1])

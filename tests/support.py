@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from benchmarks.data import ABSENT, SHARED
 
 ROOT = Path(__file__).resolve().parents[1]
+# Run every CUDA case in every mode, where the default is a sample.
+EVERYTHING = bool(os.environ.get("LGBQPC_EVERYTHING"))
 needs_shared = pytest.mark.skipif(not (SHARED / "datasets").is_dir(), reason=ABSENT)
 penalties = st.sampled_from([0.0, 0.01, 0.04, 0.1, 0.3, 2.0])
 

@@ -27,6 +27,7 @@ def test_back_ends_agree(twin, X, options):
 def test_thread_count_and_task_size_change_nothing(X, options, count):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(threads, "WORK_PER_TASK", 5)
+        patch.setattr(threads, "HEAD_START", 3)
         patch.setattr(rows, "LEAST_SHARED_VALUES", 8)
         for module in (threads, rows):
             patch.setattr(module, "thread_count", lambda: count)

@@ -176,8 +176,8 @@ def test_more_neighbors_than_balls(backend):
     assert model.graph_.nnz == model.n_balls_ * (model.n_balls_ - 1)
 
 
-def test_doubling_values(make, backend):
-    data = 2.0 ** np.arange(120 if backend == "cuda" else 1020)[:, None]
+def test_doubling_values(make):
+    data = 2.0 ** np.arange(120 if make(3).backend == "cuda" else 1020)[:, None]
     assert fit_checked(make, 3, data).n_clusters_ == 3
 
 
@@ -215,8 +215,10 @@ def test_pickles(make):
     np.testing.assert_array_equal(copy.predict(X), model.labels_)
 
 
-def test_fits_from_two_threads(make, backend):
-    inputs = [groups(400 if backend == "cuda" else 30_000, seed=seed)[0] for seed in range(4)]
+def test_fits_from_two_threads(make):
+    inputs = [
+        groups(400 if make(3).backend == "cuda" else 30_000, seed=seed)[0] for seed in range(4)
+    ]
     with ThreadPoolExecutor(2) as pool:
         models = list(pool.map(lambda data: make(3).fit(data), inputs))
     for model, data in zip(models, inputs, strict=True):

@@ -44,6 +44,12 @@ def test_sweep_checks_its_input_at_the_call():
         sweep(groups()[0], 3, [0.1], [4, 0])
 
 
+@pytest.mark.parametrize("balls", [[-1], [10**6], [0.5], [[0]]])
+def test_geodesic_distances_need_ball_numbers(balls):
+    with pytest.raises(ValueError, match="whole numbers from 0 to"):
+        LGBQPC().fit(groups()[0]).geodesic_distances(balls)
+
+
 def test_unfitted_model():
     assert not hasattr(LGBQPC(), "delta_")
     with pytest.raises(NotFittedError):

@@ -15,6 +15,10 @@ CASES = read_rows("expected/cases.csv") if (SHARED / "expected").is_dir() else [
 TIED = {"D23_complex9-0.02-8", "D33_blood_transfusion-0.05-3"}
 
 
+def row_count(case):
+    return len(np.load(SHARED / "datasets" / case["dataset"])["y"])
+
+
 def fit_case(case, backend):
     X = np.load(SHARED / "datasets" / case["dataset"])["X"]
     deviation = X.std(axis=0, ddof=1)
@@ -23,6 +27,7 @@ def fit_case(case, backend):
     return LGBQPC(int(case["n_clusters"]), backend=backend, **options).fit(X)
 
 
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["case"])
 def test_case_matches(case, backend):
     model, expected = fit_case(case, backend), np.load(SHARED / "expected/labels.npz")[case["case"]]

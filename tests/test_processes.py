@@ -56,8 +56,8 @@ def test_auto_never_makes_a_small_job_wait_for_the_compiler(tmp_path):
     code = """
 import sys
 print(LGBQPC().fit(X[:500]).backend_, "numba" in sys.modules, LGBQPC().fit(X).backend_)
-from gpu_lgbqpc.backend import choose_backend, job_size
-print(choose_backend("auto", job_size((2_000_000, 2))).name)
+from gpu_lgbqpc.backend import choose_backend
+print(choose_backend("auto", (2_000_000, 2)).name)
 """
     printed = run_python(FIT + code, NUMBA_CACHE_DIR=str(tmp_path), CUDA_VISIBLE_DEVICES="")
     assert printed.split() == ["numpy", "False", "numpy", "numba"]

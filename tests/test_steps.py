@@ -60,6 +60,7 @@ def test_peaks_match_all_pairs(backend, X, penalty, k, count):
     expected = literal.cluster_balls(balls.centers, balls.radii, balls.quality, k, count)
     lengths = np.where(np.isfinite(expected["lengths"]), expected["lengths"], 0)
     np.testing.assert_array_equal(model.graph_.toarray(), lengths)
+    np.testing.assert_array_equal(model.geodesic_distances([1, 0, 1]), expected["paths"][[1, 0, 1]])
     np.testing.assert_array_equal(model.relative_quality_, expected["density"])
     np.testing.assert_array_equal(model.delta_, expected["delta"])
     np.testing.assert_array_equal(model.labels_, expected["labels"][balls.membership])
@@ -94,7 +95,10 @@ def test_lopsided_by_correlation_alone(backend, n_features, pair, correlation):
     X = np.random.default_rng(0).normal(size=(203, n_features))
     X = np.linalg.qr(X - X.mean(axis=0))[0]
     X[:, pair[1]] = correlation * X[:, pair[0]] + math.sqrt(1 - correlation**2) * X[:, pair[1]]
-    found = are_lopsided(plant(get_backend(backend), X + 50), np.array([0]))
+    tree = plant(get_backend(backend), X + 50)
+    found = are_lopsided(
+        tree, np.array([0]), np.array([len(X)]), *tree.fetch(slice(1), tree.nodes.max_radius)
+    )
     assert found.tolist() == [abs(correlation) > 0.3]
 
 

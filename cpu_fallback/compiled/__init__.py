@@ -15,6 +15,8 @@ from cpu_fallback.memory import room_for
 name = "numba"
 # The peak while the tree grows, in float64 copies of X, temporaries included.
 working_copies = 3
+# Moving the tree's table is slow, and pages that are never touched cost nothing.
+spare_bytes = 2**29
 
 __all__ = [
     "ball_graph",
@@ -28,6 +30,7 @@ __all__ = [
     "relative_quality",
     "room_for",
     "route",
+    "spare_bytes",
     "to_host",
     "working_copies",
     "xp",

@@ -51,8 +51,8 @@ def _measure(
         center[feature] += anchor[feature]
 
 
-@kernel
-def divide_whole_balls(
+@helper
+def _divide(
     blocks: Array,
     order: Array,
     nodes: Nodes,
@@ -61,7 +61,6 @@ def divide_whole_balls(
     sides: Array,
     sums: Array,
 ) -> None:
-    """Divide each parent, and fill in the two nodes that begin at its entry of `children`."""
     for slot in range(len(parents)):
         parent = parents[slot]
         start, size = nodes.start[parent], nodes.size[parent]
@@ -75,3 +74,21 @@ def divide_whole_balls(
             nodes.size[child] = size - alpha_size if side else alpha_size
             anchor, reach = (beta, beta_reach) if side else (alpha, alpha_reach)
             _measure(blocks, nodes, child, anchor, reach, sums)
+
+
+@kernel
+def divide_whole_balls(
+    blocks: Array,
+    order: Array,
+    nodes: Nodes,
+    parents: Array,
+    children: Array,
+    sides: Array,
+    sums: Array,
+) -> None:
+    """Divide each parent, and fill in the two nodes that begin at its entry of `children`."""
+    # The branches look alike, and the compiler drops every loop over features from the first.
+    if blocks.shape[1] == 2:
+        _divide(blocks, order, nodes, parents, children, sides, sums)
+    else:
+        _divide(blocks, order, nodes, parents, children, sides, sums)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.neighbors import is_denser
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.geodesic import geodesic_distances
 from cpu_fallback.records import Array, Denser, Graph
@@ -21,6 +20,13 @@ class Scratch(NamedTuple):
     touched: Array  # (p + 1,) the balls whose distance is set
     keys: Array  # (edges + 2,) a binary heap from index 1, which may hold stale entries
     balls: Array  # (edges + 2,)
+    shortest: float  # the length of the shortest edge
+
+
+@helper
+def _is_denser(density: Array, ball: int, other: int) -> bool:
+    own, others = density[ball], density[other]
+    return (own > others) | ((own == others) & (ball < other))
 
 
 @helper
@@ -51,6 +57,7 @@ def _drop_least(scratch: Scratch, size: int) -> None:
 
 @helper
 def _search(graph: Graph, density: Array, source: int, scratch: Scratch) -> tuple[float, int]:
+    shortest = scratch.shortest
     distance, touched, own_density = scratch.distance, scratch.touched, density[source]
     # The nearest denser neighbour bounds the search from the start.
     bound = np.inf
@@ -67,8 +74,10 @@ def _search(graph: Graph, density: Array, source: int, scratch: Scratch) -> tupl
         _drop_least(scratch, size)
         if reached > distance[ball]:
             continue
-        if is_denser(density, ball, source if parent < 0 else parent):
+        if _is_denser(density, ball, source if parent < 0 else parent):
             parent, bound = int(np.int64(ball)), reached
+        if reached + shortest > bound:
+            continue
 
         # Listing the better paths first, without a branch, beats testing and pushing in one loop.
         begin, end = np.uintp(graph.offsets[ball]), np.uintp(graph.offsets[ball + 1])
@@ -124,6 +133,9 @@ def nearest_denser(graph: Graph, density: Array) -> Denser:
     n_balls, n_edges = len(density), len(graph.targets)
     delta, parent = np.empty(n_balls), np.empty(n_balls, np.int32)
 
+    densest = int(density.argmax())
+    delta[densest], parent[densest] = np.inf, -1
+    shortest = float(graph.lengths.min())
     _sort_hubs(graph)
 
     def search(begin: int, end: int) -> None:
@@ -132,8 +144,11 @@ def nearest_denser(graph: Graph, density: Array) -> Denser:
             np.empty(n_balls + 1, np.uint32),
             np.empty(n_edges + 2),
             np.empty(n_edges + 2, np.uint32),
+            shortest,
         )
-        _search_range(graph, density, begin, end, scratch, delta, parent)
+        # The densest ball would search its whole component for nothing.
+        _search_range(graph, density, begin, min(end, densest), scratch, delta, parent)
+        _search_range(graph, density, max(begin, densest + 1), end, scratch, delta, parent)
 
     run_evenly(search, n_balls, 60 * n_edges)
     return Denser(delta, parent, "numba")

@@ -1,7 +1,7 @@
 """Short vectors for Numba, which LLVM maps to AVX-512, AVX2, SSE or NEON.
 
 LLVM's own vectoriser leaves scalar loops at both ends of a range, and most balls are so small that
-they are all ends. `Lanes` values take `+ - *`, comparisons and `&`. A scalar on the right of an
+they are all ends. `Lanes` values take `+ - *`, comparisons and `& |`. A scalar on the right of an
 operator stands for itself in every lane. Each operation rounds as its scalar form does.
 """
 
@@ -94,7 +94,13 @@ def _define_binary(function: Any, emit: Callable[..., Any], result: Any = None) 
         return emit(builder, args[0], _broadcast(context, builder, args[1], right, left))
 
 
-for _name, _instruction in {"add": "add", "sub": "sub", "mul": "mul", "and": "and_"}.items():
+for _name, _instruction in {
+    "add": "add",
+    "sub": "sub",
+    "mul": "mul",
+    "and": "and_",
+    "or": "or_",
+}.items():
     for _operator in (f"__{_name}__", f"__i{_name}__"):
         _define_binary(getattr(operator, _operator), _arithmetic(_instruction))
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():

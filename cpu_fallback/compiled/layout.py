@@ -1,5 +1,6 @@
 """Copying a user's array into blocks of eight rows."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,14 +12,15 @@ from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.records import Array
 
 VALUES_PER_CHUNK = 2**18
-CACHE_LINE = 64
+CACHE_LINE, HUGE_PAGE = 64, 2**21
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
-    """Allocate on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + CACHE_LINE, np.uint8)
-    skip = -raw.ctypes.data % CACHE_LINE
+    """Allocate on a cache line, which no vector then straddles, or if large on whole huge pages."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    unit = HUGE_PAGE if size >= HUGE_PAGE else CACHE_LINE
+    raw = np.empty(size + 2 * unit, np.uint8)
+    skip = -raw.ctypes.data % unit
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
@@ -58,7 +60,7 @@ def to_blocks(X: Array) -> tuple[Array, Array, tuple[Array, Array]]:
     """Give the blocks, the row at each position, and each feature's least and greatest value."""
     n_rows, n_features = X.shape
     blocks = aligned_empty((-(-n_rows // NARROW), n_features, NARROW))
-    order = np.empty(n_rows, np.uint32)
+    order = aligned_empty((n_rows,), np.uint32)
     found = []
 
     def copy(begin: int, end: int) -> None:

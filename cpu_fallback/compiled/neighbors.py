@@ -24,21 +24,16 @@ class Index(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Scratch for sixteen queries. The last axis is the lane, except in `gaps`."""
+    """Scratch for sixteen queries. The last axis is the lane."""
 
     ball: Array
     centers: Array
     rough: Array
     radius: Array
     slack: Array
-    worst: Array  # The gap to beat.
-    gaps: Array  # (16, k)
-
-
-@helper
-def is_denser(density: Array, ball: int, other: int) -> bool:
-    own, others = density[ball], density[other]
-    return (own > others) | ((own == others) & (ball < other))
+    density: Array
+    gaps: Array  # (k, 16) rising
+    found: Array  # (k, 16)
 
 
 @kernel
@@ -60,6 +55,11 @@ def _fill_boxes(index: Index) -> None:
 
 
 @helper
+def _gap_to_beat(group: Group) -> Array:
+    return load_wide(group.gaps, (len(group.gaps) - 1) * WIDE)
+
+
+@helper
 def _box_matters(index: Index, group: Group, node: int) -> bool:
     """Rounding is monotone, so the gap to a box never exceeds the gap to a ball inside it."""
     squared = zero = fill_wide(0.0)
@@ -69,32 +69,42 @@ def _box_matters(index: Index, group: Group, node: int) -> bool:
         apart = lanes.maximum(lanes.maximum(below, values - index.high[node, feature]), zero)
         squared += apart * apart
     gap = lanes.sqrt(squared) - (load_wide(group.radius, 0) + index.box_radius[node])
-    return lanes.bits(gap <= load_wide(group.worst, 0)) != 0
+    return lanes.bits(gap <= _gap_to_beat(group)) != 0
 
 
 @helper
-def _offer(
-    index: Index, group: Group, lane: int, ball: int, found: Array, distances: Array
-) -> None:
-    """Put `ball` in the sorted list of one query, if it belongs there."""
-    query = group.ball[lane]
-    if ball == query or (len(index.density) and not is_denser(index.density, ball, query)):
-        return
-    squared = 0.0
+def _comes_before(group: Group, slot: int, gap: Array, ball: int) -> Array:
+    held = load_wide(group.gaps, slot * WIDE)
+    return (gap < held) | ((gap == held) & (load_wide(group.found, slot * WIDE) > ball))
+
+
+@helper
+def _offer(index: Index, group: Group, ball: int) -> None:
+    """Put `ball` in the sorted list of each query where it belongs, with no branch."""
+    squared = fill_wide(0.0)
     for feature in range(index.centers.shape[1]):
-        difference = group.centers[feature, lane] - index.centers[np.uintp(ball), feature]
+        difference = load_wide(group.centers, feature * WIDE) - index.centers[ball, feature]
         squared += difference * difference
-    distance = np.sqrt(squared)
-    gap, gaps = distance - (group.radius[lane] + index.radii[np.uintp(ball)]), group.gaps[lane]
-    one = np.uintp(1)
-    last = at = np.uintp(len(gaps) - 1)
-    if gap > gaps[at] or (gap == gaps[at] and ball > found[at]):
-        return
-    while at and (gap < gaps[at - one] or (gap == gaps[at - one] and ball < found[at - one])):
-        gaps[at], found[at], distances[at] = gaps[at - one], found[at - one], distances[at - one]
-        at -= one
-    gaps[at], found[at], distances[at] = gap, ball, distance
-    group.worst[lane] = gaps[last]
+    gap = lanes.sqrt(squared) - (load_wide(group.radius, 0) + index.radii[ball])
+    queries = load_wide(group.ball, 0)
+    is_allowed = (queries < ball) | (queries > ball)
+    if len(index.density):
+        density, own = load_wide(group.density, 0), index.density[ball]
+        is_allowed = (density < own) | ((density == own) & (queries > ball))
+    gap = lanes.where(is_allowed, gap, np.inf)
+
+    slot = len(group.gaps) - 1
+    moves = _comes_before(group, slot, gap, ball)
+    while slot >= 0:
+        new_gap, new_ball, moves_on = gap, fill_wide(ball), moves
+        if slot:
+            moves_on = _comes_before(group, slot - 1, gap, ball)
+            new_gap = lanes.where(moves_on, load_wide(group.gaps, (slot - 1) * WIDE), new_gap)
+            new_ball = lanes.where(moves_on, load_wide(group.found, (slot - 1) * WIDE), new_ball)
+        at = slot * WIDE
+        lanes.store(group.gaps, at, lanes.where(moves, new_gap, load_wide(group.gaps, at)))
+        lanes.store(group.found, at, lanes.where(moves, new_ball, load_wide(group.found, at)))
+        slot, moves = slot - 1, moves_on
 
 
 @helper
@@ -104,9 +114,7 @@ def _add_square(values: Array, value: float, total: Array) -> Array:
 
 
 @helper
-def _scan_leaf(
-    index: Index, rough: Rough, group: Group, leaf: int, found: Array, distances: Array
-) -> None:
+def _scan_leaf(index: Index, rough: Rough, group: Group, leaf: int) -> None:
     begin = leaf * index.leaf_size
     end = min(begin + index.leaf_size, len(index.radii))
     for base in range(begin, end, 4):  # Four sums at once hide the latency of each.
@@ -124,32 +132,42 @@ def _scan_leaf(
                 _add_square(values, d[feature], to_d),
             )
 
-        worst, radius = load_wide(group.worst, 0), load_wide(group.radius, 0)
+        worst, radius = _gap_to_beat(group), load_wide(group.radius, 0)
         shortlist = 0
         for step, squared in enumerate((to_a, to_b, to_c, to_d)):
             # The factor covers the rounding of a gap, which can be far coarser than its distance.
             radii = (radius + index.radii[min(base + step, end - 1)]) * (1 + 2.0**-48)
             limit = (worst + radii) * rough.growth + load_wide(group.slack, 0)
             close = lanes.bits((lanes.to_double(squared) <= limit * limit) & (limit >= 0.0))
-            shortlist |= (close if base + step < end else 0) << (WIDE * step)
+            shortlist |= ((close != 0) & (base + step < end)) << step
         while shortlist:
-            bit = lanes.lowest_bit(shortlist)
+            _offer(index, group, base + lanes.lowest_bit(shortlist))
             shortlist &= shortlist - 1
-            lane = bit & (WIDE - 1)
-            _offer(index, group, lane, base + (bit >> 4), found[lane], distances[lane])
 
 
 @helper
 def _start_group(index: Index, rough: Rough, group: Group, queries: Array) -> None:
-    for lane in range(WIDE):
+    for lane in range(WIDE):  # Spare lanes repeat the last query.
         query = group.ball[lane] = queries[min(lane, len(queries) - 1)]
         group.radius[lane], group.slack[lane] = index.radii[query], rough.slack[query]
-        group.worst[lane] = np.inf if lane < len(queries) else -np.inf
+        group.density[lane] = index.density[query] if len(index.density) else 0.0
         for feature in range(index.centers.shape[1]):
             group.centers[feature, lane] = index.centers[query, feature]
             group.rough[feature, lane] = rough.centers[query, feature]
-        for slot in range(group.gaps.shape[1]):
-            group.gaps[lane, slot] = np.inf
+    for slot in range(len(group.gaps)):
+        lanes.store(group.gaps, slot * WIDE, fill_wide(np.inf))
+        lanes.store(group.found, slot * WIDE, fill_wide(-1))
+
+
+@helper
+def _finish_group(index: Index, group: Group, found: Array, distances: Array) -> None:
+    for lane in range(min(WIDE, len(found))):
+        for slot in range(len(group.found)):
+            ball, squared = np.uintp(group.found[slot, lane]), 0.0
+            for feature in range(index.centers.shape[1]):
+                difference = group.centers[feature, lane] - index.centers[ball, feature]
+                squared += difference * difference
+            found[lane, slot], distances[lane, slot] = ball, np.sqrt(squared)
 
 
 @kernel
@@ -168,11 +186,12 @@ def _search_groups(
                 if height:
                     step, height = 2 * step, height - 1
                     continue
-                _scan_leaf(index, rough, group, node - n_leaves, found[first:], distances[first:])
+                _scan_leaf(index, rough, group, node - n_leaves)
             climb = lanes.lowest_bit(step + 1)
             step, height = (step + 1) >> climb, height + climb
             if step == 1:
                 break
+        _finish_group(index, group, found[first:], distances[first:])
 
 
 def _search(centers: Array, radii: Array, density: Array, queries: Array, k: int) -> Neighbors:
@@ -186,20 +205,21 @@ def _search(centers: Array, radii: Array, density: Array, queries: Array, k: int
     result = Neighbors(np.empty((len(queries), k), np.int32), np.empty((len(queries), k)))
 
     def search(begin: int, end: int) -> None:
-        radius, slack, worst = aligned_empty((3, WIDE))
+        radius, slack, own_density = aligned_empty((3, WIDE))
         group = Group(
             np.empty(WIDE, np.int64),
             aligned_empty((n_features, WIDE)),
             aligned_empty((n_features, WIDE), np.float32),
             radius,
             slack,
-            worst,
-            np.empty((WIDE, k)),
+            own_density,
+            aligned_empty((k, WIDE)),
+            aligned_empty((k, WIDE), np.int64),
         )
         mine = slice(begin, end)
         _search_groups(index, rough, group, queries[mine], result.ball[mine], result.distance[mine])
 
-    run_evenly(search, len(queries), len(queries) * 50 * (k + n_features))
+    run_evenly(search, len(queries), len(queries) * 20 * (k + n_features))
     return result
 
 

@@ -15,6 +15,17 @@ def _unpack(pieces: Array, piece: int) -> tuple[int, int, int]:
 
 
 @kernel
+def cut_into_pieces(start: Array, size: Array, counts: Array, pieces: Array) -> None:
+    piece = 0
+    for ball in range(len(size)):
+        for part in range(counts[ball]):
+            pieces[piece, 0] = ball
+            pieces[piece, 1] = start[ball] + size[ball] * part // counts[ball]
+            pieces[piece, 2] = start[ball] + size[ball] * (part + 1) // counts[ball]
+            piece += 1
+
+
+@kernel
 def sum_offsets(
     blocks: Array, anchor: Array, scale: Array, square: bool, pieces: Array, sums: Array
 ) -> None:

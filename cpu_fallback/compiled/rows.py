@@ -25,14 +25,12 @@ class Batch:
 
     def __init__(self, start: Array, size: Array, n_features: int) -> None:
         self.start, self.size = start, size
-        total = int(size.sum())
-        counts = -(-size * task_count(total * n_features) // total)
-        self.by_ball = Segments(np.cumsum(counts) - counts, counts)
-        ball = self.by_ball.spread(np.arange(len(size)))
-        part = self.by_ball.positions - self.by_ball.first[ball]
-        begin, end = (start[ball] + size[ball] * at // counts[ball] for at in (part, part + 1))
-        self.pieces = np.stack([ball, begin, end], axis=1)
-        self.work = (end - begin) * n_features
+        self.n_rows = total = int(size.sum())
+        counts = -(size * -task_count(total * n_features // 2) // total)
+        self.by_ball = Segments(counts.cumsum() - counts, counts)
+        self.pieces = np.empty((len(self.by_ball.positions), 3), np.int64)
+        kernels.cut_into_pieces(start, size, counts, self.pieces)
+        self.work = (self.pieces[:, 2] - self.pieces[:, 1]) * n_features // 2
 
     def run(self, kernel: Callable[..., None], *outputs: Array) -> None:
         """Call `kernel(pieces, *outputs)` on every piece."""
@@ -67,7 +65,7 @@ class NumbaRows:
     def rescale(self, factor: float) -> None:
         self.blocks *= factor
 
-    def batch(self, start: Array, size: Array) -> Batch:
+    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
         return Batch(start, size, self.shape[1])
 
     def divide_whole(self, nodes: Nodes, parents: Array, children: Array) -> tuple[Array, Array]:
@@ -154,12 +152,12 @@ class NumbaRows:
         return np.add.reduceat(sums, batch.by_ball.first)
 
     def membership(self, start: Array, size: Array) -> Array:
-        balls = np.empty(self.shape[0], np.int32)
+        balls = aligned_empty(self.shape[:1], np.int32)
 
         def write(begin: int, end: int) -> None:
             kernels.write_membership(self.order, start[begin:end], size[begin:end], begin, balls)
 
-        run_weighted(write, size)
+        run_weighted(write, 3 * size)
         return balls
 
 

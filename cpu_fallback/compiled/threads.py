@@ -11,12 +11,12 @@ from functools import cache
 from itertools import pairwise
 
 import numba
-import numpy as np
 
 from cpu_fallback.records import Array
 
 # Waking a thread costs about as much as this many simple operations on a float.
 WORK_PER_TASK = 100_000
+HEAD_START = 150_000
 TASKS_PER_THREAD = 4
 
 
@@ -47,19 +47,26 @@ def task_count(work: float) -> int:
     return min(threads * max(1, min(rounds, TASKS_PER_THREAD)), int(work // WORK_PER_TASK))
 
 
+def _boundaries(work: float) -> list[float]:
+    """Give the work at which each task but the last ends.
+
+    The first task is the caller's. It is longer, so that the others, which start late, end first.
+    """
+    tasks = task_count(work)
+    share = (work - HEAD_START) / tasks
+    return [HEAD_START + share * part for part in range(1, tasks)]
+
+
 def run_evenly(task: Callable[[int, int], object], count: int, work: float) -> None:
     """Call `task(begin, end)` on ranges that cover `count` items of like cost."""
-    tasks = task_count(work)
-    _run(task, [count * part // tasks for part in range(tasks + 1)])
+    _run(task, [0, *(int(count * done / work) for done in _boundaries(work)), count])
 
 
 def run_weighted(task: Callable[[int, int], object], work: Array) -> None:
     """Call `task(begin, end)` on ranges of items that cost `work` each."""
-    total = int(work.sum())
-    tasks, inner = task_count(total), []
-    if tasks > 1:
-        middles = np.cumsum(work) - work // 2
-        inner = middles.searchsorted([total * part // tasks for part in range(1, tasks)]).tolist()
+    totals, inner = work.cumsum(), []
+    if len(work) and (boundaries := _boundaries(int(totals[-1]))):
+        inner = (totals - work // 2).searchsorted([int(done) for done in boundaries]).tolist()
     _run(task, [0, *inner, len(work)])
 
 

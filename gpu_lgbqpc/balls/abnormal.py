@@ -42,5 +42,4 @@ def one_deviation(max_radius: Array, radius: Array, size: Array) -> Limits:
 
 def limits_of(tree: Tree, reference: Array, rule: Rule) -> Limits:
     """Apply a rule to a reference collection, on the host, so that all back ends round alike."""
-    columns = tree.nodes.max_radius, tree.nodes.radius, tree.nodes.size
-    return rule(*(tree.fetch(column, reference) for column in columns))
+    return rule(*tree.fetch(reference, tree.nodes.max_radius, tree.nodes.radius, tree.nodes.size))

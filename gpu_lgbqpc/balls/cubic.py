@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 # Disjoint open intervals, in rising order.
 Intervals: TypeAlias = list[tuple[float, float]]
+CONVERGED = 1e-14
 
 
 def may_change_sign(cubic: Sequence[Any], low: Any, high: Any) -> Any:
@@ -58,23 +59,27 @@ def _crossings(terms: Sequence[float]) -> list[float]:
         _crossings([power * term for power, term in enumerate(terms)][1:]) if changes > 1 else []
     )
     return [
-        _bisect(terms, low, high)
+        _root_between(terms, low, high)
         for low, high in pairwise([sys.float_info.min, *turns, sys.float_info.max / 4])
         if (_value(terms, low) > 0) != (_value(terms, high) > 0)
     ]
 
 
-def _bisect(terms: Sequence[float], low: float, high: float) -> float:
+def _root_between(terms: Sequence[float], low: float, high: float) -> float:
+    """Take Newton's steps while they shrink fast inside the bracket, and bisect it otherwise."""
     c0, c1, c2, c3 = (*terms, 0.0, 0.0)[:4]
-    starts_positive = _value(terms, low) > 0
-    while True:
-        at = math.sqrt(low) * math.sqrt(high) if high > 4 * low else (low + high) / 2
-        if not low < at < high:
-            return high
-        if (c0 + at * (c1 + at * (c2 + at * c3)) > 0) == starts_positive:
-            low = at
+    starts_positive, at, step = _value(terms, low) > 0, math.sqrt(low) * math.sqrt(high), math.inf
+    while low < at < high:
+        value, slope = c0 + at * (c1 + at * (c2 + at * c3)), c1 + at * (2 * c2 + 3 * at * c3)
+        low, high = (at, high) if (value > 0) == starts_positive else (low, at)
+        last, step = step, value / slope if 0 < abs(slope) < math.inf else math.inf
+        if abs(step) < CONVERGED * at:
+            return at - step
+        if low < at - step < high and abs(step) < abs(last) / 2:
+            at -= step
         else:
-            high = at
+            at = math.sqrt(low) * math.sqrt(high) if high > 4 * low else (low + high) / 2
+    return high
 
 
 def intersect(first: Intervals, second: Intervals) -> Intervals:

@@ -41,13 +41,12 @@ def best_cut(candidates: Candidates, score: Array) -> Cut:
 
 def repair(tree: Tree, cut: Cut, limits: Limits) -> Cut:
     """Replace abnormal balls by their children until none is left."""
-    balls, above, pending = [], [cut.above], cut.balls
-    while len(pending):
-        is_abnormal = limits.exceeded_by(tree, pending)
-        balls.append(pending[~is_abnormal])
-        above.append(pending[is_abnormal])
-        pending = tree.children_of(above[-1])
-    return Cut(tree.xp.concatenate(balls), tree.xp.concatenate(above))
+    xp, rounds, marks = tree.xp, [cut.balls], [limits.exceeded_by(tree, cut.balls)]
+    while len(abnormal := rounds[-1][marks[-1]]):
+        rounds.append(tree.children_of(abnormal))
+        marks.append(limits.exceeded_by(tree, rounds[-1]))
+    seen, is_abnormal = xp.concatenate(rounds), xp.concatenate(marks)
+    return Cut(seen[~is_abnormal], xp.concatenate([cut.above, seen[is_abnormal]]))
 
 
 def ensure_count(tree: Tree, cut: Cut, least: int) -> Cut:
@@ -56,15 +55,13 @@ def ensure_count(tree: Tree, cut: Cut, least: int) -> Cut:
         return cut
     xp = tree.xp
 
-    def entries(nodes: Array) -> list[tuple[float, int, int]]:
-        width, start = (
-            tree.fetch(column, nodes) for column in (tree.nodes.max_radius, tree.nodes.start)
-        )
+    def entries(nodes: Array) -> list[tuple[float, float, int]]:
+        width, start = tree.fetch(nodes, tree.nodes.max_radius, tree.nodes.start)
         numbers = tree.backend.to_host(nodes).tolist()
         return list(zip((-width).tolist(), start.tolist(), numbers, strict=True))
 
     heap, above = sorted(entries(cut.balls)), tree.backend.to_host(cut.above).tolist()
-    children: dict[int, list[tuple[float, int, int]]] = {}
+    children: dict[int, list[tuple[float, float, int]]] = {}
     while len(heap) < least and heap[0][0] < 0:
         if heap[0][2] not in children:  # Divide all that may be needed in one batch.
             widest = heapq.nsmallest(least - len(heap), heap)

@@ -7,11 +7,15 @@ from cpu_fallback.records import Array, Nodes
 from gpu_lgbqpc.protocols import Rows
 
 
-def measure(xp: Any, rows: Rows, start: Array, size: Array, anchor: Array, reach: Array) -> Nodes:
+def measure(
+    xp: Any, rows: Rows, n_rows: int, start: Array, size: Array, anchor: Array, reach: Array
+) -> Nodes:
     """Give the statistics and the pivots of some balls.
 
     Parameters
     ----------
+    n_rows : int
+        The balls' summed size.
     start, size : arrays of shape (m,), int64
         Where each ball's rows lie.
     anchor : array of shape (m, d)
@@ -19,7 +23,7 @@ def measure(xp: Any, rows: Rows, start: Array, size: Array, anchor: Array, reach
     reach : array of shape (m,)
         The largest squared distance from the anchor to a row, or a close upper bound.
     """
-    batch, scale = rows.batch(start, size), sum_scale(xp, size, reach)
+    batch, scale = rows.batch(start, size, n_rows), sum_scale(xp, size, reach)
     # Dividing by infinity gives a ball of equal rows an offset and a radius of exactly 0.
     is_point = reach < LEAST_REACH
     divisor = xp.where(is_point, xp.inf, size * scale)
@@ -46,10 +50,12 @@ def divide(xp: Any, rows: Rows, nodes: Nodes, parents: Array, first_child: int) 
 
     start, size = nodes.start[parents], nodes.size[parents]
     alpha, beta = nodes.alpha[parents], nodes.beta[parents]
-    alpha_size, reach = rows.split(rows.batch(start, size), alpha, beta)
+    batch = rows.batch(start, size)
+    alpha_size, reach = rows.split(batch, alpha, beta)
     measured = measure(
         xp,
         rows,
+        batch.n_rows,
         interleave(xp, start, start + alpha_size),
         interleave(xp, alpha_size, size - alpha_size),
         interleave(xp, alpha, beta),

@@ -24,11 +24,13 @@ class Granularity:
     def __init__(self, candidates: Candidates) -> None:
         self.tree = tree = candidates.tree
         upper = slice(0, candidates.upper[-1].children.stop if candidates.upper else 1)
-        columns = tree.child, tree.nodes.coverage, tree.nodes.radius
-        child, coverage, radius = (tree.fetch(column, upper) for column in columns)
+        nodes = tree.nodes
+        child, size, coverage = tree.fetch(upper, tree.child, nodes.size, nodes.coverage)
+        radius, max_radius = tree.fetch(upper, nodes.radius, nodes.max_radius)
         self.root_radius = float(radius[0])
         # Nodes are numbered level by level, each level in tree order.
         self.balls = np.flatnonzero((child > 0) & (child < upper.stop))
+        self.size, self.max_radius = size[self.balls], max_radius[self.balls]
         self.level_ends = np.cumsum([len(level.parents) for level in candidates.upper])
         self.is_tested, self.is_lopsided = np.zeros((2, len(self.balls)), bool)
 
@@ -60,7 +62,8 @@ class Granularity:
     def _keep_lopsided(self, slots: Array) -> Array:
         untested = slots[~self.is_tested[slots]]
         if len(untested):
-            self.is_lopsided[untested] = are_lopsided(self.tree, self.balls[untested])
+            balls = self.balls[untested], self.size[untested], self.max_radius[untested]
+            self.is_lopsided[untested] = are_lopsided(self.tree, *balls)
             self.is_tested[untested] = True
         return slots[self.is_lopsided[slots]]
 

@@ -1,6 +1,7 @@
 """Which balls are lopsided: uneven in their variances, or correlated (step 4)."""
 
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
@@ -18,35 +19,40 @@ PRODUCTS_PER_BATCH = 2**23
 ROUNDED_LENGTH = 2.0**25
 
 
-def are_lopsided(tree: Tree, balls: Array) -> Array:
-    """Test divisible balls, given and answered on the host."""
-    xp, nodes, n_features = tree.xp, tree.nodes, tree.rows.shape[1]
+def are_lopsided(tree: Tree, balls: Array, size: Array, max_radius: Array) -> Array:
+    """Test divisible balls. The arguments and the answer are on the host."""
+    xp, n_features = tree.xp, tree.rows.shape[1]
     if n_features == 1:
         return np.ones(len(balls), bool)
-    chosen = xp.asarray(balls)
-    size, max_radius = nodes.size[chosen], nodes.max_radius[chosen]
     # The stored centre is rounded, which can add up to the radius again.
-    largest_square = 4 * max_radius * max_radius
-    scale = sum_scale(xp, size, xp.ones_like(max_radius)) / largest_square.clip(2.0**-900)
-    sums = tree.rows.sum_squares(
-        tree.rows.batch(nodes.start[chosen], size), nodes.center[chosen], scale
-    )
-    sums, scale = tree.backend.to_host(sums).astype(np.float64), tree.backend.to_host(scale)
+    largest_square = np.maximum(4 * max_radius * max_radius, 2.0**-900)
+    scale = sum_scale(np, size, np.ones(len(size))) / largest_square
+    sums = tree.rows.sum_squares(*_batch_and_centers(tree, balls, size), xp.asarray(scale))
+    sums = tree.backend.to_host(sums).astype(np.float64)
     result = sums.std(axis=1, ddof=1) > UNEVEN_VARIANCES * sums.mean(axis=1)
 
     # Truncation lost less than 1 a row, so this length is never too short.
-    lengths = np.sqrt(sums + tree.backend.to_host(size)[:, None]) / np.sqrt(scale)[:, None]
+    lengths = np.sqrt(sums + size[:, None]) / np.sqrt(scale)[:, None]
     even = np.flatnonzero(~result)
     step = PRODUCTS_PER_BATCH // min(n_features, FEATURES_PER_BLOCK) ** 2
     for begin in range(0, len(even), step):
         part = even[begin : begin + step]
-        result[part] = _are_correlated(tree, balls[part], ROUNDED_LENGTH / lengths[part])
+        result[part] = _are_correlated(
+            tree, balls[part], size[part], ROUNDED_LENGTH / lengths[part]
+        )
     return result
 
 
-def _are_correlated(tree: Tree, balls: Array, scale: Array) -> Array:
+def _batch_and_centers(tree: Tree, balls: Array, size: Array) -> tuple[Any, Array]:
+    nodes, chosen = tree.nodes, tree.xp.asarray(balls)
+    return tree.rows.batch(nodes.start[chosen], nodes.size[chosen], int(size.sum())), nodes.center[
+        chosen
+    ]
+
+
+def _are_correlated(tree: Tree, balls: Array, size: Array, scale: Array) -> Array:
     """Look through the features block by block, leaving each ball once it is settled."""
-    xp, nodes, n_features = tree.xp, tree.nodes, tree.rows.shape[1]
+    xp, n_features = tree.xp, tree.rows.shape[1]
     blocks = [
         slice(begin, min(begin + FEATURES_PER_BLOCK, n_features))
         for begin in range(0, n_features, FEATURES_PER_BLOCK)
@@ -58,13 +64,11 @@ def _are_correlated(tree: Tree, balls: Array, scale: Array) -> Array:
         undecided = np.flatnonzero(~result)
         if len(undecided) == 0:
             break
-        chosen = xp.asarray(balls[undecided])
-        batch = tree.rows.batch(nodes.start[chosen], nodes.size[chosen])
-        products = tree.backend.to_host(
-            tree.rows.sum_products(
-                batch, nodes.center[chosen], xp.asarray(scale[undecided]), first, second
-            )
+        batch, centers = _batch_and_centers(tree, balls[undecided], size[undecided])
+        products = tree.rows.sum_products(
+            batch, centers, xp.asarray(scale[undecided]), first, second
         )
+        products = tree.backend.to_host(products)
         if first == second:
             diagonal = np.arange(products.shape[1])
             lengths[undecided, first] = np.sqrt(products[:, diagonal, diagonal])

@@ -59,10 +59,9 @@ def in_tree_order(tree: Tree, cut: Cut) -> Cut:
 def collect_balls(tree: Tree, cut: Cut, granularity: float) -> Balls:
     """Describe a cut that is in tree order. `membership` stays on the back end."""
     nodes = tree.nodes
-    columns = nodes.center, nodes.radius, nodes.max_radius, nodes.size, nodes.coverage
-    centers, radii, max_radii, sizes, coverage = (
-        tree.fetch(column, cut.balls) for column in columns
-    )
+    centers = tree.backend.to_host(nodes.center.take(cut.balls, axis=0))
+    radii, max_radii = tree.fetch(cut.balls, nodes.radius, nodes.max_radius)
+    sizes, coverage = tree.fetch(cut.balls, nodes.size, nodes.coverage)
     membership = tree.rows.membership(nodes.start[cut.balls], nodes.size[cut.balls])
     return Balls(centers, radii, max_radii, sizes, coverage, granularity, membership)
 

@@ -14,8 +14,6 @@ from gpu_lgbqpc.validation import MAX_ROWS, refuse_non_finite
 
 # Data whose largest magnitude has a binary exponent outside this range is rescaled to its top.
 PLAIN_EXPONENTS = range(-100, 401)
-# Moving the table is slow, and on the host, pages that are never touched cost nothing.
-LEAST_TABLE_BYTES = 2**29
 
 
 class Level(NamedTuple):
@@ -44,15 +42,17 @@ class Tree:
             return
         n_rows, n_features = self.rows.shape
         node_bytes = 24 * n_features + 48
-        capacity = max(self.count + extra, 2 * self.count, LEAST_TABLE_BYTES // node_bytes)
+        capacity = max(self.count + extra, 2 * self.count, self.backend.spare_bytes // node_bytes)
         capacity = min(capacity, 2 * n_rows)
-        with self.backend.room_for(capacity * node_bytes, f"A tree of {capacity:,} balls"):
-            grown = [
-                self.xp.empty((capacity, *column.shape[1:]), column.dtype)
-                for column in (*self.nodes, self.child)
-            ]
-        for new, old in zip(grown, (*self.nodes, self.child), strict=True):
-            new[: self.count] = old[: self.count]
+        needed = min(self.count + extra, capacity)
+        with self.backend.room_for(needed * node_bytes, f"A tree of {needed:,} balls"):
+            # One allocation of 8-byte words gets huge pages, where nine would not.
+            words = self.xp.empty(capacity * node_bytes // 8)
+        grown = []
+        for old in (*self.nodes, self.child):
+            shape = capacity, *old.shape[1:]
+            grown.append(words[: math.prod(shape)].view(old.dtype).reshape(shape))
+            grown[-1][: self.count], words = old[: self.count], words[math.prod(shape) :]
         self.nodes, self.child = Nodes(*grown[:-1]), grown[-1]
 
     def divide(self, parents: Array) -> Level:
@@ -84,26 +84,21 @@ class Tree:
             parents = self.xp.flatnonzero(is_open(level.children)) + level.children.start
         return levels
 
-    def fetch(self, column: Array, nodes: Any) -> Array:
-        """Bring some entries of a column of the table to the host."""
-        return self.backend.to_host(column[nodes])
+    def fetch(self, nodes: Any, *columns: Array) -> Array:
+        """Bring some entries of like columns to the host in one transfer, a row for each column."""
+        return self.backend.to_host(self.xp.stack([column[nodes] for column in columns]))
 
 
 def plant(backend: Backend, X: Array, names: Sequence[Any] | None = None) -> Tree:
     """Load a matrix on a back end and measure its root ball. `names` go into error messages."""
-    n_rows, n_features = X.shape
-    needed = n_rows * (8 * n_features + 16) * backend.working_copies
-    with backend.room_for(needed, f"Clustering {n_rows:,} rows of {n_features:,} features"):
-        if n_rows > MAX_ROWS:
-            raise ValueError(
-                f"X has {n_rows:,} rows, and one device takes {MAX_ROWS:,}. Fit a sample of them."
-            )
-        with np.errstate(over="ignore"):
-            rows = backend.load_rows(X)
-        low, high = rows.bounds()
-        if not (np.isfinite(low).all() and np.isfinite(high).all()):
-            refuse_non_finite(X, names)
-        return root_tree(backend, rows, low, high)
+    if len(X) > MAX_ROWS:
+        raise ValueError(f"X has {len(X):,} rows, and one device takes {MAX_ROWS:,}. Fit a sample.")
+    with np.errstate(over="ignore"):
+        rows = backend.load_rows(X)
+    low, high = rows.bounds()
+    if not (np.isfinite(low).all() and np.isfinite(high).all()):
+        refuse_non_finite(X, names)
+    return root_tree(backend, rows, low, high)
 
 
 def root_tree(backend: Backend, rows: Rows, low: Array, high: Array) -> Tree:
@@ -116,4 +111,4 @@ def root_tree(backend: Backend, rows: Rows, low: Array, high: Array) -> Tree:
     reach = sum_of_squares((high * scale - low * scale)[:, None])
     xp = backend.xp
     root = np.zeros(1, np.int64), np.array([rows.shape[0]]), low[None] * scale, reach
-    return Tree(backend, rows, measure(xp, rows, *map(xp.asarray, root)), scale)
+    return Tree(backend, rows, measure(xp, rows, rows.shape[0], *map(xp.asarray, root)), scale)

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from gpu_lgbqpc import __version__
 
-BACKENDS = ("auto", "numba", "numpy")
+BACKENDS = ("auto", "cuda", "numba", "numpy")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -15,6 +15,16 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     demo = commands.add_parser("demo", help="cluster 60,000 generated points")
     demo.add_argument("--backend", choices=BACKENDS, default="auto")
+    check = commands.add_parser("check", help="verify and time every back end on this machine")
+    check.add_argument(
+        "--benchmark",
+        action="store_true",
+        help="also time up to 10 million rows, beside cuML's HDBSCAN",
+    )
+    check.add_argument(
+        "--require", choices=BACKENDS[1:], action="append", default=[], help="fail if it cannot run"
+    )
+    check.add_argument("--rows", type=int, default=60_000, help="the size of the samples")
     return parser
 
 

@@ -1,0 +1,58 @@
+// The ball graph and relative quality. CPU twin: cpu_fallback.graph.
+// neighbors and distances have shape (p, k), each row by rising gap and then by ball.
+
+// One entry of the neighbour lists.
+struct Edge {
+    int ball, other;
+    double distance, gap;
+    bool is_one_way;  // The other ball does not list this one.
+
+    HELPER Edge(const int* neighbors, const double* distances, const double* radii, int k, i64 entry) {
+        ball = entry / k;
+        other = neighbors[entry];
+        distance = distances[entry];
+        gap = distance - (radii[ball] + radii[other]);
+        const i64 last = (i64)other * k + k - 1;
+        const double last_gap = distances[last] - (radii[other] + radii[neighbors[last]]);
+        is_one_way = gap > last_gap || (gap == last_gap && ball > neighbors[last]);
+    }
+};
+
+// count_returns: adds to degree (p) the edges that each ball gains from others' lists.
+// Launch: p * k threads.
+KERNEL count_returns(const int* __restrict__ neighbors, const double* __restrict__ distances,
+                     const double* __restrict__ radii, i64 p, int k, int* degree) {
+    if (thread_number() >= p * k) return;
+    const Edge edge(neighbors, distances, radii, k, thread_number());
+    if (edge.is_one_way) atomicAdd(degree + edge.other, 1);
+}
+
+// fill_edges: each ball's own k edges, then the gained ones in no set order.
+// Launch: p * k threads. Needs: offsets (p + 1) sums the full degrees, which this counts down to k.
+KERNEL fill_edges(const int* __restrict__ neighbors, const double* __restrict__ distances,
+                  const double* __restrict__ radii, i64 p, int k, double overlap_length,
+                  double least_length, const i64* __restrict__ offsets, int* degree,
+                  int* __restrict__ targets, double* __restrict__ lengths) {
+    if (thread_number() >= p * k) return;
+    const Edge edge(neighbors, distances, radii, k, thread_number());
+    const double length = fmax(edge.gap, fmax(overlap_length * edge.distance, least_length));
+    const i64 out = offsets[edge.ball] + thread_number() % k;
+    targets[out] = edge.other;
+    lengths[out] = length;
+    if (edge.is_one_way) {
+        const i64 back = offsets[edge.other] + atomicAdd(degree + edge.other, -1) - 1;
+        targets[back] = edge.ball;
+        lengths[back] = length;
+    }
+}
+
+// relative_quality: each ball's quality over the mean of its neighbours', summed nearest first.
+// Launch: p threads.
+KERNEL relative_quality(const double* __restrict__ quality, const int* __restrict__ neighbors, i64 p,
+                        int k, double* __restrict__ relative) {
+    const i64 ball = thread_number();
+    if (ball >= p) return;
+    double total = 0;
+    for (int slot = 0; slot < k; ++slot) total += quality[neighbors[ball * k + slot]];
+    relative[ball] = quality[ball] / (total / k);
+}

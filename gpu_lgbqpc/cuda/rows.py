@@ -1,0 +1,116 @@
+"""The passes over rows, on the device. `gpu_lgbqpc.protocols.Rows` says what each one returns."""
+
+from typing import Any
+
+import cupy as cp
+import numpy as np
+
+from cpu_fallback.records import Array, Farthest
+from gpu_lgbqpc.cuda.launch import BLOCK, launch
+from gpu_lgbqpc.cuda.transfer import device_chunks, to_host
+
+BOUNDS_BLOCKS = 512
+PRODUCT_ROWS_PER_BLOCK = 1024
+
+
+class Batch:
+    """Some balls as one flat run of rows: see kernels/batch.cuh."""
+
+    def __init__(self, start: Array, size: Array, n_rows: int | None) -> None:
+        self.count = len(size)
+        first = cp.zeros(self.count + 1, np.int64)
+        first[1:] = cp.cumsum(size)
+        self.n_rows = int(first[-1]) if n_rows is None else n_rows
+        self.owner = cp.empty(self.n_rows, np.int32)
+        launch("statistics.find_owners", self.n_rows, first, self.count, self.n_rows, self.owner)
+        self.arguments = self.owner, first, start, self.n_rows
+
+
+class CudaRows:
+    """A float64 copy of X, column by column, reordered so that each ball's rows are adjacent."""
+
+    def __init__(self, X: Array) -> None:
+        self.shape: tuple[int, int] = X.shape
+        self.columns = cp.empty(X.shape[::-1])
+        for rows, chunk in device_chunks(X):
+            self.columns[:, rows] = chunk.T
+        self.order = cp.arange(len(X), dtype=np.int32)
+
+    def _launch(self, kernel: str, batch: Batch, *arguments: Any, threads: int = 0) -> None:
+        matrix = self.columns, *self.shape
+        launch(kernel, threads or batch.n_rows, *matrix, *batch.arguments, *arguments)
+
+    def bounds(self) -> tuple[Array, Array]:
+        n_rows, n_features = self.shape
+        stripes = max(1, min(BOUNDS_BLOCKS // n_features, n_rows // (8 * BLOCK)))
+        bounds, threads = cp.empty((2, n_features, stripes)), n_features * stripes * BLOCK
+        launch("statistics.column_bounds", threads, self.columns, n_rows, stripes, bounds)
+        negated_low, high = to_host(bounds).max(axis=2)
+        return -negated_low, high
+
+    def rescale(self, factor: float) -> None:
+        self.columns *= factor
+
+    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
+        return Batch(start, size, n_rows)
+
+    def sum_offsets(self, batch: Batch, anchor: Array, scale: Array, square: bool = False) -> Array:
+        sums = cp.zeros(anchor.shape, np.int64)
+        self._launch("statistics.sum_offsets", batch, anchor, scale, square, sums)
+        return sums
+
+    def sum_squares(self, batch: Batch, center: Array, scale: Array) -> Array:
+        return self.sum_offsets(batch, center, scale, square=True)
+
+    def sum_distances(
+        self, batch: Batch, anchor: Array, offset: Array, scale: Array
+    ) -> tuple[Array, Farthest]:
+        return self._sum_and_farthest("statistics.sum_distances", batch, anchor, offset, scale)
+
+    def cover(
+        self, batch: Batch, anchor: Array, offset: Array, limit: Array, alpha: Array
+    ) -> tuple[Array, Farthest]:
+        return self._sum_and_farthest("statistics.cover", batch, anchor, offset, limit, alpha)
+
+    def _sum_and_farthest(
+        self, kernel: str, batch: Batch, *inputs: Array
+    ) -> tuple[Array, Farthest]:
+        sums, largest, chosen = cp.zeros((3, batch.count), np.int64)
+        squares, rows = cp.empty(batch.n_rows), cp.empty((batch.count, self.shape[1]))
+        self._launch(kernel, batch, *inputs, squares, sums, largest)
+        self._launch("statistics.elect_farthest", batch, squares, largest, chosen)
+        launch(
+            "statistics.copy_chosen",
+            rows.size,
+            self.columns,
+            *self.shape,
+            chosen,
+            batch.count,
+            rows,
+        )
+        return sums, Farthest(largest.view(np.float64), rows)
+
+    def split(self, batch: Batch, alpha: Array, beta: Array) -> tuple[Array, Array]:
+        alpha_size, reach = cp.zeros(batch.count, np.int64), cp.zeros((batch.count, 2), np.int64)
+        joins, partners = cp.empty(batch.n_rows, np.int32), cp.empty(batch.n_rows, np.int32)
+        self._launch("division.choose_sides", batch, alpha, beta, joins, alpha_size, reach)
+        sides = joins, cp.cumsum(joins, dtype=np.int32), alpha_size, partners
+        launch("division.list_partners", batch.n_rows, *batch.arguments, *sides)
+        self._launch("division.swap_partners", batch, *sides, self.order)
+        return alpha_size, reach.view(np.float64)
+
+    def sum_products(
+        self, batch: Batch, center: Array, scale: Array, first: slice, second: slice
+    ) -> Array:
+        n_left, n_right = first.stop - first.start, second.stop - second.start
+        sums = cp.zeros((batch.count, n_left, n_right))
+        features = first.start, n_left, second.start, n_right
+        threads = -(-batch.n_rows // PRODUCT_ROWS_PER_BLOCK) * BLOCK
+        arguments = center, scale, *features, PRODUCT_ROWS_PER_BLOCK, sums
+        self._launch("statistics.sum_products", batch, *arguments, threads=threads)
+        return sums
+
+    def membership(self, start: Array, size: Array) -> Array:
+        balls = cp.empty_like(self.order)
+        balls[self.order] = Batch(start, size, len(balls)).owner
+        return balls

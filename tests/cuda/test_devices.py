@@ -1,0 +1,185 @@
+"""Device arrays, streams, memory and models that leave the GPU."""
+
+import gc
+import pickle
+import warnings
+from contextlib import nullcontext
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.gpu_counts import tally
+from gpu_lgbqpc import LGBQPC, granular_balls, sweep
+from gpu_lgbqpc import backend as backends
+from gpu_lgbqpc.datasets import rings
+from tests.cuda import device_inputs
+from tests.support import assert_same_fit, run_python
+
+X = rings(2000)[0].astype(np.float32)
+
+
+@pytest.mark.parametrize("kind", ["cupy", "fortran", "strided", "torch", "cudf"])
+def test_device_input_stays_on_the_device(cupy, device, estimator, kind):
+    data = {
+        "cupy": lambda: cupy.asarray(X),
+        "fortran": lambda: cupy.asarray(X.T.copy()).T,
+        "strided": lambda: cupy.asarray(np.repeat(X, 2, axis=0))[::2],
+        "torch": lambda: device_inputs.tensor(cupy, X, device),
+        "cudf": lambda: device_inputs.frame(pd.DataFrame(X, columns=["x", "y"]), device),
+    }[kind]()
+    with device.counting() if device else nullcontext() as counts:
+        model = estimator(3).fit(data)
+        predicted = model.predict(data)
+    assert model.backend_ == "cuda"
+    assert list(getattr(model, "feature_names_in_", [])) == ["x", "y"] * (kind == "cudf")
+    for labels in (model.labels_, predicted):
+        assert isinstance(labels, cupy.ndarray)
+        np.testing.assert_array_equal(labels.get(), estimator(3, backend="numpy").fit_predict(X))
+    assert counts is None or not {4 * len(X), X.nbytes, 2 * X.nbytes} & set(counts.downloads)
+
+
+@pytest.mark.parametrize("dtype", ["bool", "int16", "float16", "float64"])
+def test_device_dtypes(cupy, dtype):
+    data = (X[:300] * 9).clip(0).astype(dtype)
+    on_device = cupy.asarray(data)
+    labels = LGBQPC(3).fit_predict(on_device)
+    np.testing.assert_array_equal(labels.get(), LGBQPC(3, backend="numpy").fit_predict(data))
+    np.testing.assert_array_equal(on_device.get(), data)
+
+
+def test_results_follow_the_input_on_any_back_end(cupy, backend):
+    data, expected = cupy.asarray(X), LGBQPC(3, backend="numpy").fit(X)
+    model = LGBQPC(3, backend=backend).fit(data)
+    ((_, _, swept),) = sweep(data, 3, [0.04], [4], backend=backend)
+    for labels in (model.labels_, model.predict(data), swept):
+        np.testing.assert_array_equal(labels.get(), expected.labels_)
+    assert isinstance(model.predict(X), np.ndarray)
+    membership = granular_balls(data, backend=backend).membership
+    np.testing.assert_array_equal(membership.get(), expected.balls_.membership)
+
+
+def test_bad_device_input(cupy, device):
+    data = X.copy()
+    data[7, 1] = np.nan
+    with pytest.raises(ValueError, match="NaN, first in row 7, column 1"):
+        LGBQPC().fit(cupy.asarray(data))
+    with pytest.raises(ValueError, match="row 7, column 'y'"):
+        LGBQPC().fit(device_inputs.frame(pd.DataFrame(data, columns=["x", "y"]), device))
+    with pytest.raises(ValueError, match="Column 'town'"):
+        LGBQPC().fit(device_inputs.frame(pd.DataFrame({"x": [1, 2], "town": ["a", "b"]}), device))
+
+
+@pytest.mark.parametrize("number", [0, 1])
+def test_current_device_and_stream(cupy, device, number):
+    if number >= cupy.cuda.runtime.getDeviceCount():
+        pytest.skip("There is only one GPU.")
+    options = {"n_clusters": 3, "penalty": 0, "n_neighbors": 8}
+    with cupy.cuda.Device(number), cupy.cuda.Stream(non_blocking=True) as stream:
+        with device.counting() if device else nullcontext() as counts:
+            model = LGBQPC(**options).fit(cupy.asarray(X))
+        assert model.labels_.device.id == number
+        np.testing.assert_array_equal(model.labels_.get(), LGBQPC(**options).fit_predict(X))
+    assert counts is None or {launch[1:3] for launch in counts.launches} == {(number, stream.ptr)}
+
+
+def test_out_of_memory(cupy, monkeypatch):
+    data, pool = rings(200_000)[0], cupy.get_default_memory_pool()
+    model = LGBQPC(3, backend="cuda").fit(X)
+    pool.free_all_blocks()
+    pool.set_limit(pool.used_bytes() + 2**22)
+    try:
+        with pytest.raises(
+            MemoryError, match=r"needs about 0\.0\d+ GB of GPU memory.*backend='numba'"
+        ):
+            model.fit(data)
+        assert backends.choose_backend("auto", (10**6, 2)).name != "cuda"
+        monkeypatch.setattr("gpu_lgbqpc.cuda.working_copies", 0)  # An estimate that is too low.
+        with pytest.raises(MemoryError, match=r"ran out of GPU memory.* bytes.*backend='numba'"):
+            model.fit(data)
+    finally:
+        pool.set_limit(0)
+    np.testing.assert_array_equal(model.predict(X), model.labels_)
+
+
+def test_repeated_fits_do_not_grow_memory(cupy, estimator):
+    pool, sizes = cupy.get_default_memory_pool(), []
+    gc.collect()
+    gc.disable()  # Memory must come back without the cycle collector.
+    try:
+        before, model = pool.used_bytes(), estimator(3, backend="cuda")
+        for _ in range(4):
+            model.fit(X)
+            sizes.append(pool.total_bytes())
+            assert pool.used_bytes() == before
+    finally:
+        gc.enable()
+    assert sizes[-1] == sizes[-2]
+
+
+def test_a_gpu_model_opens_without_cupy(cupy, estimator, tmp_path):
+    model = estimator(3, backend="cuda").fit(cupy.asarray(X))
+    (tmp_path / "model").write_bytes(pickle.dumps((model, X)))
+    assert isinstance(model.labels_, cupy.ndarray)
+    assert_same_fit(pickle.loads(pickle.dumps(model)), estimator(3, backend="numpy").fit(X))
+    code = """
+        import pickle, sys, warnings
+        sys.modules["cupy"] = None
+        model, X = pickle.load(open(sys.argv[1], "rb"))
+        with warnings.catch_warnings(record=True) as caught:
+            print((model.predict(X) == model.labels_).all(), caught[0].message)
+    """
+    assert run_python(code, tmp_path / "model").startswith("True This model has backend='cuda'")
+
+
+def test_auto_takes_the_gpu_for_large_jobs_only(cupy):
+    assert backends.choose_backend("auto", (10**6, 2)).name == "cuda"
+    assert backends.choose_backend("auto", (10**4, 2)).name != "cuda"
+
+
+@pytest.mark.parametrize("is_present", [True, False])
+def test_auto_warns_once_about_an_unusable_gpu(monkeypatch, is_present):
+    monkeypatch.setattr(backends.gpu, "problem", lambda: f"CuPy is missing ({is_present}).")
+    monkeypatch.setattr(backends.gpu, "driver_sees_a_gpu", lambda: is_present)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert {backends.choose_backend("auto", (10**7, 2)).name for _ in range(3)} == {"numba"}
+    assert ["present and unusable" in str(each.message) for each in caught] == [True] * is_present
+
+
+def test_cupy_loads_only_on_request_and_its_absence_is_explained():
+    code = """
+        import sys
+        from gpu_lgbqpc import *
+        LGBQPC().fit([[0], [1]])
+        print("cupy" in sys.modules)
+        sys.modules["cupy"] = None
+        try:
+            LGBQPC(backend="cuda").fit([[0], [1]])
+        except ImportError as error:
+            print(error)
+    """
+    imported, message = run_python(code).splitlines()
+    assert imported == "False"
+    assert "[cuda12]" in message
+
+
+def test_cuda_without_a_gpu_is_an_error(cupy):
+    code = """
+        from gpu_lgbqpc import LGBQPC
+        try:
+            LGBQPC(backend="cuda").fit([[0], [1]])
+        except RuntimeError as error:
+            print(error)
+    """
+    assert "no usable GPU" in run_python(code, CUDA_VISIBLE_DEVICES="")
+
+
+def test_traffic_follows_the_depth_of_the_tree(emulator):
+    small, large = tally(emulator, 3000), tally(emulator, 30_000)
+    assert large.balls > 4 * small.balls
+    assert large.launches / large.levels < 1.1 * small.launches / small.levels
+    assert large.waits <= 4 * large.levels
+    assert 1 <= large.sssp_calls <= 8
+    assert (large.uploads_of_x, large.label_downloads) == (1, 1)
+    assert large.largest_other_download <= 32 * large.balls

@@ -1,0 +1,110 @@
+"""The emulator must catch planted faults, or its silence on the real kernels would mean nothing."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from gpu_lgbqpc.crosscheck import differing_stages, run_stages, samples
+from tests import nvrtc
+from tests.emulator.device import KernelFaultError
+from tests.support import ROOT
+
+
+@pytest.fixture
+def plant_fault(emulator, monkeypatch):
+    """Edit the source of the product's own kernels."""
+    from gpu_lgbqpc.cuda import launch
+
+    def forget():
+        launch._module.cache_clear()
+        launch._function.cache_clear()
+
+    def plant(module, old, new):
+        source_of = launch.source_of
+        assert old in source_of(module)
+        launch.declarations(module)
+        edited = source_of(module).replace(old, new, 1)
+        monkeypatch.setattr(
+            launch, "source_of", lambda name: edited if name == module else source_of(name)
+        )
+        forget()
+
+    yield plant
+    forget()
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize(
+    ("module", "old", "new", "fault"),
+    [
+        ("statistics", "= value;\n        __syncthreads();", "= value;", "data race"),
+        ("statistics", "        }\n        __syncthreads();\n    }\n};", "}}};", "data race"),
+        ("neighbors", "= ball_reach;\n        __syncwarp();", "= ball_reach;", "data race"),
+        (
+            "statistics",
+            "if (at.live) squares[at.flat]",
+            "squares[thread_number()]",
+            "out-of-bounds write",
+        ),
+        ("routing", "balls[row] =", "balls[row + 1] =", "out-of-bounds write"),
+        ("geodesic", "> TABLE_SIZE)", "> 2 * TABLE_SIZE)", "out-of-bounds index"),
+        ("graph", "atomicAdd(degree + edge.other, 1)", "++degree[edge.other]", "data race"),
+    ],
+    ids=[
+        "barrier",
+        "closing barrier",
+        "warp barrier",
+        "unmasked",
+        "one past",
+        "shared",
+        "no atomic",
+    ],
+)
+def test_planted_faults_are_caught(emulator, plant_fault, module, old, new, fault, reverse):
+    plant_fault(module, old, new)
+    with emulator.configured(reverse, checked=True), pytest.raises(KernelFaultError, match=fault):
+        run_stages("cuda", next(samples(1300))[1])
+
+
+def test_a_divergent_shuffle_is_caught(emulator, cupy):
+    source = """extern "C" __global__ void diverge(int* out) {
+        if (threadIdx.x < 16) out[threadIdx.x] = __shfl_sync(~0u, 1, 0);
+        __syncthreads();
+    }"""
+    with pytest.raises(KernelFaultError, match="never reaches"):
+        cupy.RawModule(code=source).get_function("diverge")(
+            (1,), (32,), (cupy.zeros(32, np.int32),)
+        )
+
+
+def test_the_thread_order_can_be_reversed(emulator, cupy):
+    source = """extern "C" __global__ void queue(int* count, int* out) {
+        out[atomicAdd(count, 1)] = blockIdx.x * blockDim.x + threadIdx.x;
+    }"""
+    kernel, out = cupy.RawModule(code=source).get_function("queue"), cupy.empty(192, np.int32)
+    for reverse in (False, True):
+        with emulator.configured(reverse):
+            kernel((3,), (64,), (cupy.zeros(1, np.int32), out))
+        assert out.tolist() == sorted(range(192), reverse=reverse)
+
+
+@pytest.mark.parametrize(("reverse", "has_cugraph"), [(False, True), (True, False)])
+def test_the_real_kernels_are_clean(emulator, use_cugraph, reverse, has_cugraph):
+    from gpu_lgbqpc.cuda.launch import declarations
+
+    use_cugraph(has_cugraph)
+    with emulator.configured(reverse, checked=True), emulator.counting() as counts:
+        for _, X in samples(2400):
+            assert differing_stages(run_stages("cuda", X), run_stages("numpy", X)) == []
+    kernels = {name for module in nvrtc.MODULES for name in declarations(module)}
+    unused = kernels - {name for name, *_ in counts.launches}
+    assert unused == ({"distances_by_block"} if has_cugraph else set())
+
+
+def test_runs_any_script(emulator, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("import sys, cupy\nprint(sys.argv[1], int((cupy.arange(100) * 2).sum()))")
+    command = [sys.executable, "-m", "tests.emulator", script, "sum"]
+    assert subprocess.check_output(command, cwd=ROOT, text=True).split() == ["sum", "9900"]

@@ -1,0 +1,44 @@
+"""A host emulator for CUDA: the real CuPy wheel and the real kernels, run on a CPU.
+
+`install()` replaces CuPy's calls to the driver and its compiler, and puts a strict stand-in in the
+place of `pylibcugraph`. It needs Linux and g++. `python -m tests.emulator SCRIPT.py` runs a script
+under it. It shows what kernels compute, and nothing about their speed on a GPU.
+
+| module | job |
+|---|---|
+| `build` | Compiles kernel source for the host, with a disk cache |
+| `device` | The emulated device: memory, launches, settings and counters |
+| `patches` | Points CuPy at that device |
+| `stand_ins` | `pylibcugraph`, held to its documented and observed behaviour |
+| `native/` | The thread scheduler, the access checker and CUDA's built-in functions |
+"""
+
+import subprocess
+import sys
+from functools import cache
+from importlib import import_module
+
+
+@cache
+def install():
+    """Start the emulator and give its `Device`. CuPy must not have been imported yet."""
+    if "cupy" in sys.modules:
+        raise RuntimeError("Install the emulator before anything imports CuPy.")
+    from tests.emulator.device import Device
+    from tests.emulator.patches import point_cupy_at
+
+    device = Device()
+    point_cupy_at(device)
+    stand_in = import_module("tests.emulator.stand_ins.pylibcugraph")
+    stand_in.device = device
+    sys.modules["pylibcugraph"] = stand_in
+    return device
+
+
+@cache
+def has_real_gpu():
+    """Ask another process, since CuPy cannot be emulated once it is imported."""
+    code = "import cupy; assert cupy.cuda.runtime.getDeviceCount()"
+    return not subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, check=False
+    ).returncode

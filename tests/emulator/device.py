@@ -1,0 +1,155 @@
+"""The emulated device: what CuPy's driver calls end up doing."""
+
+import ctypes
+import threading
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from tests.emulator import build
+
+HOST_TO_DEVICE, DEVICE_TO_HOST = 1, 2
+MEMORY_BYTES = 16 * 2**30
+
+
+class KernelFaultError(RuntimeError):
+    """A kernel broke a rule of CUDA."""
+
+
+@dataclass
+class Counts:
+    """What the host asked of the device."""
+
+    launches: list = field(default_factory=list)  # (kernel, device, stream, threads)
+    uploads: list = field(default_factory=list)  # Bytes.
+    downloads: list = field(default_factory=list)
+    waits: int = 0  # Calls that block the host.
+    sssp_calls: int = 0
+
+
+class Module:
+    """A source file, compiled when it is first needed, with or without checks."""
+
+    def __init__(self, source, options, is_raw):
+        self.source, self.options, self.is_raw = source, options, is_raw
+
+    def _load(self, checked):
+        return ctypes.CDLL(build.kernel_library(self.source, self.options, self.is_raw, checked))
+
+    @cached_property
+    def plain(self):
+        return self._load(checked=False)
+
+    @cached_property
+    def checked(self):
+        return self._load(checked=True)
+
+
+class Device:
+    """Two GPUs' worth of bookkeeping over host memory. Every launch finishes before it returns."""
+
+    def __init__(self):
+        # PyDLL keeps the interpreter lock, so two threads never run kernels at once.
+        native = self.native = ctypes.PyDLL(build.runtime_library(), ctypes.RTLD_GLOBAL)
+        pointer = ctypes.c_void_p
+        native.simt_allocate.argtypes, native.simt_allocate.restype = [ctypes.c_size_t], pointer
+        native.simt_free.argtypes = [pointer]
+        native.simt_launch.argtypes = [pointer, pointer, ctypes.c_uint, pointer, ctypes.c_bool]
+        native.simt_launch.restype = ctypes.c_char_p
+        self.reverse = ctypes.c_int.in_dll(native, "simt_reverse")
+        self.checked = False
+        self.counts = None
+        self.modules, self.kernels, self.allocations = [None], [None], {}
+        self.local = threading.local()
+        self.is_busy = False  # Work was queued since the whole device was last waited for.
+        self.when_idle = []  # Work on another library's stream, which only such a wait completes.
+
+    @property
+    def current(self):
+        return getattr(self.local, "current", 0)
+
+    def select(self, number):
+        self.local.current = number
+
+    @contextmanager
+    def configured(self, reverse=False, checked=False):
+        """Choose the thread order, and whether raw kernels' accesses are checked."""
+        import cupy
+
+        before = self.reverse.value, self.checked, cupy.cuda.get_allocator()
+        self.reverse.value, self.checked = reverse, checked
+        if checked:  # A pool would hide where each array ends.
+            cupy.cuda.set_allocator(None)
+        try:
+            yield
+        finally:
+            self.reverse.value, self.checked, allocator = before
+            cupy.cuda.set_allocator(allocator)
+
+    @contextmanager
+    def counting(self):
+        self.counts = Counts()
+        try:
+            yield self.counts
+        finally:
+            self.counts = None
+
+    def allocate(self, size, *_):
+        address = self.native.simt_allocate(size)
+        self.allocations[address] = size, self.current
+        return address
+
+    def free(self, address):
+        del self.allocations[address]
+        self.native.simt_free(address)
+
+    def device_of(self, address):
+        owners = self.allocations.items()
+        return next((number for at, (size, number) in owners if at <= address <= at + size), 0)
+
+    def memory_info(self):
+        return MEMORY_BYTES - sum(size for size, _ in list(self.allocations.values())), MEMORY_BYTES
+
+    def copy(self, target, source, size, kind, stream=None):
+        ctypes.memmove(target, source, size)
+        if self.counts and kind in (HOST_TO_DEVICE, DEVICE_TO_HOST):
+            (self.counts.uploads if kind == HOST_TO_DEVICE else self.counts.downloads).append(size)
+            self.counts.waits += stream is None
+
+    def wait(self, *_):
+        if self.counts:
+            self.counts.waits += 1
+
+    def wait_for_all(self):
+        self.wait()
+        self.is_busy = False
+        while self.when_idle:
+            self.when_idle.pop()()
+
+    def add_module(self, module):
+        self.modules.append(module)
+        return len(self.modules) - 1
+
+    def find_kernel(self, module, name):
+        self.kernels.append((self.modules[module], name))
+        return len(self.kernels) - 1
+
+    def launch(self, kernel, *arguments):
+        *shape, shared_bytes, stream, values, _ = arguments
+        module, name = self.kernels[kernel]
+        checked = self.checked and module.is_raw
+        entry = getattr(module.checked if checked else module.plain, f"simt_kernel_{name}")
+        sizes = (ctypes.c_uint * 6)(*shape)
+        fault = self.native.simt_launch(entry, sizes, shared_bytes, values, checked)
+        self.is_busy = True
+        if self.counts:
+            self.counts.launches.append((name, self.current, stream, shape[0] * shape[3]))
+        if fault and not module.is_raw:
+            raise KernelFaultError(f"{name}: {fault.decode()}")
+        self.local.fault = fault and f"{name}: {fault.decode()}"
+
+    def raise_fault(self):
+        """Report this thread's last raw launch. The launch itself runs where it cannot raise."""
+        if fault := getattr(self.local, "fault", None):
+            self.local.fault = None
+            raise KernelFaultError(fault)

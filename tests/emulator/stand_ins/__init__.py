@@ -1,0 +1,1 @@
+"""Stand-ins for GPU libraries that cannot run on the emulator."""
