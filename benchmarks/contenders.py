@@ -21,6 +21,10 @@ def lgbqpc(X: Array, count: int, backend: str = "numba", penalty: float = PENALT
     return lambda: model().fit_predict(X)
 
 
+def auto(X: Array, count: int | None) -> Run:
+    return lambda: gpu_lgbqpc.AutoLGBQPC(count, backend="numba").fit_predict(X)
+
+
 def paper_sweep(X: Array, count: int) -> Run:
     def run() -> None:
         for _ in gpu_lgbqpc.sweep(X, count, np.arange(31) / 100, range(1, 21), backend="numba"):
@@ -50,6 +54,8 @@ def peer(module: str, name: str, X: Array, count: int, **options: Any) -> Run:
 
 CONTENDERS: dict[str, Callable[[Array, int], Run]] = {
     "LGBQPC": lgbqpc,
+    "AutoLGBQPC": auto,
+    "AutoLGBQPC, no count": lambda X, _: auto(X, None),
     "LGBQPC, NumPy": partial(lgbqpc, backend="numpy"),
     "LGBQPC, penalty 0": partial(lgbqpc, penalty=0.0),
     "sweep of 620": paper_sweep,
@@ -60,7 +66,15 @@ CONTENDERS: dict[str, Callable[[Array, int], Run]] = {
     "Genie": partial(peer, "genieclust", "Genie"),
     "fast_hdbscan": partial(peer, "fast_hdbscan", "HDBSCAN"),
 }
-EVERYWHERE = ("LGBQPC", "KMeans", "Lumbermark", "Genie", "fast_hdbscan")
+EVERYWHERE = (
+    "LGBQPC",
+    "AutoLGBQPC",
+    "AutoLGBQPC, no count",
+    "KMeans",
+    "Lumbermark",
+    "Genie",
+    "fast_hdbscan",
+)
 EXTRA = {
     "rings-60k": ("LGBQPC, NumPy",),
     "rings-1m": ("sweep of 620",),

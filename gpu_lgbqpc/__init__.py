@@ -8,13 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gpu_lgbqpc.auto import AutoLGBQPC
     from gpu_lgbqpc.estimator import LGBQPC
     from gpu_lgbqpc.functions import granular_balls, sweep
 
 __version__ = "0.1.0"
-__all__ = ["LGBQPC", "granular_balls", "sweep"]
+__all__ = ["LGBQPC", "AutoLGBQPC", "granular_balls", "sweep"]
 
-_MODULES = {"LGBQPC": "estimator", "granular_balls": "functions", "sweep": "functions"}
+_MODULES = {
+    "AutoLGBQPC": "auto",
+    "LGBQPC": "estimator",
+    "granular_balls": "functions",
+    "sweep": "functions",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """What the estimators share: input handling, the fitted balls and `predict`."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,29 +11,18 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from cpu_fallback.geodesic import as_sparse
-from cpu_fallback.records import Array, Graph, Router
+from cpu_fallback.records import Array, Graph
 from gpu_lgbqpc import gpu
 from gpu_lgbqpc.backend import choose_backend
 from gpu_lgbqpc.balls.result import Balls, in_user_units
+from gpu_lgbqpc.fitted import Fitted
 from gpu_lgbqpc.job import Job
-from gpu_lgbqpc.peaks.centers import Basins
-from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
+from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.protocols import Backend
 from gpu_lgbqpc.validation import check_ball_numbers
 
 # As a share of a fit.
 PREDICT_COST = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A finished clustering, with lengths in the tree's units."""
-
-    balls: Balls
-    router: Router
-    n_neighbors: int
-    decision: Decision
-    clusters: Basins
 
 
 def warn_if_too_few(n_clusters: int, n_balls: int) -> None:
@@ -52,10 +41,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     backend: str
     verbose: bool
     _fitted: Fitted
+    _measures_gaps = True
 
     def _keep(self, job: Job, fitted: Fitted, seconds: dict[str, float]) -> None:
         """Take on a result. Nothing changes earlier, so a failed fit keeps the last one."""
-        labels = job.label_rows(fitted.clusters.labels, fitted.balls.membership)
+        labels = job.label_rows(fitted.with_noise(fitted.clusters.labels), fitted.balls.membership)
         validate_data(self, job.header, skip_check_array=True)
         self._fitted, self.labels_ = fitted, labels
         self.backend_, self.timings_ = job.backend.name, seconds
@@ -95,7 +85,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def ball_labels_(self) -> Array:
-        return self._result.clusters.labels
+        return self._result.with_noise(self._result.clusters.labels)
 
     @property
     def center_balls_(self) -> Array:
@@ -137,7 +127,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         """The graph is larger than the rest of the model and quick to make, so it is not stored."""
         balls, k = self._result.balls, self._result.n_neighbors
         backend = choose_backend(self._usable_backend(), balls.centers.shape)
-        return backend, Neighborhood(backend, balls, k).graph(k)
+        return backend, Neighborhood(backend, balls, k, self._measures_gaps).graph(k)
 
     def geodesic_distances(self, balls: Any) -> Array:
         """Measure the shortest paths along `graph_` from some balls to all.
@@ -173,7 +163,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         labels : array of shape (n_rows,), int32
             Equal to `labels_` for the rows that were fitted.
         """
-        fitted, job = self._result, Job(X, self._usable_backend(), PREDICT_COST)
-        validate_data(self, job.header, skip_check_array=True, reset=False)
+        fitted, job = self._result, self._job_for(X)
         with job.memory_guard(whole_fit=False):
-            return job.label_rows(fitted.clusters.labels, job.route(fitted.router))
+            return fitted.predict(job)
+
+    def _job_for(self, X: Any) -> Job:
+        job = Job(X, self._usable_backend(), PREDICT_COST)
+        validate_data(self, job.header, skip_check_array=True, reset=False)
+        return job

@@ -5,7 +5,8 @@ from typing import Any, Self
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_router
-from gpu_lgbqpc.base import BallClusterer, Fitted, warn_if_too_few
+from gpu_lgbqpc.base import BallClusterer, warn_if_too_few
+from gpu_lgbqpc.fitted import Fitted
 from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
@@ -20,7 +21,8 @@ from gpu_lgbqpc.validation import (
 class LGBQPC(BallClusterer):
     """Local granular-ball quality peaks clustering (Jia, Zhang and Pedrycz, arXiv 2505.11359).
 
-    The result depends strongly on `penalty` and `n_neighbors`. Features are not scaled.
+    The result depends strongly on `penalty` and `n_neighbors`; `AutoLGBQPC` needs neither.
+    Features are not scaled.
 
     Parameters
     ----------

@@ -101,3 +101,8 @@ def as_array(value: Any) -> Array:
 def on_host(array: Array) -> Array:
     """Give a NumPy or CuPy array as a NumPy array."""
     return array.get() if is_on_device(array) else array
+
+
+def array_module(array: Array) -> Any:
+    """Give CuPy for an array on the device, and NumPy otherwise."""
+    return import_module("cupy") if is_on_device(array) else np

@@ -29,6 +29,17 @@ def check_penalty(value: Any) -> float:
     return float(value)
 
 
+def check_noise_threshold(value: Any) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not 1 <= float(value) < np.inf:
+        raise ValueError(
+            f"noise_threshold must be None or a finite number of 1 or more; got {value!r}. "
+            "A typical row scores 1, and 4 is a good start."
+        )
+    return float(value)
+
+
 def check_cluster_count(value: Any, n_rows: int) -> int:
     n_clusters = check_count("n_clusters", value)
     if n_clusters > n_rows:

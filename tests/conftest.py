@@ -123,7 +123,7 @@ def twin(request):
     return named_backend(request)
 
 
-@pytest.fixture(params=["LGBQPC"])
+@pytest.fixture(params=["LGBQPC", "AutoLGBQPC"])
 def estimator(request):
     return getattr(gpu_lgbqpc, request.param)
 

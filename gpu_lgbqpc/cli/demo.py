@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
+from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.datasets import rings
-from gpu_lgbqpc.estimator import LGBQPC
 from gpu_lgbqpc.scores import score
 
 N_ROWS = 60_000
@@ -11,13 +11,12 @@ N_ROWS = 60_000
 
 def run(options: Namespace) -> int:
     X, truth = rings(N_ROWS)
-    # This setting was chosen with the true labels.
-    model = LGBQPC(3, penalty=0.02, n_neighbors=8, backend=options.backend).fit(X)
+    model = AutoLGBQPC(backend=options.backend).fit(X)
     nmi, ari = score(truth, model.labels_)
     print(f"data      {N_ROWS:,} points in three concentric rings")
     print(f"back end  {model.backend_}")
     print(f"balls     {model.n_balls_:,}")
-    print(f"clusters  {model.n_clusters_}")
+    print(f"clusters  {model.n_clusters_}, found from the data")
     print(f"time      {sum(model.timings_.values()):.3f} s")
     for stage, seconds in model.timings_.items():
         print(f"  {stage:<12}{seconds:.3f} s")

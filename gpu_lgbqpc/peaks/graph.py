@@ -23,11 +23,14 @@ class Decision:
 
 
 class Neighborhood:
-    """Some balls on a back end with their nearest neighbours, for any k up to `most`."""
+    """Some balls on a back end with their nearest neighbours, for any k up to `most`.
 
-    def __init__(self, backend: Backend, balls: Balls, most: int) -> None:
+    Nearness is the gap between two balls or, without `by_gap`, the distance between their centres.
+    """
+
+    def __init__(self, backend: Backend, balls: Balls, most: int, by_gap: bool = True) -> None:
         self.backend, xp = backend, backend.xp
-        self.centers, self.radii = xp.asarray(balls.centers), xp.asarray(balls.radii)
+        self.centers, self.radii = xp.asarray(balls.centers), xp.asarray(balls.radii * by_gap)
         self.quality = xp.asarray(balls.quality)
         k = min(most, len(balls) - 1)
         self.neighbors = Neighbors(xp.empty((1, 0), np.int32), xp.empty((1, 0)))
@@ -35,6 +38,9 @@ class Neighborhood:
             job = f"A graph of {len(balls):,} balls with n_neighbors={k:,}"
             with backend.room_for(len(balls) * k * BYTES_PER_NEIGHBOR, job):
                 self.neighbors = backend.nearest_balls(self.centers, self.radii, k)
+
+    def on_host(self) -> Neighbors:
+        return Neighbors(*map(self.backend.to_host, self.neighbors))
 
     def graph(self, k: int) -> Graph:
         if len(self.radii) == 1:

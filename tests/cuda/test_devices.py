@@ -16,7 +16,7 @@ from gpu_lgbqpc.datasets import rings
 from tests.cuda import device_inputs
 from tests.support import assert_same_fit, run_python
 
-X = rings(2000)[0].astype(np.float32)
+X = rings(5003)[0].astype(np.float32)
 
 
 @pytest.mark.parametrize("kind", ["cupy", "fortran", "strided", "torch", "cudf"])

@@ -1,0 +1,147 @@
+"""The estimator with nothing to tune."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc import gpu
+from gpu_lgbqpc.balls.budget import ball_budget, cut_to_budget
+from gpu_lgbqpc.balls.result import collect_router
+from gpu_lgbqpc.base import BallClusterer, warn_if_too_few
+from gpu_lgbqpc.fitted import Fitted
+from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.peaks.affinity import NEIGHBORS
+from gpu_lgbqpc.peaks.basins import PEAK_NEIGHBORS
+from gpu_lgbqpc.peaks.count import choose_count
+from gpu_lgbqpc.peaks.hierarchy import Hierarchy, build_hierarchy
+from gpu_lgbqpc.peaks.merging import as_linkage
+from gpu_lgbqpc.progress import Progress
+from gpu_lgbqpc.validation import check_cluster_count, check_count, check_noise_threshold
+
+BASINS_PER_CLUSTER = 2
+
+
+class AutoLGBQPC(BallClusterer):
+    """Clusters of any shape, with nothing to tune.
+
+    It covers the rows with granular balls, finds many quality peaks, and merges their basins.
+    Features are not scaled. Clusters are numbered from the largest down.
+
+    Parameters
+    ----------
+    n_clusters : int or None, default=None
+        None finds the number, which is 1 for data with no structure.
+    noise_threshold : float or None, default=None
+        Rows with a higher outlier score get the label -1. A good start is 4.
+    backend : {"auto", "cuda", "numba", "numpy"}, default="auto"
+        All give the same labels.
+    verbose : bool, default=False
+        Show progress on standard error.
+
+    Attributes
+    ----------
+    labels_ : array of shape (n_rows,), int32
+    n_clusters_, n_balls_, n_basins_, n_neighbors_ : int
+        What the fit chose.
+    outlier_scores_ : array of shape (n_rows,)
+        How many times farther apart rows lie around this one than is usual in its cluster.
+    linkage_ : ndarray of shape (n_basins_ - 1, 4)
+        The merges of the basins, in the format of `scipy.cluster.hierarchy`.
+    ball_basins_ : ndarray of shape (n_balls_,)
+        Each ball's leaf in `linkage_`.
+    granularity_ : float
+        1 over the median distance from a ball to its fourth neighbour.
+
+    The other attributes are those of `LGBQPC`. Here `graph_`, `delta_` and `relative_quality_`
+    belong to the search for peaks, which joins each ball's centre to the three nearest.
+    """
+
+    _measures_gaps = False
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        noise_threshold: float | None = None,
+        backend: str = "auto",
+        verbose: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.noise_threshold = noise_threshold
+        self.backend = backend
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
+        threshold, job = check_noise_threshold(self.noise_threshold), Job(X, self.backend)
+        backend, n_rows = job.backend, job.shape[0]
+        asked = 0 if self.n_clusters is None else check_cluster_count(self.n_clusters, n_rows)
+
+        with job.memory_guard(), Progress(5, self.verbose) as progress:
+            progress.note(backend.name)
+            with progress.stage("tree"):
+                tree = job.plant()
+                cut = cut_to_budget(tree, ball_budget(n_rows, asked))
+                balls, router = job.balls(tree, cut, 0.0), collect_router(tree, cut)
+                del tree
+            progress.note(f"{backend.name}, {len(balls):,} balls")
+            warn_if_too_few(asked, len(balls))
+            decision, hierarchy = build_hierarchy(
+                backend, balls, BASINS_PER_CLUSTER * asked, progress
+            )
+            with progress.stage("labels"):
+                count = asked or choose_count(balls, hierarchy.basins, hierarchy.merges)
+                clusters = hierarchy.clusters(balls.sizes, count)
+                balls = replace(balls, granularity=1 / float(np.median(hierarchy.scale)))
+                fitted = Fitted(
+                    balls, router, PEAK_NEIGHBORS, decision, clusters, hierarchy, threshold
+                )
+                self._keep(job, fitted, progress.seconds)
+        return self
+
+    @property
+    def _hierarchy(self) -> Hierarchy:
+        assert self._result.hierarchy is not None
+        return self._result.hierarchy
+
+    @property
+    def n_basins_(self) -> int:
+        return len(self._hierarchy.basins.peaks)
+
+    @property
+    def n_neighbors_(self) -> int:
+        return min(NEIGHBORS, self.n_balls_ - 1)
+
+    @property
+    def ball_basins_(self) -> Array:
+        return self._hierarchy.basins.labels
+
+    @property
+    def linkage_(self) -> Array:
+        return as_linkage(self._hierarchy.merges)
+
+    @property
+    def outlier_scores_(self) -> Array:
+        return self._by_row(self._result.outlier_scores(self._result.clusters.labels))
+
+    def _by_row(self, by_ball: Array) -> Array:
+        membership = self._result.balls.membership
+        return gpu.array_module(membership).asarray(by_ball).take(membership)
+
+    def labels_for(self, n_clusters: int) -> Array:
+        """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
+        if check_count("n_clusters", n_clusters) > self.n_basins_:
+            raise ValueError(
+                f"This fit has {self.n_basins_} basins, too few for n_clusters={n_clusters}. "
+                f"Fit AutoLGBQPC({n_clusters}) instead."
+            )
+        clusters = self._hierarchy.clusters(self._result.balls.sizes, n_clusters)
+        return self._by_row(self._result.with_noise(clusters.labels))
+
+    def score_outliers(self, X: Any) -> Array:
+        """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""
+        fitted, job = self._result, self._job_for(X)
+        with job.memory_guard(whole_fit=False):
+            return fitted.score_rows(job)

@@ -1,0 +1,57 @@
+"""A finished clustering, and what it says about new rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpu_fallback.records import Array, Router
+from gpu_lgbqpc import gpu
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.peaks.centers import Basins
+from gpu_lgbqpc.peaks.graph import Decision
+from gpu_lgbqpc.peaks.hierarchy import Hierarchy
+from gpu_lgbqpc.peaks.outliers import ball_scores, remoteness
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Lengths are in the tree's units. The last two fields belong to `AutoLGBQPC`."""
+
+    balls: Balls
+    router: Router
+    n_neighbors: int
+    decision: Decision
+    clusters: Basins
+    hierarchy: Hierarchy | None = None
+    noise_threshold: float | None = None
+
+    def outlier_scores(self, labels: Array) -> Array:
+        """Score each ball within the clusters `labels`. Only a fit with a hierarchy can."""
+        assert self.hierarchy is not None
+        return ball_scores(self.hierarchy.spacing, self.balls.sizes, labels)
+
+    def with_noise(self, labels: Array) -> Array:
+        """Give the balls' labels, with -1 for noise if that was asked for."""
+        if self.noise_threshold is None:
+            return labels
+        return np.where(self.outlier_scores(labels) > self.noise_threshold, np.int32(-1), labels)
+
+    def score_rows(self, job: Job) -> Array:
+        """Score the rows of a job: each as its ball does, and more if it lies far outside that."""
+        return self._scores(job, job.deliver(job.route(self.router)))
+
+    def _scores(self, job: Job, membership: Array) -> Array:
+        assert self.hierarchy is not None
+        xp, X = gpu.array_module(membership), job.deliver(job.matrix)
+        # No fitted row is beyond this reach, whatever the rounding of its ball's centre.
+        reach = 2 * self.balls.max_radii + self.hierarchy.scale
+        farther = remoteness(xp, X, self.router.scale, self.balls, reach, membership)
+        return xp.asarray(self.outlier_scores(self.clusters.labels)).take(membership) * farther
+
+    def predict(self, job: Job) -> Array:
+        membership = job.route(self.router)
+        labels = job.label_rows(self.clusters.labels, membership)
+        if self.noise_threshold is not None:
+            labels[self._scores(job, job.deliver(membership)) > self.noise_threshold] = -1
+        return labels
