@@ -1,7 +1,9 @@
 """What the estimators share: input handling, the fitted balls and `predict`."""
 
+import os
 import warnings
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -20,9 +22,6 @@ from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.protocols import Backend
 from gpu_lgbqpc.validation import check_ball_numbers
-
-# As a share of a fit.
-PREDICT_COST = 0.25
 
 
 def warn_if_too_few(n_clusters: int, n_balls: int) -> None:
@@ -167,7 +166,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         with job.memory_guard(whole_fit=False):
             return fitted.predict(job)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to one file, with no pickle in it. `gpu_lgbqpc.load` opens it."""
+        import_module("gpu_lgbqpc.model_file").save(self, path)
+
     def _job_for(self, X: Any) -> Job:
-        job = Job(X, self._usable_backend(), PREDICT_COST)
+        job = Job.for_prediction(X, self._usable_backend(), self._result.scaling)
         validate_data(self, job.header, skip_check_array=True, reset=False)
         return job

@@ -12,11 +12,12 @@ from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 from gpu_lgbqpc.peaks.hierarchy import Hierarchy
 from gpu_lgbqpc.peaks.outliers import ball_scores, remoteness
+from gpu_lgbqpc.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Lengths are in the tree's units. The last two fields belong to `AutoLGBQPC`."""
+    """Lengths are in the tree's units. A hierarchy and a threshold belong to `AutoLGBQPC`."""
 
     balls: Balls
     router: Router
@@ -25,6 +26,7 @@ class Fitted:
     clusters: Basins
     hierarchy: Hierarchy | None = None
     noise_threshold: float | None = None
+    scaling: Scaling | None = None  # What the command line did to the rows before the fit.
 
     def outlier_scores(self, labels: Array) -> Array:
         """Score each ball within the clusters `labels`. Only a fit with a hierarchy can."""

@@ -13,7 +13,11 @@ from gpu_lgbqpc.backend import bytes_needed, choose_backend
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import Balls, collect_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
+from gpu_lgbqpc.scaling import Scaling
 from gpu_lgbqpc.validation import as_matrix, column_names, refuse_non_finite
+
+# As a share of a fit.
+PREDICT_COST = 0.25
 
 
 class Job:
@@ -28,6 +32,16 @@ class Job:
         self.header = self._empty_frame() if self.on_device else X
         if self.backend.xp is np:
             self.matrix = gpu.on_host(self.matrix)
+
+    @classmethod
+    def for_prediction(cls, X: Any, backend: str, scaling: Scaling | None) -> "Job":
+        """Take rows for a fitted model, and scale them if the model's own rows were scaled."""
+        job = cls(X, backend, PREDICT_COST)
+        if scaling and job.shape[1] == len(scaling.shift):  # The caller refuses other widths.
+            job.matrix = Scaling(*map(gpu.array_module(job.matrix).asarray, scaling)).apply(
+                job.matrix
+            )
+        return job
 
     def _empty_frame(self) -> Any:
         zeros = np.zeros((1, self.shape[1]))

@@ -11,8 +11,6 @@ import numpy as np
 from cpu_fallback.arithmetic import SUM_BITS
 from cpu_fallback.records import Array
 
-METHODS = ("standard", "minmax", "none")
-
 
 class Scaling(NamedTuple):
     """The map (x - shift) / spread, feature by feature."""
@@ -22,7 +20,8 @@ class Scaling(NamedTuple):
 
     def apply(self, X: Array) -> Array:
         # Halving is exact, and keeps the difference of two finite values finite.
-        scaled = np.multiply(X, 0.5, dtype=np.float64)
+        scaled = X.astype(np.float64)
+        scaled *= 0.5
         scaled -= self.shift * 0.5
         scaled /= self.spread * 0.5
         return scaled

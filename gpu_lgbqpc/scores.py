@@ -21,6 +21,8 @@ def score(truth: Array, labels: Array) -> Scores:
     which a sweep of hundreds of settings needs.
     """
     known = truth >= 0
+    if not known.any():
+        raise ValueError("No row has a known group to score against. Check the true labels.")
     truth, labels = truth[known].astype(np.int64), labels[known] - labels[known].min()
     cells = np.unique(truth * (int(labels.max()) + 1) + labels, return_counts=True)[1]
     counts = [count[count > 0] for count in (np.bincount(truth), np.bincount(labels), cells)]

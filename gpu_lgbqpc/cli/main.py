@@ -1,33 +1,68 @@
-"""Parsing the command line. Each command's module loads only when it runs."""
+"""Running a command, and turning each way that it can end into one line and an exit code."""
 
-import argparse
+import os
+import signal
+import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from gpu_lgbqpc import __version__
+from gpu_lgbqpc.cli.arguments import build_parser
+from gpu_lgbqpc.cli.console import say
 
-BACKENDS = ("auto", "cuda", "numba", "numpy")
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("lgbqpc", description="Cluster points of any shape.")
-    parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", required=True)
-    demo = commands.add_parser("demo", help="cluster 60,000 generated points")
-    demo.add_argument("--backend", choices=BACKENDS, default="auto")
-    check = commands.add_parser("check", help="verify and time every back end on this machine")
-    check.add_argument(
-        "--benchmark",
-        action="store_true",
-        help="also time up to 10 million rows, beside cuML's HDBSCAN",
-    )
-    check.add_argument(
-        "--require", choices=BACKENDS[1:], action="append", default=[], help="fail if it cannot run"
-    )
-    check.add_argument("--rows", type=int, default=60_000, help="the size of the samples")
-    return parser
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(argv)
-    return import_module(f"gpu_lgbqpc.cli.{options.command}").run(options)
+    # Polars can turn Ctrl-C into an error of its own, so the signal itself is what counts.
+    interrupts = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    handlers = {
+        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"lgbqpc: warning: {message}")
+            code = import_module(f"gpu_lgbqpc.cli.{options.command}").run(options)
+            sys.stdout.flush()
+            return int(code)
+    except BaseException as error:
+        if interrupts or isinstance(error, KeyboardInterrupt):
+            say("lgbqpc: interrupted")
+            return 128 + interrupts[0] if interrupts else INTERRUPTED
+        return _explain(error)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _explain(error: BaseException) -> int:
+    if isinstance(error, OSError):
+        _drop_pending_output()
+    if isinstance(error, BrokenPipeError):
+        say("lgbqpc: the output was closed before all of it was written")
+        return CLOSED_PIPE
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        say(
+            f"lgbqpc: error: {place}{error.strerror or error}. "
+            "Check the path, the permissions and the free space."
+        )
+    elif isinstance(error, ValueError | ImportError | MemoryError):
+        say(f"lgbqpc: error: {str(error) or 'out of memory. Try a sample of the rows.'}")
+    else:
+        raise error  # A fault of this program, for which a traceback is the useful report.
+    return BAD_INPUT
+
+
+def _drop_pending_output() -> None:
+    """Stop Python from failing again as it flushes standard output on exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

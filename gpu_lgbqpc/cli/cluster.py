@@ -1,0 +1,53 @@
+"""`lgbqpc cluster`."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_lgbqpc.auto import AutoLGBQPC
+from gpu_lgbqpc.base import BallClusterer
+from gpu_lgbqpc.cli.files import read_input
+from gpu_lgbqpc.cli.labelling import finish
+from gpu_lgbqpc.cli.summary import shows_progress
+from gpu_lgbqpc.estimator import LGBQPC
+from gpu_lgbqpc.scaling import Scaling, fit_scaling
+
+
+def make_model(options: Namespace) -> BallClusterer:
+    shared = {"backend": options.backend, "verbose": shows_progress(options)}
+    if options.penalty is None and options.neighbors is None:
+        return AutoLGBQPC(options.clusters, noise_threshold=options.noise, **shared)
+    if options.noise is not None:
+        raise ValueError(
+            "--noise belongs to the automatic method. Drop it, or --penalty and --neighbors."
+        )
+    given = {
+        "n_clusters": options.clusters,
+        "penalty": options.penalty,
+        "n_neighbors": options.neighbors,
+    }
+    return LGBQPC(**{name: value for name, value in given.items() if value is not None}, **shared)
+
+
+def keep_model(
+    options: Namespace, model: BallClusterer, scaling: Scaling, names: Sequence[str]
+) -> None:
+    """Make a model that was fitted on scaled rows take unscaled ones, and save it if asked."""
+    model._fitted = replace(model._fitted, scaling=scaling)
+    model.feature_names_in_ = np.array(names, object)
+    if options.save:
+        model.set_params(verbose=False).save(options.save)
+
+
+def run(options: Namespace) -> int:
+    model, dataset = make_model(options), read_input(options)
+    if isinstance(model, LGBQPC) and options.clusters is None:
+        dataset.table.notes.append(
+            "the paper's method cannot find the count: it is 2 without --clusters"
+        )
+    scaling = fit_scaling(dataset.X, options.scale)
+    labels = model.fit_predict(scaling.apply(dataset.X))
+    keep_model(options, model, scaling, list(dataset.features.values()))
+    return finish(options, dataset, model, labels, sum(model.timings_.values()))

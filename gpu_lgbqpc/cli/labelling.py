@@ -1,0 +1,57 @@
+"""What `cluster` and `predict` do once they have labels."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.base import BallClusterer
+from gpu_lgbqpc.cli.files import write_output, write_picture
+from gpu_lgbqpc.cli.summary import describe_input, report
+from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.tables.features import Dataset
+from gpu_lgbqpc.tables.output import with_clusters
+
+
+def describe_model(model: BallClusterer, scale: str, counts: Array) -> dict[str, Any]:
+    """`counts` has the rows of noise, then those of each cluster."""
+    return {
+        "method": type(model).__name__,
+        "backend": model.backend_,
+        "scale": scale,
+        "balls": model.n_balls_,
+        "clusters": model.n_clusters_,
+        "sizes": counts[1:].tolist(),
+        "noise": int(counts[0]),
+    }
+
+
+def finish(
+    options: Namespace, dataset: Dataset, model: BallClusterer, labels: Array, seconds: float
+) -> int:
+    """Draw, write and report."""
+    counts = np.bincount(labels + 1, minlength=model.n_clusters_ + 1)
+    scale = getattr(options, "scale", "as saved")
+    summary = (
+        describe_input(options, dataset)
+        | describe_model(model, scale, counts)
+        | {"seconds": seconds}
+    )
+    if dataset.truth is not None:
+        summary |= score(dataset.truth, labels)._asdict()
+    if options.plot:
+        from gpu_lgbqpc import plot
+
+        scaling, X = model._result.scaling, dataset.X
+        shown = scaling.apply(X) if scaling and X.shape[1] > 2 else X
+        write_picture(
+            options.plot,
+            lambda ax: plot.clusters(shown, labels, ax, names=list(dataset.features.values())),
+        )
+    result = with_clusters(dataset, labels)
+    write_output(options, result)
+    if options.json and options.output in (None, "-"):
+        summary["labels"] = result.cells[:, -1].to_list()
+    report(options, summary)
+    return 0

@@ -1,0 +1,55 @@
+"""`lgbqpc sweep`: the paper's grid, scored against known groups or against `AutoLGBQPC`."""
+
+import time
+from argparse import Namespace
+from itertools import groupby
+
+import numpy as np
+import polars as pl
+
+from gpu_lgbqpc.auto import AutoLGBQPC
+from gpu_lgbqpc.cli.console import say
+from gpu_lgbqpc.cli.files import read_input, write_output, write_picture
+from gpu_lgbqpc.cli.summary import describe_input, report, shows_progress
+from gpu_lgbqpc.functions import sweep
+from gpu_lgbqpc.progress import Progress
+from gpu_lgbqpc.scaling import fit_scaling
+from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.tables.output import from_frame
+
+
+def run(options: Namespace) -> int:
+    dataset, began = read_input(options), time.perf_counter()
+    X, truth = fit_scaling(dataset.X, options.scale).apply(dataset.X), dataset.truth
+    if truth is None:
+        truth = AutoLGBQPC(options.clusters, backend=options.backend).fit_predict(X)
+    count = options.clusters or len(np.unique(truth[truth >= 0]))
+    penalties = options.penalties or [step / 100 for step in range(31)]
+    counts = options.neighbors or list(range(1, 21))
+
+    rows = []
+    with Progress(len(penalties) * len(counts), shows_progress(options)) as progress:
+        for penalty, k, labels in sweep(X, count, penalties, counts, backend=options.backend):
+            with progress.stage("sweep"):
+                rows.append((penalty, k, *score(truth, labels)))
+    frame = pl.DataFrame(rows, ["penalty", "neighbors", "nmi", "ari"], orient="row")
+    if options.plot:
+        from gpu_lgbqpc.drawing import draw_grid
+
+        write_picture(options.plot, lambda ax: draw_grid(ax, [row[:3] for row in rows], "NMI"))
+    write_output(options, from_frame(frame))
+
+    summary = describe_input(options, dataset) | {
+        "clusters": count,
+        "reference": options.truth or "AutoLGBQPC",
+        "best": frame.row(int(np.argmax(frame["nmi"].to_numpy())), named=True),
+        "settings": frame.to_dicts(),
+        "seconds": time.perf_counter() - began,
+    }
+    if not options.json and not options.quiet:
+        say("NMI by penalty (down) and neighbours (across)")
+        say(" " * 6 + "".join(f"{k:4}" for k in counts))
+        for penalty, same in groupby(rows, key=lambda row: row[0]):
+            say(f"{penalty:<6g}" + "".join(f"{row[2]:4.0f}" for row in same))
+    report(options, summary)
+    return 0

@@ -1,0 +1,1 @@
+"""Tables as people save them: bytes -> cells -> rows and a header -> features, and back."""

@@ -1,0 +1,240 @@
+"""Finding the header and the data rows among titles, blank lines, repeats and totals."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.tables.delimited import COMMENT
+from gpu_lgbqpc.tables.numbers import Numbers, is_missing
+from gpu_lgbqpc.tables.records import Table, TableError
+
+MOST_TITLE_ROWS = 500
+MOST_TOTAL_ROWS = 3
+LISTED_LINES = 6
+TOTAL = re.compile(
+    r"(grand |sub)?totals?|sums?|summe|gesamt|totale|totaal|somme|"
+    r"mean|average|median|合计|合計|итого",
+    re.IGNORECASE,
+)
+NEAR_NUMBER = re.compile(
+    r"^[-+]?inf(inity)?$|^([~<>≈≤≥]|ca\.?|approx\.?|about)\s*-?\d|(^|\s)-?\d+[.,]\d", re.IGNORECASE
+)
+
+
+class Layout:
+    """Classifies the rows of a table, given which of its columns are numeric."""
+
+    def __init__(self, table: Table, columns: list[Numbers]) -> None:
+        self.table, self.columns = table, columns
+        # Titles can outnumber the rows of a short table, so there the last row counts too.
+        self.numeric = [
+            at
+            for at, column in enumerate(columns)
+            if column.is_numeric
+            or (not np.isnan(column.values[-1:]).all() and len(table.lines) < 8)
+        ]
+        self.numbers = np.zeros(len(table.lines), np.int32)
+        for at in self.numeric:
+            self.numbers += columns[at].values == columns[at].values
+        self.skipped: dict[str, list[int]] = {}
+
+    def cells(self, row: int) -> list[str]:
+        return [(cell or "").strip() for cell in self.table.cells.row(row)]
+
+    def texts(self, row: int) -> int:
+        """Count the numeric columns in which a row has text."""
+        return sum(bool(self.columns[at].is_text[row]) for at in self.numeric)
+
+    def skip(self, row: int, kind: str) -> None:
+        self.skipped.setdefault(kind, []).append(row)
+
+    def is_data(self, row: int) -> bool:
+        """Tell a first row of data from a title, a header and a line such as "Rows,45"."""
+        if not self.numbers[row] or self.texts(row) >= self.numbers[row]:
+            return False
+        cells = self.cells(row)
+        is_labelled_value = (
+            self.numbers[row] == 1 and not any(cells[2:]) and self.columns[0].is_text[row]
+        )
+        following = range(row + 1, min(row + 12, len(self.numbers)))
+        return not (is_labelled_value and any(self.is_header(other) for other in following))
+
+    def is_header(self, row: int) -> bool:
+        cells = self.cells(row)
+        named = sum(
+            bool(cells[at]) and np.isnan(self.columns[at].values[row]) for at in self.numeric
+        )
+        is_lone = sum(map(bool, cells)) == 1 < len(self.numeric)
+        has_words = self.texts(row) > 0 and not COMMENT.match(
+            cells[0] if not any(cells[1:]) else "x"
+        )
+        return has_words and 2 * named >= len(self.numeric) and not (is_lone and cells[0])
+
+    def is_damaged_data(self, row: int, follows_header: bool) -> bool:
+        """Tell a first row with a cell such as "ca. 12" from a header, so that it is not lost."""
+        cells, values = (
+            self.cells(row),
+            np.array([self.columns[at].values[row] for at in self.numeric]),
+        )
+        texts = [cells[at] for at in self.numeric if self.columns[at].is_text[row]]
+        is_near_miss = all(map(NEAR_NUMBER.search, texts)) and (
+            follows_header or self.numbers[row] > 0
+        )
+        return bool(is_near_miss or np.nan_to_num(values % 1).any())
+
+    def has_counted_names(self, row: int) -> bool:
+        """Recognise names such as 0, 1, 2 or 2019, 2020, 2021, which look like data."""
+        values = np.array([self.columns[at].values[row] for at in self.numeric])
+        named = np.flatnonzero(values == values)
+        steps = np.diff(values[named])
+        if (
+            len(steps) == 0
+            or (values[named] % 1).any()
+            or (steps != steps[0]).any()
+            or steps[0] <= 0
+        ):
+            return False
+        below = np.array(
+            [self.columns[self.numeric[at]].values[row + 1 : row + 200] for at in named]
+        )
+        are_fractions = bool(np.nan_to_num(below % 1).any())
+        if steps[0] == 1 and values[named[0]] <= 1:
+            return (are_fractions and len(below.T) > 8) or len(steps) >= 5 or not self.cells(row)[0]
+        is_year = bool(values[named[0]] >= 1900 and values[named[-1]] <= 2100)
+        return (len(steps) >= 3 and are_fractions) or (
+            is_year and not ((below >= 1900) & (below <= 2100)).mean() > 0.5
+        )
+
+    def find_header(self, wanted: bool | None) -> tuple[int | None, int]:
+        """Give the header's row, if any, and the first row of data."""
+        top = range(min(len(self.numbers), MOST_TITLE_ROWS))
+        first = next((row for row in top if self.is_data(row)), None)
+        if first is None:
+            first = int((self.numbers > 0).argmax()) if self.numbers.any() else len(self.numbers)
+        above = [row for row in top[:first] if self.is_header(row)]
+        while above and wanted is None and self.is_damaged_data(above[-1], len(above) > 1):
+            first = above.pop()
+        if above and above[-1] + 1 < first and self.texts(above[-1] + 1):  # A few units.
+            above += [above[-1] + 1] * (not self.numbers[above[-1] + 1])
+        if wanted is False:
+            return None, min([first, *above[-1:]])
+        if above:
+            # Group names above the header, and units below it, have fewer distinct cells.
+            adjacent = [
+                row for row in above if all(any(self.cells(at)) for at in range(row, above[-1]))
+            ]
+            adjacent = adjacent[-1:] if self.table.cells.width == 1 else adjacent
+            header = max(adjacent, key=lambda row: len(set(self.cells(row)) - {""}))
+            return header, above[-1] + 1
+        if first < len(self.numbers) and (wanted or self.has_counted_names(first)):
+            return first, first + 1
+        while first and self.has_only_missing_values(first - 1):
+            first -= 1
+        return None, first
+
+    def has_only_missing_values(self, row: int) -> bool:
+        cells = self.cells(row)
+        return not self.texts(row) and any(cells[at] for at in self.numeric)
+
+    def skip_asides(self, header: int | None, first: int) -> None:
+        """Skip blank lines, repeats of the header, and titles or notes that stand apart."""
+        names = [] if header is None else [name.casefold() for name in self.cells(header)]
+        most = 0 if header is None else self.numbers[header] * (self.texts(header) > 0)
+        rows = np.flatnonzero(self.numbers[first:] <= most) + first
+        kinds: dict[int, str] = {}
+        for row, typed in zip(rows.tolist(), self.table.cells[rows].iter_rows(), strict=True):
+            filled = [cell.strip() for cell in typed if cell and cell.strip()]
+            if not filled:
+                kinds[row] = "blank"
+            elif [(cell or "").strip().casefold() for cell in typed] == names:
+                kinds[row] = "repeated header"
+            elif (
+                len(filled) == 1 and not self.numbers[row] and not is_missing(pl.Series(filled))[0]
+            ):
+                kinds[row] = "comment" if COMMENT.match(filled[0]) else "lone"
+        for row, kind in kinds.items():
+            if kind == "lone":
+                # Otherwise it is a row that has a name and lacks its values.
+                stands_apart = (
+                    kinds.get(row - 1, "lone") != "lone" or kinds.get(row + 1) == "repeated header"
+                )
+                if not stands_apart and not (self.texts(row) and len(self.numeric) > 1):
+                    continue
+                kind = kinds[row] = "title or note"
+            self.skip(row, kind)
+
+    def skip_totals(self, rows: Array) -> None:
+        """Skip last rows that are labelled as totals, or that equal the sums of their columns."""
+        for count in range(len(rows) - 1, max(len(rows) - 1 - MOST_TOTAL_ROWS, 1), -1):
+            row, filled = int(rows[count]), [cell for cell in self.cells(int(rows[count])) if cell]
+            is_labelled = (
+                bool(TOTAL.fullmatch(filled[0].rstrip(": ")))
+                and self.cells(int(rows[count - 1]))[0] != filled[0]
+            )
+            if not (is_labelled or self.is_sum(row, rows[:count])):
+                return
+            self.skip(row, "totals")
+
+    def is_sum(self, row: int, rows: Array) -> bool:
+        summed = [
+            self.columns[at].values for at in self.numeric if self.columns[at].values[row] > 0
+        ]
+        return (
+            len(rows) >= 5
+            and len(summed) > 1
+            and all(
+                not (values[rows[:100]] >= values[row]).any()
+                and np.isclose(values[row], np.nansum(values[rows]), rtol=1e-9)
+                for values in summed
+            )
+        )
+
+    def notes(self) -> list[str]:
+        notes = []
+        for kind, rows in self.skipped.items():
+            lines = ", ".join(str(self.table.lines[row]) for row in sorted(rows)[:LISTED_LINES])
+            more = f" and {len(rows) - LISTED_LINES:,} more" if len(rows) > LISTED_LINES else ""
+            notes.append(f"skipped {self.table.unit}{'s' * (len(rows) > 1)} {lines}{more}: {kind}")
+        return notes
+
+    def remaining(self, first: int) -> Array:
+        is_kept = np.arange(len(self.numbers)) >= first
+        for rows in self.skipped.values():
+            is_kept[rows] = False
+        return np.flatnonzero(is_kept)
+
+
+def lay_out(
+    table: Table, columns: list[Numbers], has_header: bool | None
+) -> tuple[Table, list[Numbers]]:
+    """Keep the data rows and name the columns. The notes list every line that was skipped."""
+    layout = Layout(table, columns)
+    if not layout.numeric:
+        raise TableError(
+            "No column holds numbers, or there are no data rows. If that is wrong, give "
+            "--separator, --decimal or --encoding."
+        )
+    header, first = layout.find_header(has_header)
+    for row in set(range(first)) - {header}:
+        layout.skip(row, "title or note" if any(layout.cells(row)) else "blank")
+    layout.skip_asides(header, first)
+    layout.skip_totals(layout.remaining(first))
+
+    rows = layout.remaining(first)
+    kept = slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] < len(rows) else rows
+    names = (
+        [""] * len(columns) if header is None else [name or "" for name in table.cells.row(header)]
+    )
+    where = (
+        "no header; --header yes says otherwise"
+        if header is None
+        else f"the header is {table.place(header)}"
+    )
+    notes = [*table.notes, where, *layout.notes()]
+    laid_out = replace(
+        table, cells=table.cells[kept], lines=table.lines[kept], names=names, notes=notes
+    )
+    return laid_out, [column.take(kept) for column in columns]

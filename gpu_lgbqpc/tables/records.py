@@ -1,0 +1,88 @@
+"""What the stages of reading a table hand on, and the limits on its size."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from cpu_fallback.records import Array
+
+MOST_BYTES = 8 * 2**30
+MOST_COLUMNS = 100_000
+# Past this size, a file may also not expand by more than this factor.
+ALWAYS_ALLOWED_BYTES, MOST_EXPANSION = 2**28, 200
+
+
+class TableError(ValueError):
+    """A table that cannot be read as it is. The message names the place and the remedy."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a user may settle by hand. None means that the file decides."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_lines: int = 0
+    sheet: str | None = None
+
+
+@dataclass
+class Table:
+    """Cells as typed, in columns named by position.
+
+    While `names` is None, the rows may still include titles and a header.
+    """
+
+    cells: pl.DataFrame
+    lines: Array  # Where each row is in the file, from 1.
+    names: list[str] | None = None  # As typed; they may be empty or repeat.
+    unit: str = "line"
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+    # Why the format itself marks a column as no feature, by position.
+    set_aside: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def has_header(self) -> bool:
+        named = (at for at, name in enumerate(self.names or []) if name.strip())
+        return any(at not in self.set_aside for at in named)
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
+
+    def labels(self) -> list[str]:
+        """Give each column a name that is trimmed, not empty and unique."""
+        taken: dict[str, None] = {}
+        for number, name in enumerate(self.names or [""] * self.cells.width, 1):
+            label = " ".join(name.split()) or f"column_{number}"
+            while label in taken:
+                label = f"{label}_{number}"
+            taken[label] = None
+        return list(taken)
+
+
+def by_position(columns: list[pl.Series]) -> pl.DataFrame:
+    return pl.DataFrame([column.alias(str(at)) for at, column in enumerate(columns)])
+
+
+def expansion_limit(packed_bytes: int) -> int:
+    return min(MOST_BYTES, max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * packed_bytes))
+
+
+def check_bytes(size: int, limit: int = MOST_BYTES) -> None:
+    if size > limit:
+        raise TableError(
+            f"The file expands past the limit of {limit / 2**20:,.0f} MiB. Unpack it first, "
+            "or split it into a folder of Parquet files and use --scheduler."
+        )
+
+
+def check_size(n_rows: int, n_columns: int) -> None:
+    if n_columns > MOST_COLUMNS:
+        raise TableError(
+            f"The table has {n_columns:,} columns, past the limit of {MOST_COLUMNS:,}. "
+            "Check that it has one row for each point, and check --separator."
+        )
+    check_bytes(8 * n_rows * n_columns)

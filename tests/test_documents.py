@@ -1,0 +1,74 @@
+"""The notebooks, and the examples in the README and the docs, all run."""
+
+import re
+import shlex
+import sys
+
+import matplotlib as mpl
+import nbformat
+import polars as pl
+import pytest
+from nbclient import NotebookClient
+
+from gpu_lgbqpc.cli.arguments import build_parser
+from gpu_lgbqpc.cli.main import main
+from tests.support import ROOT, groups
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_notebook(path, monkeypatch, tmp_path):
+    monkeypatch.setenv("JUPYTER_PATH", f"{sys.prefix}/share/jupyter")  # This environment's kernel.
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = NotebookClient(nbformat.read(path, 4), timeout=900).execute(cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples(page, request, monkeypatch, tmp_path):
+    """A page's examples share their names. A comment `# -> value` states a result."""
+    code = "\n".join(blocks(page, "python"))
+    if "cupy" in code:
+        request.getfixturevalue("cupy")
+    mpl.use("Agg")
+    monkeypatch.chdir(tmp_path)
+    checked, count = re.subn(
+        r"^(\s*)(\S.*?)  # -> (.*)$", r"\1assert (\2) == \3", code, flags=re.MULTILINE
+    )
+    assert count, "The page should state at least one result."
+    exec(compile(checked, page, "exec"), {"__name__": "example"})
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "\nlgbqpc " in page.read_text()], ids=lambda page: page.name
+)
+def test_command_examples(page, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    X, truth = groups()
+    table = pl.DataFrame({"east": X[:, 0], "north": X[:, 1], "depth": X[:, 0] / 2, "kind": truth})
+    for name in ("points.csv", "new.csv"):
+        table.write_csv(name)
+    (tmp_path / "points").mkdir()
+    table.write_parquet(tmp_path / "points" / "part.parquet")
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    for line in filter(lambda line: line.startswith("lgbqpc "), lines):
+        arguments = shlex.split(line, comments=True)[1:]
+        options = build_parser().parse_args(arguments)
+        # `check` has its own tests, at a size that the emulator can run.
+        assert options.command == "check" or main(arguments) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

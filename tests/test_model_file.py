@@ -1,0 +1,136 @@
+"""Saving and loading."""
+
+import io
+import json
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.exceptions import NotFittedError
+
+from gpu_lgbqpc import AutoLGBQPC, load, model_file
+from tests.support import ROOT, assert_same_fit, groups, run_python
+
+FIXTURES = ROOT / "tests/fixtures"
+X = groups()[0]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    AutoLGBQPC().fit(X).save(tmp_path / "model")
+    return tmp_path / "model"
+
+
+def edit(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {each: archive.read(each) for each in archive.namelist()}
+    if name == "header.json":
+        members[name] = json.dumps(json.loads(members[name]) | change)
+    else:
+        buffer = io.BytesIO()
+        np.save(buffer, change(np.load(io.BytesIO(members[name]))))
+        members[name] = buffer.getvalue()
+    with zipfile.ZipFile(path, "w") as archive:
+        for each, content in members.items():
+            archive.writestr(each, content)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [X, X * 1e200, X[:1], pd.DataFrame(X, columns=["a", "é"])],
+    ids=["plain", "huge", "one row", "frame"],
+)
+def test_round_trip(make, data, tmp_path):
+    model = make(np.int64(min(3, len(data)))).fit(data)
+    model.save(tmp_path / "model")
+    copy = load(tmp_path / "model")
+    assert (type(copy), copy.get_params(), set(vars(copy))) == (
+        type(model),
+        model.get_params(),
+        set(vars(model)),
+    )
+    assert_same_fit(copy, model)
+    np.testing.assert_array_equal(copy.predict(data), model.labels_)
+    np.testing.assert_array_equal(copy.graph_.toarray(), model.graph_.toarray())
+    for name in ("linkage_", "outlier_scores_", "feature_names_in_"):
+        np.testing.assert_array_equal(getattr(copy, name, 0), getattr(model, name, 0))
+
+
+@pytest.mark.parametrize("version", range(1, model_file.VERSION + 1))
+@pytest.mark.parametrize("kind", ["auto", "paper"])
+def test_every_format_still_opens(version, kind):
+    """The fixtures come from `lgbqpc cluster --save`. They are never written again."""
+    table = pd.read_csv(FIXTURES / f"format-{version}.csv")
+    model = load(FIXTURES / f"format-{version}-{kind}.lgbqpc")
+    assert (
+        model.labels_.tolist()
+        == model.predict(table[["east", "north"]]).tolist()
+        == table[kind].tolist()
+    )
+    assert model.n_clusters_ == 3
+    assert model.graph_.shape == (model.n_balls_,) * 2
+    if kind == "auto":
+        assert -1 in model.labels_
+        assert set(model.labels_for(2)) == {-1, 0, 1}
+        np.testing.assert_array_equal(
+            model.score_outliers(table[["east", "north"]]), model.outlier_scores_
+        )
+
+
+def test_a_gpu_model_opens_without_cupy(cupy, tmp_path):
+    AutoLGBQPC(backend="cuda").fit(cupy.asarray(X)).save(tmp_path / "model")
+    code = """
+        import sys
+        sys.modules["cupy"] = None
+        from gpu_lgbqpc import load
+        model = load(sys.argv[1])
+        print(model.backend_, model.predict(model.cluster_centers_).tolist())
+    """
+    assert run_python(code, tmp_path / "model").strip() == "cuda [0, 1, 2]"
+
+
+def test_an_unfitted_model_writes_nothing(tmp_path):
+    with pytest.raises(NotFittedError):
+        AutoLGBQPC().save(tmp_path / "model")
+    assert not list(tmp_path.iterdir())
+
+
+def test_truncated_and_corrupted_files(saved):
+    whole = saved.read_bytes()
+    flipped = whole[:3000] + bytes([whole[3000] ^ 1]) + whole[3001:]
+    for content in (whole[:100], whole[: len(whole) // 2], whole[:-5], flipped):
+        saved.write_bytes(content)
+        with pytest.raises(ValueError, match="damaged or incomplete"):
+            load(saved)
+
+
+def test_foreign_files(tmp_path):
+    np.savez(tmp_path / "arrays.npz", X=X)
+    (tmp_path / "text").write_text("a,b\n")
+    (tmp_path / "empty").touch()
+    for path in tmp_path.iterdir():
+        with pytest.raises(ValueError, match="not a gpu-lgbqpc model"):
+            load(path)
+
+
+def test_a_newer_file(saved):
+    edit(saved, "header.json", {"version": 99, "written_by": "7.0"})
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade to 7\.0"):
+        load(saved)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("branches.npy", np.zeros_like),
+        ("membership.npy", lambda values: values + 10**6),
+        ("pivots.npy", lambda values: values[:, :, :1]),
+        ("radii.npy", lambda values: values.astype(object)),
+    ],
+    ids=["loop", "out of range", "shape", "pickle"],
+)
+def test_arrays_that_would_mislead_compiled_code(saved, name, change):
+    edit(saved, name, change)
+    with pytest.raises(ValueError, match="damaged or incomplete"):
+        load(saved)
