@@ -41,8 +41,23 @@ def load_dataset(path: Path) -> tuple[Array, Array]:
 
 def read_rows(name: str) -> list[dict[str, str]]:
     """Read a CSV file of the data folder."""
+    if not (SHARED / name).exists():
+        raise SystemExit(ABSENT)
     with (SHARED / name).open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def published_scores(numbers: list[str]) -> dict[str, Array]:
+    """Give each algorithm's published NMI and ARI on some sets; shape (sets, 2), NaN if absent."""
+    rows = {(row["dataset"], row["metric"]): row for row in read_rows("datasets/published.csv")}
+    names = [name for name in rows["D1", "NMI"] if name not in ("dataset", "name", "metric")]
+    return {
+        name: np.array(
+            [[rows[each, metric][name] or "nan" for metric in ("NMI", "ARI")] for each in numbers],
+            float,
+        )
+        for name in names
+    }
 
 
 def paper_number(path: Path) -> str:

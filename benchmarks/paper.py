@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.data import load_dataset, paper_files, paper_number, read_rows
+from benchmarks.data import load_dataset, paper_files, paper_number, published_scores
 from benchmarks.report import table, table_row
 from cpu_fallback.records import Array
 from gpu_lgbqpc import sweep
@@ -28,18 +28,12 @@ def grid_scores(path: Path) -> Array:
 
 def main() -> None:
     files = paper_files()
-    published = {
-        (row["dataset"], row["metric"]): row["LGBQPC"]
-        for row in read_rows("datasets/published.csv")
-    }
     print(table(["set", "NMI", "published", "ARI", "published", "penalty", "k"]))
     small = []
     for path in files:
         scores, (penalties, counts) = grid_scores(path), grid_for(path)
         nmi, ari = scores.max(axis=(0, 1))
-        their_nmi, their_ari = (
-            float(published[paper_number(path), name]) for name in ("NMI", "ARI")
-        )
+        ((their_nmi, their_ari),) = published_scores([paper_number(path)])["LGBQPC"]
         row, column = np.unravel_index(scores[..., 0].argmax(), scores.shape[:2])
         figures = [nmi, their_nmi, ari, their_ari]
         print(table_row([path.stem, *figures, f"{penalties[row]:g}", counts[column]]), flush=True)

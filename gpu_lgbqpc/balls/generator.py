@@ -16,10 +16,14 @@ class BallGenerator:
 
     def cut(self, penalty: float, least_balls: int = 1) -> tuple[Cut, float]:
         """Give the cut, in tree order, and its granularity level."""
-        tree, known = self.tree, slice(self.candidates.count)
-        cost = cost_per_ball(penalty, tree.rows.shape[0])
+        cost = cost_per_ball(penalty, self.tree.rows.shape[0])
         gamma = self.granularity.at(cost)
+        return self.cut_at(cost, gamma, least_balls), gamma
+
+    def cut_at(self, cost: float, gamma: float, least_balls: int) -> Cut:
+        """Cut at a given cost per ball and granularity level."""
+        tree, known = self.tree, slice(self.candidates.count)
         score = quality(tree.nodes.coverage[known], tree.nodes.radius[known], gamma) - cost
         cut = best_cut(self.candidates, score)
         cut = repair(tree, cut, limits_of(tree, cut.balls, self.rule))
-        return in_tree_order(tree, ensure_count(tree, cut, least_balls)), gamma
+        return in_tree_order(tree, ensure_count(tree, cut, least_balls))

@@ -25,9 +25,8 @@ def find_peaks(
     A ball of one row has no radius, so quality here is size / scale. Delta is judged against the
     scale too, so that sparse clusters get their share of the peaks.
     """
-    backend, n_balls = neighborhood.backend, len(affinity.scale)
-    ball_quality = backend.xp.asarray(affinity.sizes / affinity.scale)
-    density = backend.relative_quality(ball_quality, neighborhood.neighbors.nearest(PEAK_NEIGHBORS))
+    n_balls = len(affinity.scale)
+    density = neighborhood.relative_quality(PEAK_NEIGHBORS, affinity.sizes / affinity.scale)
     decision = neighborhood.decide(PEAK_NEIGHBORS, density)
     count = max(n_balls // BALLS_PER_BASIN, LEAST_BASINS, least, int((decision.parent < 0).sum()))
     with np.errstate(over="ignore"):

@@ -48,13 +48,18 @@ class Neighborhood:
             return Graph(xp.zeros(2, np.int64), xp.empty(0, np.int32), xp.empty(0))
         return self.backend.ball_graph(self.neighbors.nearest(k), self.radii)
 
+    def relative_quality(self, k: int, quality: Array | None = None) -> Array:
+        """Give each of two balls or more its quality over its neighbours' mean, on the back end."""
+        quality = self.quality if quality is None else self.backend.xp.asarray(quality)
+        return self.backend.relative_quality(quality, self.neighbors.nearest(k))
+
     def decide(self, k: int, density: Array | None = None) -> Decision:
         """Find each ball's nearest denser ball. `density` is relative quality unless given."""
         backend = self.backend
         if len(self.radii) == 1:
             return Decision(np.ones(1), np.full(1, np.inf), np.full(1, -1, np.int32), "none")
         if density is None:
-            density = backend.relative_quality(self.quality, self.neighbors.nearest(k))
+            density = self.relative_quality(k)
         delta, parent, engine = backend.nearest_denser(self.graph(k), backend.xp.asarray(density))
         return Decision(*map(backend.to_host, (density, delta, parent)), engine=engine)  # type: ignore[misc]
 

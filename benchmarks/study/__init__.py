@@ -1,0 +1,1 @@
+"""The paper's study, part by part. See docs/study.md."""
