@@ -105,6 +105,9 @@ class NumpyRows:
             ]
         )
 
+    def matrix(self) -> Array:
+        return self.columns.T.copy()
+
     def membership(self, start: Array, size: Array) -> Array:
         balls = np.empty(len(self.order), np.int32)
         balls[self.order] = np.repeat(np.arange(len(size), dtype=np.int32), size)

@@ -1,6 +1,7 @@
 """The estimator with nothing to tune."""
 
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from gpu_lgbqpc.balls.budget import ball_budget, cut_to_budget
 from gpu_lgbqpc.balls.result import collect_router
 from gpu_lgbqpc.base import BallClusterer, warn_if_too_few
 from gpu_lgbqpc.fitted import Fitted
-from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.job import fitting
+from gpu_lgbqpc.partitioned import is_lazy
 from gpu_lgbqpc.peaks.affinity import NEIGHBORS
 from gpu_lgbqpc.peaks.basins import PEAK_NEIGHBORS
 from gpu_lgbqpc.peaks.count import choose_count
@@ -75,21 +77,20 @@ class AutoLGBQPC(BallClusterer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
-        threshold, job = check_noise_threshold(self.noise_threshold), Job(X, self.backend)
-        backend, n_rows = job.backend, job.shape[0]
-        asked = 0 if self.n_clusters is None else check_cluster_count(self.n_clusters, n_rows)
-
-        with job.memory_guard(), Progress(5, self.verbose) as progress:
-            progress.note(backend.name)
+        threshold = check_noise_threshold(self.noise_threshold)
+        with fitting(X, self.backend) as job, Progress(5, self.verbose) as progress:
+            n_rows = job.shape[0]
+            asked = 0 if self.n_clusters is None else check_cluster_count(self.n_clusters, n_rows)
+            progress.note(job.backend_name)
             with progress.stage("tree"):
                 tree = job.plant()
                 cut = cut_to_budget(tree, ball_budget(n_rows, asked))
                 balls, router = job.balls(tree, cut, 0.0), collect_router(tree, cut)
                 del tree
-            progress.note(f"{backend.name}, {len(balls):,} balls")
+            progress.note(f"{job.backend_name}, {len(balls):,} balls")
             warn_if_too_few(asked, len(balls))
             decision, hierarchy = build_hierarchy(
-                backend, balls, BASINS_PER_CLUSTER * asked, progress
+                job.backend, balls, BASINS_PER_CLUSTER * asked, progress
             )
             with progress.stage("labels"):
                 count = asked or choose_count(balls, hierarchy.basins, hierarchy.merges)
@@ -128,6 +129,12 @@ class AutoLGBQPC(BallClusterer):
 
     def _by_row(self, by_ball: Array) -> Array:
         membership = self._result.balls.membership
+        if membership is None:
+            raise AttributeError(
+                "A model fitted on Dask is stored without its rows. Use `predict`."
+            )
+        if is_lazy(membership):
+            return import_module("gpu_lgbqpc.partitioned.lazy").look_up(by_ball, membership)
         return gpu.array_module(membership).asarray(by_ball).take(membership)
 
     def labels_for(self, n_clusters: int) -> Array:
@@ -142,6 +149,4 @@ class AutoLGBQPC(BallClusterer):
 
     def score_outliers(self, X: Any) -> Array:
         """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""
-        fitted, job = self._result, self._job_for(X)
-        with job.memory_guard(whole_fit=False):
-            return fitted.score_rows(job)
+        return self._apply(Fitted.score_rows, X, np.float64, "outlier_score")

@@ -35,10 +35,14 @@ def bytes_needed(backend: Backend, shape: tuple[int, ...]) -> int:
     return shape[0] * (8 * shape[1] + 16) * backend.working_copies
 
 
+def check_backend_name(name: str) -> str:
+    if not isinstance(name, str) or name not in NAMES:
+        raise ValueError(f"backend must be one of {', '.join(map(repr, NAMES))}; got {name!r}.")
+    return name
+
+
 def get_backend(name: str) -> Backend:
     """Give the named back end, or raise an error that says what it lacks."""
-    if not isinstance(name, str) or name not in MODULES:
-        raise ValueError(f"backend must be one of {', '.join(map(repr, NAMES))}; got {name!r}.")
     if name == "cuda" and (problem := gpu.problem()):
         raise BackendUnavailableError(
             f"backend='cuda' cannot run. {problem} Or use backend='auto'."
@@ -53,15 +57,22 @@ def get_backend(name: str) -> Backend:
 
 
 def choose_backend(
-    name: str, shape: tuple[int, ...], fits: float = 1, on_device: bool = False
+    name: str,
+    shape: tuple[int, ...],
+    fits: float = 1,
+    on_device: bool = False,
+    resident_rows: int = 0,
 ) -> Backend:
-    """Resolve `name` for the work of so many `fits` of a matrix. All give the same labels."""
-    if name != "auto":
+    """Resolve `name` for the work of so many `fits` of a matrix. All give the same labels.
+
+    `resident_rows` says how many rows are in memory at a time, if that is not all of them.
+    """
+    if check_backend_name(name) != "auto":
         return get_backend(name)
     if on_device or job_size(shape) * min(fits, 1) >= GPU_WORTHY_JOB:
         if problem := gpu.problem():
             _warn_once(problem)
-        elif on_device or _fits_on_gpu(shape):
+        elif on_device or _fits_on_gpu((resident_rows or shape[0], shape[1])):
             return get_backend("cuda")
     return _fastest_on_host(int(job_size(shape) * fits))
 

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -19,6 +20,7 @@ from gpu_lgbqpc.backend import choose_backend
 from gpu_lgbqpc.balls.result import Balls, in_user_units
 from gpu_lgbqpc.fitted import Fitted
 from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.partitioned import is_lazy
 from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.protocols import Backend
 from gpu_lgbqpc.validation import check_ball_numbers
@@ -47,15 +49,14 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         labels = job.label_rows(fitted.with_noise(fitted.clusters.labels), fitted.balls.membership)
         validate_data(self, job.header, skip_check_array=True)
         self._fitted, self.labels_ = fitted, labels
-        self.backend_, self.timings_ = job.backend.name, seconds
+        self.backend_, self.timings_ = job.backend_name, seconds
 
     def __getstate__(self) -> dict[str, Any]:
-        """Give the state with every array on the host, so that it opens without CuPy."""
-        state = {name: gpu.on_host(value) for name, value in super().__getstate__().items()}
+        """Give the state with every array on the host, so that it opens without CuPy or Dask."""
+        items = super().__getstate__().items()
+        state = {name: gpu.on_host(value) for name, value in items if not is_lazy(value)}
         if "_fitted" in state:
-            balls = self._fitted.balls
-            balls = replace(balls, membership=gpu.on_host(balls.membership))
-            state["_fitted"] = replace(self._fitted, balls=balls)
+            state["_fitted"] = self._fitted.portable()
         return state
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -162,15 +163,23 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         labels : array of shape (n_rows,), int32
             Equal to `labels_` for the rows that were fitted.
         """
-        fitted, job = self._result, self._job_for(X)
-        with job.memory_guard(whole_fit=False):
-            return fitted.predict(job)
+        return self._apply(Fitted.predict, X, np.int32, "cluster")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one file, with no pickle in it. `gpu_lgbqpc.load` opens it."""
         import_module("gpu_lgbqpc.model_file").save(self, path)
 
-    def _job_for(self, X: Any) -> Job:
-        job = Job.for_prediction(X, self._usable_backend(), self._result.scaling)
+    def _apply(self, method: Callable[[Fitted, Job], Array], X: Any, dtype: type, name: str) -> Any:
+        """Give one value for each new row: at once, or lazily for Dask input."""
+        fitted = self._result
+        if is_lazy(X):
+            lazy = import_module("gpu_lgbqpc.partitioned.lazy")
+            X = lazy.in_whole_rows(X)
+            validate_data(self, lazy.header_of(X), skip_check_array=True, reset=False)
+            return lazy.map_rows(
+                X, partial(fitted.with_membership(None).apply, method, self.backend), dtype, name
+            )
+        job = Job.for_prediction(X, self._usable_backend(), fitted.scaling)
         validate_data(self, job.header, skip_check_array=True, reset=False)
-        return job
+        with job.memory_guard(whole_fit=False):
+            return method(fitted, job)

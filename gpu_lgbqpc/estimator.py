@@ -2,12 +2,10 @@
 
 from typing import Any, Self
 
-from gpu_lgbqpc.balls.candidates import grow_candidates
-from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_router
 from gpu_lgbqpc.base import BallClusterer, warn_if_too_few
 from gpu_lgbqpc.fitted import Fitted
-from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.job import fitting
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.progress import Progress
@@ -79,22 +77,19 @@ class LGBQPC(BallClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
         penalty, k = check_penalty(self.penalty), check_count("n_neighbors", self.n_neighbors)
-        job = Job(X, self.backend)
-        backend, n_clusters = job.backend, check_cluster_count(self.n_clusters, job.shape[0])
-
-        with job.memory_guard(), Progress(5, self.verbose) as progress:
-            progress.note(backend.name)
+        with fitting(X, self.backend) as job, Progress(5, self.verbose) as progress:
+            n_clusters = check_cluster_count(self.n_clusters, job.shape[0])
+            progress.note(job.backend_name)
             with progress.stage("tree"):
-                tree = job.plant()
-                generator = BallGenerator(grow_candidates(tree))
+                generator = job.generator()
             with progress.stage("cut"):
-                cut, granularity = generator.cut(penalty, n_clusters)
+                tree, (cut, granularity) = generator.tree, generator.cut(penalty, n_clusters)
                 balls, router = job.balls(tree, cut, granularity), collect_router(tree, cut)
                 del tree, generator
-            progress.note(f"{backend.name}, {len(balls):,} balls")
+            progress.note(f"{job.backend_name}, {len(balls):,} balls")
             warn_if_too_few(n_clusters, len(balls))
             with progress.stage("neighbours"):
-                neighborhood = Neighborhood(backend, balls, k)
+                neighborhood = Neighborhood(job.backend, balls, k)
             with progress.stage("peaks"):
                 decision = neighborhood.decide(k)
                 clusters = find_basins(neighborhood, decision, n_clusters)

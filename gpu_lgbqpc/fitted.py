@@ -1,6 +1,8 @@
 """A finished clustering, and what it says about new rows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from cpu_fallback.records import Array, Router
 from gpu_lgbqpc import gpu
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.partitioned import is_lazy
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 from gpu_lgbqpc.peaks.hierarchy import Hierarchy
@@ -27,6 +30,20 @@ class Fitted:
     hierarchy: Hierarchy | None = None
     noise_threshold: float | None = None
     scaling: Scaling | None = None  # What the command line did to the rows before the fit.
+
+    def with_membership(self, membership: Array | None) -> "Fitted":
+        return replace(self, balls=replace(self.balls, membership=membership))
+
+    def portable(self) -> "Fitted":
+        """Bring the membership to the host. A lazy one belongs to its data, and is left out."""
+        membership = self.balls.membership
+        return self.with_membership(None if is_lazy(membership) else gpu.on_host(membership))
+
+    def apply(self, method: Callable[["Fitted", Job], Array], backend: str, X: Any) -> Array:
+        """Run `predict` or `score_rows` on rows whose columns are known to be right."""
+        job = Job.for_prediction(X, backend, self.scaling)
+        with job.memory_guard(whole_fit=False):
+            return method(self, job)
 
     def outlier_scores(self, labels: Array) -> Array:
         """Score each ball within the clusters `labels`. Only a fit with a hierarchy can."""

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, in_user_units
 from gpu_lgbqpc.base import warn_if_too_few
@@ -35,9 +34,9 @@ def granular_balls(X: Any, penalty: float = 0.04, *, backend: str = "auto") -> B
     """
     penalty, job = check_penalty(penalty), Job(X, backend)
     with job.memory_guard():
-        tree = job.plant()
-        balls = job.balls(tree, *BallGenerator(grow_candidates(tree)).cut(penalty))
-    return in_user_units(balls, tree.scale)
+        generator = job.generator()
+        balls = job.balls(generator.tree, *generator.cut(penalty))
+    return in_user_units(balls, generator.tree.scale)
 
 
 def sweep(
@@ -68,7 +67,7 @@ def sweep(
     job = Job(X, backend, 1 + len(costs) * len(counts) / SETTINGS_PER_FIT)
     n_clusters = check_cluster_count(n_clusters, job.shape[0])
     with job.memory_guard():
-        generator = BallGenerator(grow_candidates(job.plant()))
+        generator = job.generator()
     return _sweep(job, generator, n_clusters, costs if counts else [], counts)
 
 

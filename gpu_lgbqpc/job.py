@@ -1,6 +1,7 @@
 """A user's matrix together with the back end that will work on it."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -10,11 +11,14 @@ import numpy as np
 from cpu_fallback.records import Array, Router
 from gpu_lgbqpc import gpu
 from gpu_lgbqpc.backend import bytes_needed, choose_backend
+from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.cut import Cut
+from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
+from gpu_lgbqpc.partitioned import is_lazy
 from gpu_lgbqpc.scaling import Scaling
-from gpu_lgbqpc.validation import as_matrix, column_names, refuse_non_finite
+from gpu_lgbqpc.validation import as_matrix, column_names, refuse_non_finite, stand_in
 
 # As a share of a fit.
 PREDICT_COST = 0.25
@@ -28,8 +32,9 @@ class Job:
         self.shape: tuple[int, int] = self.matrix.shape
         self.on_device = gpu.is_on_device(self.matrix)
         self.backend = choose_backend(backend, self.shape, fits, self.on_device)
+        self.backend_name = self.backend.name
         # What scikit-learn may look at, for the count and the names of the features.
-        self.header = self._empty_frame() if self.on_device else X
+        self.header = stand_in(self.shape[1], self.names) if self.on_device else X
         if self.backend.xp is np:
             self.matrix = gpu.on_host(self.matrix)
 
@@ -43,10 +48,6 @@ class Job:
             )
         return job
 
-    def _empty_frame(self) -> Any:
-        zeros = np.zeros((1, self.shape[1]))
-        return import_module("pandas").DataFrame(zeros, columns=self.names) if self.names else zeros
-
     def memory_guard(self, whole_fit: bool = True) -> AbstractContextManager[None]:
         """Explain a lack of memory in the body. Check beforehand if it is to hold a whole fit."""
         task = f"Clustering {self.shape[0]:,} rows of {self.shape[1]:,} features"
@@ -54,6 +55,9 @@ class Job:
 
     def plant(self) -> Tree:
         return plant(self.backend, self.matrix, self.names)
+
+    def generator(self) -> BallGenerator:
+        return BallGenerator(grow_candidates(self.plant()))
 
     def deliver(self, values: Array) -> Array:
         return import_module("cupy").asarray(values) if self.on_device else gpu.on_host(values)
@@ -74,3 +78,15 @@ class Job:
         if len(router.branches) == 0:
             return self.backend.xp.zeros(self.shape[0], np.int32)
         return self.backend.route(self.matrix, router)
+
+
+@contextmanager
+def fitting(X: Any, backend: str) -> Iterator[Job]:
+    """Hold the job of one fit, in memory or on Dask."""
+    if is_lazy(X):
+        with import_module("gpu_lgbqpc.partitioned.job").partitioned_job(X, backend) as job:
+            yield job
+    else:
+        job = Job(X, backend)
+        with job.memory_guard():
+            yield job

@@ -12,7 +12,7 @@ import numpy as np
 
 from cpu_fallback.memory import room_for
 from cpu_fallback.records import Array, Router
-from gpu_lgbqpc import __version__, gpu
+from gpu_lgbqpc import __version__
 from gpu_lgbqpc.atomic import replacing
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.balls.result import Balls
@@ -62,7 +62,7 @@ class ModelFileError(ValueError):
 
 
 def save(model: BallClusterer, path: str | os.PathLike[str]) -> None:
-    fitted = model._result
+    fitted = model._result.portable()
     decision, hierarchy = fitted.decision, fitted.hierarchy
     groups: list[tuple[list[str], Any]] = [
         (BALLS, [getattr(fitted.balls, name) for name in BALLS]),
@@ -99,10 +99,12 @@ def save(model: BallClusterer, path: str | os.PathLike[str]) -> None:
         archive.writestr(HEADER, json.dumps(header, indent=1, default=lambda number: number.item()))
         for listed, values in groups:
             for name, value in zip(listed, values, strict=True):
+                if value is None:  # The membership of a fit on Dask.
+                    continue
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.save(
                         member,
-                        np.asarray(gpu.on_host(value), "<" + ARRAYS[name][0]),
+                        np.asarray(value, "<" + ARRAYS[name][0]),
                         allow_pickle=False,
                     )
 
@@ -203,7 +205,11 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> BallCluste
         merges = Merges._make([*pick(MERGES), int(header["n_small"])])
         hierarchy = Hierarchy(Basins(*pick(BASINS)), merges, *pick(SCALES))
     fitted = Fitted(
-        Balls(granularity=float(header["granularity"]), **{name: arrays[name] for name in BALLS}),
+        Balls(
+            granularity=float(header["granularity"]),
+            **{name: arrays[name] for name in BALLS[:-1]},
+            membership=arrays.get("membership"),
+        ),
         Router._make([*pick(ROUTER), scale]),
         int(header["n_neighbors"]),
         Decision(arrays["density"], arrays["delta"], arrays["parent"], str(header["engine"])),
@@ -214,7 +220,8 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> BallCluste
     )
     model = ESTIMATORS[header["estimator"]](**header["parameters"])
     model._fitted, model.backend_, model.timings_ = fitted, header["backend"], header["timings"]
-    model.labels_ = fitted.with_noise(fitted.clusters.labels).take(fitted.balls.membership)
+    if fitted.balls.membership is not None:
+        model.labels_ = fitted.with_noise(fitted.clusters.labels).take(fitted.balls.membership)
     model.n_features_in_ = fitted.balls.centers.shape[1]
     if header["feature_names"] is not None:
         _require(len(header["feature_names"]) == model.n_features_in_, "column names")

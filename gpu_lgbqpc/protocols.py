@@ -62,6 +62,9 @@ class Rows(Protocol):
         `scale` has shape (m, d) and keeps every sum below 2**53, so the sums are exact.
         """
 
+    def matrix(self) -> Array:
+        """Give the rows in their present order, as a new array of shape (n, d)."""
+
     def membership(self, start: Array, size: Array) -> Array:
         """Number each row of X, as int32, by its ball. The balls are in order and cover X."""
 

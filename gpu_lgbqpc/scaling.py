@@ -4,7 +4,9 @@ A mean summed in floating point changes in its last bit when rows are shuffled, 
 to change a clustering.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,25 +31,43 @@ class Scaling(NamedTuple):
 
 def fit_scaling(X: Array, method: str = "standard") -> Scaling:
     """Fit z-scores (by the sample deviation), the range 0 to 1, or nothing. Constants become 0."""
-    n_rows, n_features = X.shape
+    return fit_scaling_in_parts(lambda function: [function(X)], X.shape[1], method)
+
+
+def fit_scaling_in_parts(
+    on_each: Callable[[Callable[[Array], Any]], list[Any]], n_features: int, method: str
+) -> Scaling:
+    """Do the same for rows in parts. `on_each(function)` lists its results on those with rows."""
     if method == "none":
         return Scaling(np.zeros(n_features), np.ones(n_features))
-    low, high = np.array([(column.min(), column.max()) for column in X.T], np.float64).T
-    half_range = high * 0.5 - low * 0.5
+    counts, lows, highs = zip(*on_each(_extent), strict=True)
+    n_rows, low = sum(counts), np.min(lows, axis=0)
+    half_range = np.max(highs, axis=0) * 0.5 - low * 0.5
     unit = Scaling(low, np.where(half_range > 0, np.minimum(half_range, 2.0**1022) * 2, 1.0))
     if method == "minmax":
         return unit
 
     # Values lie between 0 and 4 at most, and are summed as integers.
     grid = 2.0 ** (SUM_BITS - 3 - n_rows.bit_length())
-    mean, variance = np.empty((2, n_features))
-    for feature, column in enumerate(X.T):
-        values = Scaling(low[feature], unit.spread[feature]).apply(column)
-        mean[feature] = (values * grid).astype(np.int64).sum() / grid / n_rows
-        squares = ((values - mean[feature]) ** 2 * grid).astype(np.int64).sum()
-        variance[feature] = squares / grid / max(n_rows - 1, 1)
+    mean = sum(on_each(partial(_sums, unit, grid, None))) / grid / n_rows
+    variance = sum(on_each(partial(_sums, unit, grid, mean))) / grid / max(n_rows - 1, 1)
     shift = (low * 0.5 + mean * (unit.spread * 0.5)) * 2
     return Scaling(shift, np.where(variance > 0, np.sqrt(variance) * unit.spread, 1.0))
+
+
+def _extent(X: Array) -> tuple[int, Array, Array]:
+    low, high = np.array([(column.min(), column.max()) for column in X.T], np.float64).T
+    return len(X), low, high
+
+
+def _sums(unit: Scaling, grid: float, mean: Array | None, X: Array) -> Array:
+    """Sum each column in `unit`, or its squared distances from `mean`."""
+    sums = np.empty(X.shape[1], np.int64)
+    for feature, column in enumerate(X.T):
+        values = Scaling(unit.shift[feature], unit.spread[feature]).apply(column)
+        terms = values if mean is None else (values - mean[feature]) ** 2
+        sums[feature] = (terms * grid).astype(np.int64).sum()
+    return sums
 
 
 def standardize(X: Array) -> Array:

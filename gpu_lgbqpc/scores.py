@@ -25,11 +25,16 @@ def score(truth: Array, labels: Array) -> Scores:
         raise ValueError("No row has a known group to score against. Check the true labels.")
     truth, labels = truth[known].astype(np.int64), labels[known] - labels[known].min()
     cells = np.unique(truth * (int(labels.max()) + 1) + labels, return_counts=True)[1]
-    counts = [count[count > 0] for count in (np.bincount(truth), np.bincount(labels), cells)]
+    return score_counts(np.bincount(truth), np.bincount(labels), cells)
+
+
+def score_counts(by_truth: Array, by_label: Array, by_both: Array) -> Scores:
+    """Score from the rows in each true group, in each cluster and in each pair of the two."""
+    counts = [count[count > 0] for count in (by_truth, by_label, by_both)]
     if len({len(count) for count in counts}) == 1:
         return Scores(100.0, 100.0)
 
-    n_rows = len(truth)
+    n_rows = int(by_truth.sum())
     true_entropy, entropy, joint = (-(c / n_rows * np.log(c / n_rows)).sum() for c in counts)
     true_pairs, pairs, shared = (float((c * (c - 1.0)).sum()) for c in counts)
     expected = true_pairs * pairs / (n_rows * (n_rows - 1))

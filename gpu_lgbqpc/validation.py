@@ -1,6 +1,7 @@
 """Checking a user's arrays and parameters."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from cpu_fallback.records import Array
 from gpu_lgbqpc import gpu
+from gpu_lgbqpc.partitioned import is_lazy
 
 MAX_ROWS = 2**31 - 1
 VALUES_PER_SCAN = 2**22
@@ -62,11 +64,19 @@ def column_names(X: Any) -> list[Any] | None:
     return list(X.columns) if hasattr(X, "columns") else None
 
 
+def stand_in(n_features: int, names: Sequence[Any] | None) -> Any:
+    """Make one row for scikit-learn to count and name the features by, where X is out of reach."""
+    zeros = np.zeros((1, n_features))
+    return import_module("pandas").DataFrame(zeros, columns=names) if names else zeros
+
+
 def as_matrix(X: Any) -> Array:
     """View X as a two-dimensional array of real numbers, with no copy where it is one already.
 
     The back end finds NaN and infinity as it loads the rows: see `refuse_non_finite`.
     """
+    if is_lazy(X):
+        raise TypeError("Only the estimators take Dask input. Pass X.compute(), or a sample of it.")
     if sparse.issparse(X):
         raise TypeError(
             "X is a sparse matrix, and dense data is required. Use X.toarray() if that fits in "
@@ -134,20 +144,31 @@ def _from_objects(matrix: Array, names: Sequence[Any] | None) -> Array:
     return numbers
 
 
-def refuse_non_finite(X: Array, names: Sequence[Any] | None = None) -> None:
-    """Raise an error that locates the first NaN or infinity, if X has one."""
-    if X.dtype.kind != "f":
-        return
+def first_non_finite(X: Array) -> tuple[int, int, str] | None:
+    """Give the row, the column and the kind of the first NaN or infinity, if X has one."""
     step = max(1, VALUES_PER_SCAN // X.shape[1])
     with np.errstate(over="ignore"):
-        for begin in range(0, len(X), step):
+        for begin in range(0, len(X) * (X.dtype.kind == "f"), step):
             block = X[begin : begin + step].astype(np.float64, copy=False)
             is_finite = np.isfinite(block)
             if not is_finite.all():
                 row, column = divmod(int(is_finite.argmin()), X.shape[1])
-                found = "NaN" if np.isnan(float(block[row, column])) else "infinity"
-                raise ValueError(
-                    f"X contains {found}, first in row {begin + row}, column "
-                    f"{names[column] if names else column!r} (counting from 0). Drop such rows or "
-                    "fill them in, for example with sklearn.impute.SimpleImputer."
+                return (
+                    begin + row,
+                    column,
+                    "NaN" if np.isnan(float(block[row, column])) else "infinity",
                 )
+    return None
+
+
+def non_finite_error(row: int, column: int, found: str, names: Sequence[Any] | None) -> ValueError:
+    return ValueError(
+        f"X contains {found}, first in row {row}, column {names[column] if names else column!r} "
+        "(counting from 0). Drop such rows or fill them in, for example with "
+        "sklearn.impute.SimpleImputer."
+    )
+
+
+def refuse_non_finite(X: Array, names: Sequence[Any] | None = None) -> None:
+    if fault := first_non_finite(X):
+        raise non_finite_error(*fault, names)

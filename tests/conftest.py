@@ -1,15 +1,19 @@
+import io
 import os
 import shutil
 import sys
 from contextlib import nullcontext
 from importlib import import_module
 from importlib.util import find_spec
+from types import SimpleNamespace
 from typing import NamedTuple
 
+import polars as pl
 import pytest
 from hypothesis import HealthCheck, settings
 
 import gpu_lgbqpc
+from gpu_lgbqpc.cli.main import main
 from tests import emulator as host_emulator
 from tests.support import EVERYTHING
 
@@ -134,3 +138,21 @@ def make(request, estimator):
     name = "cuda" if request.param in CUDA_MODES else named_backend(request)
     for _ in enter_mode(request, request.param) if request.param in CUDA_MODES else [None]:
         yield lambda n_clusters, **options: estimator(n_clusters, backend=name, **options)
+
+
+@pytest.fixture
+def lgbqpc(capfd, tmp_path, monkeypatch):
+    """Run a command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        try:
+            found = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            found = stop.code
+        out, err = capfd.readouterr()
+        assert found == code, err
+        assert code == 0 or (len(err.splitlines()), out) == (1, ""), err
+        return SimpleNamespace(out=out, err=err, frame=lambda: pl.read_csv(io.StringIO(out)))
+
+    return run

@@ -22,6 +22,7 @@ from gpu_lgbqpc.balls.result import collect_balls
 from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
+from gpu_lgbqpc.scaling import standardize
 from gpu_lgbqpc.scores import score
 
 TRIALS = 60
@@ -77,6 +78,10 @@ def run(store: Store) -> str:
             best_of(X, truth, penalties, by_largest_radius)[0]
         ],
         "gamma fixed, from 0.5 to 500": lambda _: list(map(at_level, GAMMAS)),
+        "values rounded to 4, 3 and 2 decimals": lambda _: [
+            best_of(standardize(np.load(path)["X"].round(places)), truth, penalties)[0]
+            for places in (4, 3, 2)
+        ],
         "noise of 1e-12, which breaks ties": jittered(1e-12),
         "noise of 0.001": jittered(1e-3),
         "noise of 0.01": jittered(1e-2),

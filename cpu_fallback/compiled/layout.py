@@ -8,6 +8,7 @@ import numpy as np
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.lanes import NARROW
+from cpu_fallback.compiled.passes import value_at
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.records import Array
 
@@ -54,6 +55,13 @@ def _copy_to_blocks(chunk: Array, first: int, blocks: Array, order: Array, extre
             lanes.store(extremes, high_at, lanes.maximum(values, lanes.load(extremes, high_at)))
     for row in range(n_rows):
         order[np.uintp(first + row)] = first + row
+
+
+@kernel
+def copy_from_blocks(blocks: Array, matrix: Array) -> None:
+    for row in range(len(matrix)):
+        for feature in range(matrix.shape[1]):
+            matrix[row, feature] = value_at(blocks, row, feature)
 
 
 def to_blocks(X: Array) -> tuple[Array, Array, tuple[Array, Array]]:

@@ -8,7 +8,7 @@ import numpy as np
 from cpu_fallback.compiled import pieces as kernels
 from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.lanes import NARROW
-from cpu_fallback.compiled.layout import aligned_empty, to_blocks
+from cpu_fallback.compiled.layout import aligned_empty, copy_from_blocks, to_blocks
 from cpu_fallback.compiled.threads import run_weighted, task_count, thread_count
 from cpu_fallback.records import Array, Farthest, Nodes
 from cpu_fallback.segments import Segments, farthest_in_segments
@@ -150,6 +150,11 @@ class NumbaRows:
         sums = np.zeros((len(batch.pieces), *widths))
         batch.run(multiply, sums)
         return np.add.reduceat(sums, batch.by_ball.first)
+
+    def matrix(self) -> Array:
+        matrix = np.empty(self.shape)
+        copy_from_blocks(self.blocks, matrix)
+        return matrix
 
     def membership(self, start: Array, size: Array) -> Array:
         balls = aligned_empty(self.shape[:1], np.int32)

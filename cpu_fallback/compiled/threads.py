@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numba
 
+from cpu_fallback.parallelism import is_serial
 from cpu_fallback.records import Array
 
 # Waking a thread costs about as much as this many simple operations on a float.
@@ -31,6 +32,8 @@ if hasattr(os, "register_at_fork"):
 
 def thread_count() -> int:
     """Follow `NUMBA_NUM_THREADS` and `numba.set_num_threads` without starting Numba's pool."""
+    if is_serial.get():
+        return 1
     try:
         numba.threading_layer()
     except ValueError:

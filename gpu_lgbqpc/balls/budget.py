@@ -30,6 +30,7 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
     n_rows = tree.rows.shape[0]
     heavy = 1 if budget >= n_rows else TOLERANCE * n_rows / budget
     tree.reserve(2 * budget)
+    tree.look_ahead(max(1, n_rows // budget))
     table, above = np.empty((3, 0)), [np.empty(0, np.int64)]
     fresh = slice(0, 1)
     while True:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cpu_fallback.records import Array
 from gpu_lgbqpc.balls.abnormal import Rule, limits_of, one_deviation
 from gpu_lgbqpc.balls.tree import Level, Tree
 
@@ -39,11 +40,16 @@ def grow_candidates(
     xp, n_rows = tree.xp, tree.rows.shape[0]
     largest_leaf = largest_leaf or whole_cube_root(n_rows)
     tree.reserve(NODES_PER_FULL_LEAF * n_rows // largest_leaf)
+    tree.look_ahead(largest_leaf)
     upper, lower = tree.grow(xp.arange(1), largest_leaf), []
     if rule is not None:
-        leaves = xp.flatnonzero(tree.child[: tree.count] == 0)
-        abnormal = leaves[limits_of(tree, leaves, rule).exceeded_by(tree, leaves)]
+        abnormal = abnormal_leaves(tree, rule)
         # Two nodes a row, and some for the divisions that repair a cut.
         tree.reserve(2 * int(tree.nodes.size[abnormal].sum()) + 3 * tree.count)
         lower = tree.grow(abnormal, 1)
     return Candidates(tree, upper, lower, tree.count)
+
+
+def abnormal_leaves(tree: Tree, rule: Rule) -> Array:
+    leaves = tree.xp.flatnonzero(tree.child[: tree.count] == 0)
+    return leaves[limits_of(tree, leaves, rule).exceeded_by(tree, leaves)]

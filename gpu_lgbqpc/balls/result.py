@@ -23,7 +23,7 @@ class Balls:
     granularity : float
         The granularity level gamma.
     membership : array of shape (n_rows,), int32
-        Each row's ball. It is on the GPU if X was.
+        Each row's ball. It is on the GPU if X was, and lazy if X was.
     """
 
     centers: Array = field(repr=False)
@@ -58,11 +58,15 @@ def in_tree_order(tree: Tree, cut: Cut) -> Cut:
 
 def collect_balls(tree: Tree, cut: Cut, granularity: float) -> Balls:
     """Describe a cut that is in tree order. `membership` stays on the back end."""
+    membership = tree.rows.membership(tree.nodes.start[cut.balls], tree.nodes.size[cut.balls])
+    return describe_balls(tree, cut, granularity, membership)
+
+
+def describe_balls(tree: Tree, cut: Cut, granularity: float, membership: Array) -> Balls:
     nodes = tree.nodes
     centers = tree.backend.to_host(nodes.center.take(cut.balls, axis=0))
     radii, max_radii = tree.fetch(cut.balls, nodes.radius, nodes.max_radius)
     sizes, coverage = tree.fetch(cut.balls, nodes.size, nodes.coverage)
-    membership = tree.rows.membership(nodes.start[cut.balls], nodes.size[cut.balls])
     return Balls(centers, radii, max_radii, sizes, coverage, granularity, membership)
 
 

@@ -59,10 +59,16 @@ class Tree:
         """Divide balls that have no children yet and hold more than one distinct row."""
         self.reserve(2 * len(parents))
         children = slice(self.count, self.count + 2 * len(parents))
-        divide(self.xp, self.rows, self.nodes, parents, children.start)
+        self.measure_children(parents, children.start)
         self.child[parents] = self.xp.arange(children.start, children.stop, 2)
         self.child[children], self.count = 0, children.stop
         return Level(parents, children)
+
+    def measure_children(self, parents: Array, first_child: int) -> None:
+        divide(self.xp, self.rows, self.nodes, parents, first_child)
+
+    def look_ahead(self, largest_leaf: int) -> None:
+        """Hear that most balls above this size will be divided. Only a tree on Dask gains by it."""
 
     def children_of(self, parents: Array) -> Array:
         """List the children of divisible balls in pairs, dividing those that have none yet."""
@@ -72,14 +78,15 @@ class Tree:
         first = self.child[parents]
         return interleave(self.xp, first, first + 1)
 
-    def grow(self, leaves: Array, largest_leaf: int) -> list[Level]:
+    def grow(self, leaves: Array, largest_leaf: int, most_levels: float = math.inf) -> list[Level]:
         """Divide `leaves` until each ball under them is a point or within `largest_leaf` rows."""
 
         def is_open(nodes: Any) -> Array:
             return (self.nodes.size[nodes] > largest_leaf) & (self.nodes.max_radius[nodes] > 0)
 
-        levels, parents = [], leaves[is_open(leaves)]
-        while len(parents):
+        levels: list[Level] = []
+        parents = leaves[is_open(leaves)]
+        while len(parents) and len(levels) < most_levels:
             levels.append(level := self.divide(parents))
             parents = self.xp.flatnonzero(is_open(level.children)) + level.children.start
         return levels
@@ -92,7 +99,7 @@ class Tree:
 def plant(backend: Backend, X: Array, names: Sequence[Any] | None = None) -> Tree:
     """Load a matrix on a back end and measure its root ball. `names` go into error messages."""
     if len(X) > MAX_ROWS:
-        raise ValueError(f"X has {len(X):,} rows, and one device takes {MAX_ROWS:,}. Fit a sample.")
+        raise ValueError(f"X has {len(X):,} rows, and one device takes {MAX_ROWS:,}. Use Dask.")
     with np.errstate(over="ignore"):
         rows = backend.load_rows(X)
     low, high = rows.bounds()

@@ -130,6 +130,13 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("model", metavar="MODEL", help="a file written by --save")
     _add_table_options(predict, chooses_features=False)
 
+    for each in (cluster, predict):
+        each.add_argument(
+            "--scheduler",
+            metavar="ADDRESS|local",
+            help="run on Dask; FILE and OUT are then folders of Parquet files",
+        )
+
     sweep = command("sweep", "score the paper's LGBQPC over a grid of settings")
     add = sweep.add_argument
     add(

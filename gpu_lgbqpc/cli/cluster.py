@@ -1,5 +1,6 @@
 """`lgbqpc cluster`."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -42,11 +43,21 @@ def keep_model(
 
 
 def run(options: Namespace) -> int:
-    model, dataset = make_model(options), read_input(options)
+    model = make_model(options)
     if isinstance(model, LGBQPC) and options.clusters is None:
-        dataset.table.notes.append(
-            "the paper's method cannot find the count: it is 2 without --clusters"
+        warnings.warn(
+            "the paper's method cannot find the count, so it is 2. Give --clusters.", stacklevel=1
         )
+    if options.scheduler:
+        from gpu_lgbqpc.cli.on_dask import Folder, connected
+
+        folder = Folder(options)
+        with connected(options.scheduler):
+            scaling = folder.scaling()
+            keep_model(options, model.fit(folder.scaled(scaling)), scaling, folder.features)
+            return folder.finish(model)
+
+    dataset = read_input(options)
     scaling = fit_scaling(dataset.X, options.scale)
     labels = model.fit_predict(scaling.apply(dataset.X))
     keep_model(options, model, scaling, list(dataset.features.values()))

@@ -14,12 +14,12 @@ from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.output import with_clusters
 
 
-def describe_model(model: BallClusterer, scale: str, counts: Array) -> dict[str, Any]:
+def describe_model(options: Namespace, model: BallClusterer, counts: Array) -> dict[str, Any]:
     """`counts` has the rows of noise, then those of each cluster."""
     return {
         "method": type(model).__name__,
         "backend": model.backend_,
-        "scale": scale,
+        "scale": getattr(options, "scale", "as saved"),
         "balls": model.n_balls_,
         "clusters": model.n_clusters_,
         "sizes": counts[1:].tolist(),
@@ -27,28 +27,31 @@ def describe_model(model: BallClusterer, scale: str, counts: Array) -> dict[str,
     }
 
 
+def draw_clusters(
+    options: Namespace, model: BallClusterer, X: Array, labels: Array, names: list[str]
+) -> None:
+    """Draw two features in their own units, and more than two as the model saw them."""
+    if options.plot:
+        from gpu_lgbqpc import plot
+
+        scaling = model._result.scaling
+        shown = scaling.apply(X) if scaling and X.shape[1] > 2 else X
+        write_picture(options.plot, lambda ax: plot.clusters(shown, labels, ax, names=names))
+
+
 def finish(
     options: Namespace, dataset: Dataset, model: BallClusterer, labels: Array, seconds: float
 ) -> int:
     """Draw, write and report."""
     counts = np.bincount(labels + 1, minlength=model.n_clusters_ + 1)
-    scale = getattr(options, "scale", "as saved")
     summary = (
         describe_input(options, dataset)
-        | describe_model(model, scale, counts)
+        | describe_model(options, model, counts)
         | {"seconds": seconds}
     )
     if dataset.truth is not None:
         summary |= score(dataset.truth, labels)._asdict()
-    if options.plot:
-        from gpu_lgbqpc import plot
-
-        scaling, X = model._result.scaling, dataset.X
-        shown = scaling.apply(X) if scaling and X.shape[1] > 2 else X
-        write_picture(
-            options.plot,
-            lambda ax: plot.clusters(shown, labels, ax, names=list(dataset.features.values())),
-        )
+    draw_clusters(options, model, dataset.X, labels, list(dataset.features.values()))
     result = with_clusters(dataset, labels)
     write_output(options, result)
     if options.json and options.output in (None, "-"):

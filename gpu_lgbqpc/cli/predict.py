@@ -3,22 +3,35 @@
 import time
 from argparse import Namespace
 
+from gpu_lgbqpc.base import BallClusterer
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
 from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.model_file import load
 
 
+def _check_width(options: Namespace, model: BallClusterer, width: int) -> None:
+    if width != model.n_features_in_:
+        raise ValueError(
+            f"The model takes {model.n_features_in_} columns, and {options.file} gives {width}. "
+            "Name them in the model's order with --columns."
+        )
+
+
 def run(options: Namespace) -> int:
     model = load(options.model)
     names = list(getattr(model, "feature_names_in_", []))
+    if options.scheduler:
+        from gpu_lgbqpc.cli.on_dask import Folder, connected
+
+        folder, model.backend_ = Folder(options, names), options.backend
+        _check_width(options, model, len(folder.features))
+        with connected(options.scheduler):
+            return folder.finish(model)
+
     dataset = read_input(options, names)
-    if len(dataset.features) != model.n_features_in_:
-        raise ValueError(
-            f"The model takes {model.n_features_in_} columns, and {options.file} gives "
-            f"{len(dataset.features)}. Name them in the model's order with --columns."
-        )
+    _check_width(options, model, len(dataset.features))
     began, fitted = time.perf_counter(), model._result
     job = Job.for_prediction(dataset.X, options.backend, fitted.scaling)
-    labels, model.backend_ = fitted.predict(job), job.backend.name
+    labels, model.backend_ = fitted.predict(job), job.backend_name
     return finish(options, dataset, model, labels, time.perf_counter() - began)

@@ -110,6 +110,9 @@ class CudaRows:
         self._launch("statistics.sum_products", batch, *arguments, threads=threads)
         return sums
 
+    def matrix(self) -> Array:
+        return self.columns.T.copy()
+
     def membership(self, start: Array, size: Array) -> Array:
         balls = cp.empty_like(self.order)
         balls[self.order] = Batch(start, size, len(balls)).owner

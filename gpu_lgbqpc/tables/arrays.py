@@ -17,13 +17,19 @@ LIKELY_NAMES = ("x", "data", "fea", "features")
 
 def _table(columns: list[pl.Series]) -> Table:
     lines = np.arange(1, len(columns[0]) + 1 if columns else 1)
-    return Table(by_position(columns), lines, [column.name for column in columns], "row")
+    return Table(
+        by_position(columns), lines, [column.name for column in columns], "row", is_typed=True
+    )
 
 
 def read_parquet(data: bytes) -> Table:
     scan = pl.scan_parquet(io.BytesIO(data))
     check_size(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
-    return _table([part for column in scan.collect() for part in _unpack_vectors(column)])
+    return from_frame(scan.collect())
+
+
+def from_frame(frame: pl.DataFrame) -> Table:
+    return _table([part for column in frame for part in _unpack_vectors(column)])
 
 
 def _unpack_vectors(column: pl.Series) -> list[pl.Series]:

@@ -54,7 +54,7 @@ def read_dataset(path: str, options: ReadOptions, choice: Choice) -> Dataset:
             table, columns = lay_out(table, columns, options.header)
         if table.cells.is_empty():
             raise TableError("The table has no data rows. Check the step that wrote it.")
-        return _select(table, columns, choice)
+        return select_features(table, columns, choice)
     except TableError as error:
         raise TableError(f"{'standard input' if path == '-' else path}: {error}") from error
 
@@ -120,7 +120,9 @@ def _are_distinct(values: Array) -> bool:
     return all(np.diff(np.sort(part)).all() for part in (values[:1000], values))
 
 
-def _select(table: Table, columns: list[Numbers], choice: Choice) -> Dataset:
+def select_features(
+    table: Table, columns: list[Numbers], choice: Choice, may_be_empty: bool = False
+) -> Dataset:
     labels, names = table.labels(), [name.strip() for name in table.names or []]
     has_header = table.has_header
     reasons = dict.fromkeys(find_columns(labels, choice.ignore), "--ignore")
@@ -156,13 +158,15 @@ def _select(table: Table, columns: list[Numbers], choice: Choice) -> Dataset:
             "column 1 has distinct whole numbers; if they are identifiers, give --ignore 1"
         )
     X, is_complete = _matrix(table, {at: columns[at] for at in chosen}, choice.drop_missing)
+    if len(X) == 0 and not may_be_empty:
+        raise TableError("Every row lacks a value. Leave out the emptiest columns with --ignore.")
     return Dataset(
         table,
         X,
         is_complete,
         {at: labels[at] for at in chosen},
         {labels[at]: reason for at, reason in sorted(reasons.items())},
-        _group_numbers(table.cells[:, truth[0]], columns[truth[0]])[is_complete] if truth else None,
+        _group_numbers(table.cells[:, truth[0]])[is_complete] if truth else None,
     )
 
 
@@ -195,7 +199,7 @@ def _matrix(table: Table, columns: dict[int, Numbers], drop_missing: bool) -> tu
     if (gap := first(gaps)) is None:
         return X, is_complete
     count = np.count_nonzero(~is_complete)
-    if drop_missing and is_complete.any():
+    if drop_missing:
         table.notes.append(
             f"{count:,} row(s) with a missing value get no cluster, the first on {gap[0]}"
         )
@@ -207,13 +211,12 @@ def _matrix(table: Table, columns: dict[int, Numbers], drop_missing: bool) -> tu
     )
 
 
-def _group_numbers(cells: pl.Series, column: Numbers) -> Array:
-    """Number the distinct values of a column from 0, and give -1 for a missing one."""
-    keys = (
-        cells.cast(pl.String).str.strip_chars()
-        if column.is_text.any()
-        else pl.Series(column.values)
-    )
-    return np.where(
-        is_missing(cells), -1, keys.rank("dense").fill_null(0).to_numpy().astype(np.int64) - 1
-    )
+def group_keys(cells: pl.Series) -> pl.Series:
+    """Spell each known group in one way, so that 1 and 1.0 are one group; null if not known."""
+    text = cells.cast(pl.String).str.strip_chars().str.replace(r"^(-?\d+)\.0*$", "${1}")
+    return text.scatter(np.flatnonzero(is_missing(cells)), None)
+
+
+def _group_numbers(cells: pl.Series) -> Array:
+    """Number the groups from 0, and give -1 where none is known."""
+    return group_keys(cells).rank("dense").fill_null(0).to_numpy().astype(np.int64) - 1

@@ -32,6 +32,7 @@ class Result(NamedTuple):
     names: list[str]  # As typed.
     labels: list[str]  # Unique.
     values: dict[int, pl.Series]
+    is_typed: bool = True
 
 
 def new_column_name(taken: list[str]) -> str:
@@ -46,7 +47,7 @@ def with_clusters(dataset: Dataset, clusters: Array) -> Result:
     def for_all_rows(values: Array) -> pl.Series:
         if complete.all():
             return pl.Series(values)
-        return pl.Series(values[np.maximum(complete.cumsum() - 1, 0)]).scatter(
+        return pl.Series(np.append(values, values.dtype.type(0))[complete.cumsum() - 1]).scatter(
             np.flatnonzero(~complete), None
         )
 
@@ -58,7 +59,11 @@ def with_clusters(dataset: Dataset, clusters: Array) -> Result:
         else {}
     )
     return Result(
-        by_position([*table.cells, for_all_rows(clusters)]), [*names, name], [*labels, name], values
+        by_position([*table.cells, for_all_rows(clusters)]),
+        [*names, name],
+        [*labels, name],
+        values,
+        table.is_typed,
     )
 
 
@@ -119,7 +124,7 @@ def _typed(result: Result) -> list[pl.Series]:
     """Turn columns of text into numbers where nothing is lost, not even a leading zero."""
     columns = []
     for at, cells in enumerate(result.cells):
-        if cells.dtype == pl.String:
+        if cells.dtype == pl.String and not result.is_typed:
             text = cells.str.strip_chars()
             if text.count() and text.str.contains(PLAIN_NUMBER).all():
                 is_whole = not text.str.contains("[.eE]").any()

@@ -40,6 +40,7 @@ class Table:
     names: list[str] | None = None  # As typed; they may be empty or repeat.
     unit: str = "line"
     separator: str | None = None
+    is_typed: bool = False  # The format gives each column a type, so text is meant as text.
     notes: list[str] = field(default_factory=list)
     # Why the format itself marks a column as no feature, by position.
     set_aside: dict[int, str] = field(default_factory=dict)

@@ -35,6 +35,19 @@ def install():
     return device
 
 
+def install_for_dask():
+    """Run this on the client and each worker.
+
+    Dask rebuilds a CuPy array through RMM or Numba's CUDA driver, neither of which is emulated, so
+    arrays travel by pickle instead.
+    """
+    install()
+    from distributed.protocol import cuda_serialize, dask_serialize
+
+    for registry in (cuda_serialize, dask_serialize):
+        registry._lazy.pop("cupy", None)
+
+
 @cache
 def has_real_gpu():
     """Ask another process, since CuPy cannot be emulated once it is imported."""

@@ -1,0 +1,191 @@
+"""`cluster` and `predict` with --scheduler: a Parquet folder in, and a Parquet folder out."""
+
+import logging
+import shutil
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cpu_fallback.parallelism import one_thread
+from cpu_fallback.records import Array
+from gpu_lgbqpc.atomic import staging_path
+from gpu_lgbqpc.base import BallClusterer
+from gpu_lgbqpc.cli.files import check_outputs, choice_of
+from gpu_lgbqpc.cli.labelling import describe_model, draw_clusters
+from gpu_lgbqpc.cli.summary import describe_input, report
+from gpu_lgbqpc.extras import import_extra
+from gpu_lgbqpc.fitted import Fitted
+from gpu_lgbqpc.scaling import Scaling, fit_scaling_in_parts
+from gpu_lgbqpc.scores import score_counts
+from gpu_lgbqpc.tables.features import Choice, find_columns
+from gpu_lgbqpc.tables.folder import Part, count_groups, list_parts, sample_of
+from gpu_lgbqpc.tables.output import with_clusters
+
+dask = import_extra("dask", "dask", "--scheduler")
+dask_array = import_extra("dask.array", "dask", "--scheduler")
+distributed = import_extra("distributed", "dask", "--scheduler")
+
+# No dashboard, and no fixed port that a second run would find taken.
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
+CONNECT_SECONDS = 10
+PLOTTED_ROWS = 200_000
+
+
+class Folder:
+    """The parts of the input, and the columns that are its features."""
+
+    def __init__(self, options: Namespace, columns: Sequence[str] = ()) -> None:
+        check_outputs(options)
+        _check_target(options)
+        self.began = time.perf_counter()
+        self.options, self.parts = options, list_parts(options.file)
+        choice = choice_of(options, columns)
+        self.sample = sample_of(self.parts, choice)
+        self.features = list(self.sample.features.values())
+        self.choice = replace(choice, columns=self.features, ignore=())
+
+    def each(self, function: Callable[[Part], Any]) -> list[Any]:
+        """Make a lazy call for each part."""
+        return [dask.delayed(partial(function, part))() for part in self.parts]
+
+    def scaling(self) -> Scaling:
+        def on_each(function: Callable[[Array], Any]) -> list[Any]:
+            results = dask.compute(*self.each(partial(_unless_empty, function, self.choice)))
+            if all(result is None for result in results):
+                raise ValueError("Every row lacks a value. Leave out empty columns with --ignore.")
+            return [result for result in results if result is not None]
+
+        return fit_scaling_in_parts(on_each, len(self.features), self.options.scale)
+
+    def scaled(self, scaling: Scaling) -> Any:
+        shape, parts = (
+            (np.nan, len(self.features)),
+            self.each(partial(_scaled, scaling, self.choice)),
+        )
+        return dask_array.concatenate(
+            [dask_array.from_delayed(part, shape, np.float64) for part in parts]
+        )
+
+    def finish(self, model: BallClusterer) -> int:
+        """Write every part with its clusters, draw and report."""
+        options, n_rows = self.options, sum(part.n_rows for part in self.parts)
+        target = Path(options.output).resolve()
+        staged, step = staging_path(target), -(-n_rows // PLOTTED_ROWS) if options.plot else n_rows
+        write = partial(
+            _write_part,
+            model._result.with_membership(None),
+            options.backend,
+            self.choice,
+            staged,
+            step,
+        )
+        staged.mkdir()
+        try:
+            counts, points, labels = zip(*dask.compute(*self.each(write)), strict=True)
+            if sum(1 for _ in staged.rglob("*.parquet")) != len(self.parts):
+                raise ValueError(
+                    "The workers wrote elsewhere. Put OUT on a file system that all share."
+                )
+            staged.rename(target)
+        finally:
+            shutil.rmtree(staged, ignore_errors=True)
+
+        table = pl.concat(counts).cast({"len": pl.Int64})
+        sizes = np.bincount(
+            table["cluster"].to_numpy() + 1, table["len"], model.n_clusters_ + 1
+        ).astype(int)
+        summary = describe_input(options, self.sample) | describe_model(options, model, sizes)
+        summary |= {
+            "rows": n_rows,
+            "rows_dropped": n_rows - int(sizes.sum()),
+            "seconds": time.perf_counter() - self.began,
+        }
+        summary["notes"] = [f"read {len({part.path for part in self.parts}):,} Parquet file(s)"]
+        if len(known := table.drop_nulls()):
+            totals = (
+                known.group_by(keys).agg(pl.sum("len"))["len"].to_numpy()
+                for keys in ("truth", "cluster", ["truth", "cluster"])
+            )
+            summary |= score_counts(*totals)._asdict()
+        draw_clusters(options, model, np.concatenate(points), np.concatenate(labels), self.features)
+        report(options, summary)
+        return 0
+
+
+def _check_target(options: Namespace) -> None:
+    if options.output in (None, "-"):
+        raise ValueError("--scheduler writes a folder of Parquet files. Name a new one with -o.")
+    source = Path(options.file).resolve()
+    if Path(options.output).exists() or source in Path(options.output).resolve().parents:
+        raise ValueError(
+            f"-o {options.output} must be a new folder, outside the input. Choose another name."
+        )
+
+
+def _unless_empty(function: Callable[[Array], Any], choice: Choice, part: Part) -> Any:
+    X = part.read(choice).X
+    return function(X) if len(X) else None
+
+
+def _scaled(scaling: Scaling, choice: Choice, part: Part) -> Array:
+    return scaling.apply(part.read(choice).X)
+
+
+def _write_part(
+    fitted: Fitted, backend: str, choice: Choice, folder: Path, step: int, part: Part
+) -> tuple[pl.DataFrame, Array, Array]:
+    """Write one part, and give its counts and a sample of its rows with their labels."""
+    dataset = part.read(choice)
+    with one_thread():
+        labels = (
+            fitted.apply(Fitted.predict, backend, dataset.X)
+            if len(dataset.X)
+            else np.empty(0, np.int32)
+        )
+    result = with_clusters(dataset, labels)
+    path = folder / f"{Path(part.name).with_suffix('')}-{part.first:012}.parquet"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    part.frame().with_columns(result.cells[:, -1].alias(result.labels[-1])).write_parquet(path)
+    truth = find_columns(dataset.table.labels(), [choice.truth])[0] if choice.truth else None
+    return count_groups(dataset, labels, truth), dataset.X[::step].copy(), labels[::step].copy()
+
+
+@contextmanager
+def connected(scheduler: str) -> Iterator[None]:
+    """Use the scheduler at an address or, for "local", a worker process on each core."""
+    # A task's error comes back as this command's one line, so Dask need not print it too.
+    quiet = {
+        "logging.distributed": "critical",
+        "distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s",
+    }
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with dask.config.set(quiet):
+        try:
+            if scheduler == "local":
+                client = distributed.Client(**LOOPBACK, silence_logs=logging.CRITICAL)
+            else:
+                client = distributed.Client(scheduler)
+        except (OSError, ValueError) as error:
+            raise ValueError(
+                f"No Dask scheduler answers at {scheduler} ({error}). "
+                "Check the address, or give local."
+            ) from error
+        with client:
+            try:
+                yield
+            except distributed.KilledWorker as error:
+                raise MemoryError(
+                    "Workers died on one task again and again. Give each more memory."
+                ) from error

@@ -1,0 +1,183 @@
+"""The `Rows` protocol over shards: each pass runs on the workers, and merges exactly."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_fallback.records import Array, Farthest
+from cpu_fallback.segments import Segments, farthest_in_segments
+from gpu_lgbqpc.partitioned import tasks
+from gpu_lgbqpc.partitioned.executor import LocalExecutor
+
+
+class Part(NamedTuple):
+    """The rows that one shard holds of some of a batch's balls."""
+
+    shard: int
+    balls: Array
+    start: Array
+    size: Array
+
+
+class Batch(NamedTuple):
+    start: Array
+    size: Array
+    n_rows: int
+    parts: list[Part]
+
+
+class ShardedRows:
+    """Rows in shards. Positions count through all rows in tree order, as on a single device.
+
+    At first the shards are the user's partitions, and each holds a part of every ball: ball
+    boundary `edges[i]` lies at `local[s, i]` in shard s. After `regroup`, shard s is the run of
+    positions from `edges[s]` to `edges[s + 1]`.
+    """
+
+    def __init__(
+        self,
+        executor: LocalExecutor,
+        plan: tasks.Plan,
+        shards: list[Any],
+        surveys: Sequence[tasks.Survey],
+    ) -> None:
+        self.executor, self.plan, self.shards, self.shape = executor, plan, shards, plan.shape
+        self.low = np.min([survey.low for survey in surveys], axis=0)
+        self.high = np.max([survey.high for survey in surveys], axis=0)
+        self.edges = np.array([0, plan.shape[0]])
+        self.local: Array | None = np.array([[0, survey.n_rows] for survey in surveys])
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self.low, self.high
+
+    def rescale(self, factor: float) -> None:
+        self.shards = self.executor.keep(
+            (partial(tasks.rescale, factor), [shard]) for shard in self.shards
+        )
+
+    def _local_ranges(self, start: Array, stop: Array) -> Iterator[tuple[Array, Array]]:
+        if self.local is None:
+            for first, last in pairwise(self.edges):
+                yield start.clip(first, last) - first, stop.clip(first, last) - first
+        else:
+            begin, end = self.edges.searchsorted(start), self.edges.searchsorted(stop)
+            yield from ((offsets[begin], offsets[end]) for offsets in self.local)
+
+    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
+        parts = [
+            Part(shard, balls, begin[balls], (end - begin)[balls])
+            for shard, (begin, end) in enumerate(self._local_ranges(start, start + size))
+            if len(balls := np.flatnonzero(end > begin))
+        ]
+        return Batch(start, size, int(size.sum()), parts)
+
+    def _run(self, name: str, batch: Batch, *arguments: Any) -> list[Any]:
+        def call(part: Part) -> Any:
+            own = [each[part.balls] if isinstance(each, np.ndarray) else each for each in arguments]
+            return partial(tasks.run_pass, self.plan, name, part.start, part.size, own)
+
+        return self.executor.gather((call(part), [self.shards[part.shard]]) for part in batch.parts)
+
+    def replace_shards(self, parts: Sequence[Part], calls: Sequence[Any]) -> list[Any]:
+        """Put each call's result in the place of its part's shard, and give their reports."""
+        made = self.executor.keep(
+            (call, [self.shards[part.shard]]) for part, call in zip(parts, calls, strict=True)
+        )
+        for part, shard in zip(parts, made, strict=True):
+            self.shards[part.shard] = shard
+        return self.executor.reports(made)
+
+    @staticmethod
+    def _merge(batch: Batch, results: Sequence[Array], operation: np.ufunc = np.add) -> Array:
+        merged = np.zeros((len(batch.size), *results[0].shape[1:]), results[0].dtype)
+        for part, result in zip(batch.parts, results, strict=True):
+            merged[part.balls] = operation(merged[part.balls], result)
+        return merged
+
+    def _sum_and_farthest(
+        self, name: str, batch: Batch, *arguments: Array
+    ) -> tuple[Array, Farthest]:
+        sums, found = zip(*self._run(name, batch, *arguments), strict=True)
+        balls = np.concatenate([part.balls for part in batch.parts])
+        squared, rows = (np.concatenate(each)[balls.argsort()] for each in zip(*found, strict=True))
+        counts = np.bincount(balls)
+        farthest = farthest_in_segments(Segments(counts.cumsum() - counts, counts), squared, rows.T)
+        return self._merge(batch, sums), Farthest(*farthest)
+
+    def sum_offsets(self, batch: Batch, anchor: Array, scale: Array) -> Array:
+        return self._merge(batch, self._run("sum_offsets", batch, anchor, scale))
+
+    def sum_squares(self, batch: Batch, center: Array, scale: Array) -> Array:
+        return self._merge(batch, self._run("sum_squares", batch, center, scale))
+
+    def sum_products(
+        self, batch: Batch, center: Array, scale: Array, first: slice, second: slice
+    ) -> Array:
+        return self._merge(batch, self._run("sum_products", batch, center, scale, first, second))
+
+    def sum_distances(
+        self, batch: Batch, anchor: Array, offset: Array, scale: Array
+    ) -> tuple[Array, Farthest]:
+        return self._sum_and_farthest("sum_distances", batch, anchor, offset, scale)
+
+    def cover(
+        self, batch: Batch, anchor: Array, offset: Array, limit: Array, alpha: Array
+    ) -> tuple[Array, Farthest]:
+        return self._sum_and_farthest("cover", batch, anchor, offset, limit, alpha)
+
+    def split(self, batch: Batch, alpha: Array, beta: Array) -> tuple[Array, Array]:
+        """Split each shard's part of the balls. This is needed only before `regroup`."""
+        assert self.local is not None
+        calls = [
+            partial(
+                tasks.split, self.plan, part.start, part.size, (alpha[part.balls], beta[part.balls])
+            )
+            for part in batch.parts
+        ]
+        fronts, reach = zip(*self.replace_shards(batch.parts, calls), strict=True)
+        alpha_size, before = self._merge(batch, fronts), self.edges.searchsorted(batch.start)
+        middles = self.local[:, before]
+        for part, front in zip(batch.parts, fronts, strict=True):
+            middles[part.shard, part.balls] += front
+        self.edges = np.insert(self.edges, before + 1, batch.start + alpha_size)
+        self.local = np.insert(self.local, before + 1, middles, axis=1)
+        return alpha_size, self._merge(batch, reach, np.maximum)
+
+    def regroup(self, most_rows: int) -> None:
+        """Move each undivided ball's rows to one shard, of `most_rows` at most.
+
+        A larger ball holds equal rows and is never divided, so its parts stay apart.
+        """
+        assert self.local is not None
+        local, bins = self.local, [0]
+        while bins[-1] < len(self.edges) - 1:
+            last = self.edges.searchsorted(self.edges[bins[-1]] + most_rows, "right") - 1
+            bins.append(max(int(last), bins[-1] + 1))
+        wanted = [
+            (shard, a, b)
+            for shard in range(len(local))
+            for a, b in pairwise(bins)
+            if local[shard, b] > local[shard, a]
+        ]
+        pieces = self.executor.keep(
+            (partial(tasks.cut_piece, local[shard, a], local[shard, b]), [self.shards[shard]])
+            for shard, a, b in wanted
+        )
+        self.shards = []
+        self.executor.wait(pieces)
+
+        sources: dict[tuple[int, int], dict[int, Any]] = {each: {} for each in pairwise(bins)}
+        for (shard, a, b), piece in zip(wanted, pieces, strict=True):
+            sources[a, b][shard] = piece
+        calls, sizes = [], [0]
+        for (a, b), held in sources.items():
+            is_large = self.edges[b] - self.edges[a] > most_rows
+            for group in [[shard] for shard in held] if is_large else [list(held)]:
+                counts = np.diff(local[group, a : b + 1])
+                calls.append((partial(tasks.join_pieces, counts), [held[shard] for shard in group]))
+                sizes.append(counts.sum())
+        self.shards = self.executor.keep(calls)
+        self.edges, self.local = np.cumsum(sizes), None

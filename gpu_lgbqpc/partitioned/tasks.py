@@ -1,0 +1,188 @@
+"""What workers run. A shard is a pair: a float64 matrix, and a small report for the client.
+
+The matrix stays on the side, host or GPU, where the user's partition was.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from cpu_fallback.parallelism import one_thread
+from cpu_fallback.records import Array, Nodes
+from cpu_fallback.segments import Segments
+from gpu_lgbqpc import gpu
+from gpu_lgbqpc.backend import choose_backend
+from gpu_lgbqpc.balls.candidates import Candidates
+from gpu_lgbqpc.balls.cut import best_cut, quality
+from gpu_lgbqpc.balls.division import interleave
+from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.protocols import Backend
+from gpu_lgbqpc.validation import as_matrix, first_non_finite
+
+Shard: TypeAlias = tuple[Array, Any]
+
+
+class Plan(NamedTuple):
+    """What every task of a fit needs to know."""
+
+    backend: str
+    shape: tuple[int, int]  # Of all the data, so that "auto" chooses alike for every shard.
+
+    def resolve(self, matrix: Array) -> Backend:
+        return choose_backend(
+            self.backend, self.shape, on_device=gpu.is_on_device(matrix), resident_rows=len(matrix)
+        )
+
+
+class Survey(NamedTuple):
+    n_rows: int
+    low: Array = None
+    high: Array = None
+    fault: tuple[int, int, str] | None = None  # The first value that is not finite.
+
+
+class Divisions(NamedTuple):
+    """Some balls by their ranges, and their children in pairs."""
+
+    start: Array
+    size: Array
+    children: Nodes
+
+
+def survey(partition: Any) -> Shard:
+    """Check one of the user's partitions, and find its bounds."""
+    if len(partition) == 0:
+        return None, Survey(0)
+    matrix = as_matrix(partition)
+    with np.errstate(over="ignore"):
+        matrix = gpu.array_module(matrix).ascontiguousarray(matrix, np.float64)
+    # Reducing a column at a time is much the faster way for few features.
+    columns = matrix.T if matrix.shape[1] < 8 else None
+    low, high = (
+        gpu.on_host(getattr(matrix, name)(axis=0))
+        if columns is None
+        else np.array([float(getattr(each, name)()) for each in columns])
+        for name in ("min", "max")
+    )
+    return matrix, Survey(len(matrix), low, high, first_non_finite(matrix))
+
+
+def name_backend(plan: Plan, shard: Shard) -> str:
+    return plan.resolve(shard[0]).name
+
+
+def rescale(factor: float, shard: Shard) -> Shard:
+    return shard[0] * factor, None
+
+
+class Loaded:
+    """Some balls of a shard on a back end. If they are a small part of it, only they are copied."""
+
+    def __init__(self, backend: Backend, matrix: Array, start: Array, size: Array) -> None:
+        self.backend, self.matrix, self.start, self.positions = backend, matrix, start, None
+        if 2 * size.sum() < len(matrix):
+            segments = Segments(start, size)
+            self.start, self.positions = (
+                segments.first,
+                gpu.array_module(matrix).asarray(segments.positions),
+            )
+            matrix = matrix.take(self.positions, axis=0)
+        self.rows = backend.load_rows(gpu.on_host(matrix) if backend.xp is np else matrix)
+        self.size = size
+
+    def run(self, name: str, arguments: Sequence[Any]) -> Any:
+        """Run a pass of `Rows`, and bring its result to the host."""
+        xp = self.backend.xp
+        batch = self.rows.batch(xp.asarray(self.start), xp.asarray(self.size), int(self.size.sum()))
+        given = (xp.asarray(each) if isinstance(each, np.ndarray) else each for each in arguments)
+        return _on_host(getattr(self.rows, name)(batch, *given))
+
+    def reordered(self) -> Array:
+        """Give a copy of the shard, with the rows where the passes have moved them."""
+        moved = self.rows.matrix()
+        moved = (
+            gpu.array_module(self.matrix).asarray(moved)
+            if gpu.is_on_device(self.matrix)
+            else gpu.on_host(moved)
+        )
+        if self.positions is None:
+            return moved
+        matrix = self.matrix.copy()
+        matrix[self.positions] = moved
+        return matrix
+
+
+def _on_host(result: Any) -> Any:
+    return tuple(map(_on_host, result)) if isinstance(result, tuple) else gpu.on_host(result)
+
+
+@contextmanager
+def _load(plan: Plan, shard: Shard, start: Array, size: Array) -> Iterator[Loaded]:
+    """Dask already runs a task on each core, so a task keeps to one thread."""
+    backend = plan.resolve(shard[0])
+    with one_thread(), backend.room_for(0, f"A partition of {len(shard[0]):,} rows"):
+        yield Loaded(backend, shard[0], start, size)
+
+
+def run_pass(
+    plan: Plan, name: str, start: Array, size: Array, arguments: Sequence[Any], shard: Shard
+) -> Any:
+    with _load(plan, shard, start, size) as loaded:
+        return loaded.run(name, arguments)
+
+
+def split(plan: Plan, start: Array, size: Array, pivots: Sequence[Array], shard: Shard) -> Shard:
+    with _load(plan, shard, start, size) as loaded:
+        report = loaded.run("split", pivots)
+        return loaded.reordered(), report
+
+
+class Growth(NamedTuple):
+    """How far to divide, and which divisions to report."""
+
+    largest_leaf: int = 1
+    most_levels: float = math.inf
+    # A cost per ball and gamma, to report only the divisions that the best cut makes.
+    best_at: tuple[float, float] | None = None
+
+
+def grow(plan: Plan, roots: Nodes, growth: Growth, shard: Shard) -> Shard:
+    """Divide balls that lie whole in this shard."""
+    with _load(plan, shard, roots.start, roots.size) as loaded:
+        backend, xp = loaded.backend, loaded.backend.xp
+        tree = Tree(
+            backend, loaded.rows, Nodes._make(map(xp.asarray, roots._replace(start=loaded.start)))
+        )
+        levels = tree.grow(xp.arange(tree.count), growth.largest_leaf, growth.most_levels)
+        nodes, known = tree.nodes, slice(tree.count)
+        parents = xp.flatnonzero(tree.child[known])
+        if growth.best_at:
+            cost, gamma = growth.best_at
+            score = quality(nodes.coverage[known], nodes.radius[known], gamma) - cost
+            parents = best_cut(Candidates(tree, levels, [], tree.count), score).above
+
+        both = interleave(xp, tree.child[parents], tree.child[parents] + 1)
+        children = Nodes._make(backend.to_host(column.take(both, axis=0)) for column in nodes)
+        if loaded.positions is not None:
+            children = children._replace(start=gpu.on_host(loaded.positions)[children.start])
+        size = children.size[0::2] + children.size[1::2]
+        return loaded.reordered(), Divisions(children.start[0::2].copy(), size, children)
+
+
+def cut_piece(begin: int, end: int, shard: Shard) -> Array:
+    return shard[0][begin:end].copy()
+
+
+def join_pieces(sizes: Array, *pieces: Array) -> Shard:
+    """Gather balls from pieces that each hold parts of them. `sizes` is (pieces, balls)."""
+    if len(pieces) == 1:
+        return pieces[0], None
+    ends = sizes.cumsum(axis=1)
+    runs = [
+        pieces[piece][ends[piece, ball] - sizes[piece, ball] : ends[piece, ball]]
+        for ball, piece in zip(*np.nonzero(sizes.T), strict=True)
+    ]
+    return gpu.array_module(pieces[0]).concatenate(runs), None

@@ -1,0 +1,146 @@
+"""The client's tree over sharded rows: the balls and what lies above them, and nothing below."""
+
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from cpu_fallback.records import Array, Nodes
+from gpu_lgbqpc.backend import get_backend
+from gpu_lgbqpc.balls.candidates import abnormal_leaves, grow_candidates, whole_cube_root
+from gpu_lgbqpc.balls.cut import Cut
+from gpu_lgbqpc.balls.division import interleave
+from gpu_lgbqpc.balls.generator import BallGenerator
+from gpu_lgbqpc.balls.tree import Level, Tree, root_tree
+from gpu_lgbqpc.partitioned import tasks
+from gpu_lgbqpc.partitioned.rows import ShardedRows
+from gpu_lgbqpc.protocols import Rows
+
+# A task takes several times its shard's size.
+SHARD_BYTES = 2**25
+SHARDS_PER_THREAD = 2
+# A round of tasks costs more than dividing deeper than was asked.
+LEVELS_A_ROUND = 3
+
+
+def _keys(start: Array, size: Array) -> Array:
+    """Name balls by their ranges. Complex numbers sort as pairs."""
+    return start + 1j * size
+
+
+class KnownDivisions:
+    """Divisions that the workers have made, for the client's tree to take in its own order."""
+
+    def __init__(self, found: list[tasks.Divisions]) -> None:
+        keys = np.concatenate([_keys(each.start, each.size) for each in found])
+        self.order = keys.argsort()
+        self.keys = np.append(keys[self.order], np.inf)
+        self.children = Nodes._make(
+            map(np.concatenate, zip(*(each.children for each in found), strict=True))
+        )
+
+    def find(self, nodes: Nodes, parents: Array) -> tuple[Array, Array]:
+        """Mark the parents that are known, and give the places of their children."""
+        keys = _keys(nodes.start[parents], nodes.size[parents])
+        at: Array = self.keys.searchsorted(keys)
+        is_known = self.keys[at] == keys
+        first = 2 * self.order[at[is_known]]
+        return is_known, interleave(np, first, first + 1)
+
+
+class ShardedTree(Tree):
+    """Nodes get the numbers that they have on one device, however the workers came by them.
+
+    Balls too large for a shard are divided first, by passes over all partitions. Their rows are
+    then regrouped, so that every other division is the work of a single task.
+    """
+
+    def __init__(self, rows: ShardedRows) -> None:
+        n_rows, n_features = rows.shape
+        top = root_tree(get_backend("numpy"), cast(Rows, rows), *rows.bounds())
+        super().__init__(top.backend, top.rows, top.nodes, top.scale)
+        share = -(-n_rows // (SHARDS_PER_THREAD * rows.executor.threads))
+        most_rows = max(min(SHARD_BYTES // (8 * n_features), share), whole_cube_root(n_rows))
+        top.grow(np.arange(1), most_rows)
+        rows.regroup(most_rows)
+
+        parents = np.flatnonzero(top.child[: top.count])
+        children = interleave(np, top.child[parents], top.child[parents] + 1)
+        found = (
+            top.nodes.start[parents],
+            top.nodes.size[parents],
+            Nodes._make(column[children] for column in top.nodes),
+        )
+        self.sharded, self.top = rows, top
+        self.known = [KnownDivisions([tasks.Divisions(*found)])]
+
+    def look_ahead(self, largest_leaf: int) -> None:
+        nodes, known = self.top.nodes, slice(self.top.count)
+        is_open = (nodes.size[known] > largest_leaf) & (nodes.max_radius[known] > 0)
+        self.known += self.ask_workers(
+            nodes,
+            np.flatnonzero(is_open & (self.top.child[known] == 0)),
+            tasks.Growth(largest_leaf),
+        )
+
+    def ask_workers(self, nodes: Nodes, balls: Array, growth: tasks.Growth) -> list[KnownDivisions]:
+        """Run `tasks.grow` on balls that each lie in one shard."""
+        rows = self.sharded
+        parts = rows.batch(nodes.start[balls], nodes.size[balls]).parts
+        roots = (
+            Nodes._make(column[balls[part.balls]] for column in nodes)._replace(start=part.start)
+            for part in parts
+        )
+        calls = [partial(tasks.grow, rows.plan, each, growth) for each in roots]
+        found = [
+            tasks.Divisions(start + first, size, children._replace(start=children.start + first))
+            for first, (start, size, children) in zip(
+                (rows.edges[part.shard] for part in parts),
+                rows.replace_shards(parts, calls),
+                strict=True,
+            )
+        ]
+        return [KnownDivisions(found)] if found else []
+
+    def measure_children(self, parents: Array, first_child: int) -> None:
+        pending = np.arange(len(parents))
+
+        def take(divisions: KnownDivisions) -> Array:
+            is_known, places = divisions.find(self.nodes, parents[pending])
+            first = first_child + 2 * pending[is_known]
+            for column, values in zip(self.nodes, divisions.children, strict=True):
+                column[interleave(np, first, first + 1)] = values.take(places, axis=0)
+            return pending[~is_known]
+
+        for divisions in self.known:
+            pending = take(divisions) if len(pending) else pending
+        for divisions in self.ask_workers(
+            self.nodes, parents[pending], tasks.Growth(1, LEVELS_A_ROUND)
+        ):
+            self.known.append(divisions)
+            take(divisions)
+
+    def grow_best(self, leaves: Array, cost: float, gamma: float) -> list[Level]:
+        """Divide leaves all the way on the workers, and take over only what the best cut opens."""
+        levels = []
+        for divisions in self.ask_workers(self.nodes, leaves, tasks.Growth(best_at=(cost, gamma))):
+            self.known.append(divisions)
+            while len(parents := leaves[divisions.find(self.nodes, leaves)[0]]):
+                levels.append(level := self.divide(parents))
+                leaves = np.arange(level.children.start, level.children.stop)
+        return levels
+
+
+class ShardedGenerator(BallGenerator):
+    """GB-POJG+ for one penalty. The tree under abnormal leaves is as large as X, and stays put."""
+
+    tree: ShardedTree
+
+    def __init__(self, tree: ShardedTree) -> None:
+        super().__init__(grow_candidates(tree, rule=None))
+
+    def cut_at(self, cost: float, gamma: float, least_balls: int) -> Cut:
+        lower = self.tree.grow_best(abnormal_leaves(self.tree, self.rule), cost, gamma)
+        self.candidates = replace(self.candidates, lower=lower, count=self.tree.count)
+        return super().cut_at(cost, gamma, least_balls)

@@ -1,0 +1,105 @@
+"""A folder of Parquet files, as parts that workers read and write on their own."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.tables.arrays import from_frame
+from gpu_lgbqpc.tables.features import Choice, Dataset, group_keys, select_features
+from gpu_lgbqpc.tables.numbers import read_numbers
+from gpu_lgbqpc.tables.records import Table, TableError
+
+VALUES_PER_PART = 2**22
+# The columns are chosen from this many rows.
+SAMPLE_ROWS = 10_000
+
+
+class Part(NamedTuple):
+    path: str
+    name: str  # Its file's path within the folder.
+    first: int
+    n_rows: int
+
+    def frame(self) -> pl.DataFrame:
+        return _scan(self.path).slice(self.first, self.n_rows).collect()
+
+    def table(self) -> Table:
+        table = from_frame(self.frame())
+        table.lines += self.first
+        return table
+
+    def read(self, choice: Choice) -> Dataset:
+        """Read the features. A part may be left with no complete row, where a file may not."""
+        try:
+            table = self.table()
+            return select_features(table, read_numbers(table, None), choice, may_be_empty=True)
+        except TableError as error:
+            raise TableError(f"{self.path}: {error}") from error
+        except pl.exceptions.PolarsError as error:
+            raise _damaged(self.path, error) from error
+
+
+def _scan(path: str) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def _damaged(path: object, error: Exception) -> TableError:
+    return TableError(f"{path} is not whole Parquet ({error}). Export or copy it again.")
+
+
+def _natural_order(path: Path) -> list[str]:
+    return [
+        piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(path))
+    ]
+
+
+def list_parts(location: str) -> list[Part]:
+    """Cut every Parquet file in and under a folder into parts, in the order of their names."""
+    folder = Path(location).resolve(strict=True)
+    found = [folder] if folder.is_file() else sorted(folder.rglob("*"), key=_natural_order)
+    parts = []
+    for path in found:
+        name = path.relative_to(folder) if path != folder else Path(path.name)
+        is_hidden = any(piece[0] in "._" for piece in name.parts)
+        if path != folder and (
+            is_hidden or path.suffix.lower() not in (".parquet", ".parq", ".pq") or path.is_dir()
+        ):
+            continue
+        try:
+            scan = _scan(str(path))
+            n_rows, width = (
+                scan.select(pl.len()).collect().item(),
+                from_frame(scan.head(1).collect()).cells.width,
+            )
+        except pl.exceptions.PolarsError as error:
+            raise _damaged(path, error) from error
+        step = max(1, VALUES_PER_PART // max(width, 1))
+        parts += [
+            Part(str(path), str(name), first, min(step, n_rows - first))
+            for first in range(0, n_rows, step)
+        ]
+    if not parts:
+        raise TableError(
+            f"{location} holds no Parquet rows. --scheduler reads files that end in .parquet."
+        )
+    return parts
+
+
+def sample_of(parts: list[Part], choice: Choice) -> Dataset:
+    """Read the first rows of the largest part, which settle the columns for all."""
+    part = max(parts, key=lambda part: part.n_rows)
+    return part._replace(n_rows=min(part.n_rows, SAMPLE_ROWS)).read(choice)
+
+
+def count_groups(dataset: Dataset, labels: Array, truth: int | None) -> pl.DataFrame:
+    """Count a part's rows by cluster and by true group, in a form that adds up across parts."""
+    frame = pl.DataFrame({"cluster": labels})
+    keys = (
+        pl.lit(None, pl.String)
+        if truth is None
+        else group_keys(dataset.table.cells[:, truth]).filter(dataset.is_complete)
+    )
+    return frame.with_columns(truth=keys).group_by("cluster", "truth").len()
