@@ -2,32 +2,18 @@
 
 import io
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks.report import machine, table
+from benchmarks.report import machine, median_seconds, table
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.tables.features import Choice, read_dataset
 from gpu_lgbqpc.tables.output import with_clusters, write_delimited
 from gpu_lgbqpc.tables.records import ReadOptions
-
-RUNS = 5
-
-
-def seconds(action: Callable[[], object]) -> float:
-    times = []
-    for _ in range(RUNS):
-        began = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
 
 
 def python(*arguments: object) -> None:
@@ -50,22 +36,22 @@ def file_handling(name: str, frame: pl.DataFrame, folder: Path) -> list[object]:
         with io.FileIO(target, "w") as file:
             write_delimited(with_clusters(dataset, labels), file)
 
-    own, bare = seconds(ours), seconds(lambda: pl.read_csv(source).write_csv(target))
+    own, bare = median_seconds(ours), median_seconds(lambda: pl.read_csv(source).write_csv(target))
     return [f"read and write {name}", own, "Polars alone", bare, own / bare]
 
 
 def main() -> None:
     own, bare = (
-        seconds(lambda: python("-m", "gpu_lgbqpc", "--help")),
-        seconds(lambda: python("-c", "")),
+        median_seconds(lambda: python("-m", "gpu_lgbqpc", "--help")),
+        median_seconds(lambda: python("-c", "")),
     )
     rows: list[list[object]] = [["`lgbqpc --help`", own, "bare Python", bare, own / bare]]
-    bare = seconds(lambda: python("-c", "import sklearn.cluster"))
+    bare = median_seconds(lambda: python("-c", "import sklearn.cluster"))
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "first.csv")
         for X in (rings(60_000)[0], blobs(60_000, 16)[0]):
             pl.DataFrame(X).write_csv(source)
-            own = seconds(lambda: python("-m", "gpu_lgbqpc", "cluster", source))
+            own = median_seconds(lambda: python("-m", "gpu_lgbqpc", "cluster", source))
             rows.append(
                 [
                     f"first run, 60,000 x {X.shape[1]}",

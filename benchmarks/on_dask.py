@@ -1,6 +1,7 @@
 """Fits on a local cluster of two worker processes: speed, traffic, and data larger than memory."""
 
 import argparse
+import logging
 import os
 import tempfile
 import time
@@ -20,7 +21,7 @@ from dask.sizeof import sizeof
 from distributed import Client, LocalCluster, wait
 
 from benchmarks.contenders import NEIGHBORS, PENALTY
-from benchmarks.report import machine, table, table_row
+from benchmarks.report import machine, median_seconds, table, table_row
 from benchmarks.speed import peak_bytes
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.cli.on_dask import LOOPBACK
@@ -65,15 +66,6 @@ def resident_rings(n_rows: int) -> Any:
     return X
 
 
-def _median_seconds(action: Callable[[], Any]) -> tuple[float, Any]:
-    times = []
-    for _ in range(4):
-        began = time.perf_counter()
-        result = action()
-        times.append(time.perf_counter() - began)
-    return float(np.median(times[1:])), result
-
-
 def speed() -> None:
     X = rings(10_000_000)[0]
     print(
@@ -91,12 +83,18 @@ def speed() -> None:
     with two_workers():
         lazy = resident_rings(len(X))
         for name, make in MODELS.items():
-            alone, expected = _median_seconds(partial(make().fit_predict, X))
-            shared, model = _median_seconds(partial(make().fit, lazy))
-            labelling, labels = _median_seconds(model.labels_.compute)
+            single, model = make(), make()
+            alone, shared = (
+                median_seconds(partial(single.fit, X)),
+                median_seconds(partial(model.fit, lazy), 3),
+            )
+            labelling, is_same = (
+                median_seconds(model.labels_.compute, 3),
+                np.array_equal(model.labels_, single.labels_),
+            )
             ratios = shared / alone, (shared + labelling) / alone
             print(
-                table_row([name, alone, shared, *ratios, np.array_equal(labels, expected)]),
+                table_row([name, alone, shared, *ratios, is_same]),
                 flush=True,
             )
 
@@ -188,7 +186,7 @@ def _write_file(folder: Path, number: int) -> None:
 def larger_than_memory() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
-        two_workers(memory_limit=WORKER_BYTES, silence_logs="error") as client,
+        two_workers(memory_limit=WORKER_BYTES, silence_logs=logging.ERROR) as client,
     ):
         client.gather(client.map(partial(_write_file, Path(folder)), range(FILES)))
         on_disk = sum(path.stat().st_size for path in Path(folder).iterdir())

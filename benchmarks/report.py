@@ -1,8 +1,11 @@
-"""Markdown tables, and the machine that they were measured on."""
+"""Timings, Markdown tables, and the machine that they were measured on."""
 
+import gc
 import os
 import platform
-from collections.abc import Iterable, Sequence
+import statistics
+import timeit
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -14,6 +17,13 @@ def table_row(cells: Iterable[Any]) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Iterable[Any]] = ()) -> str:
     return "\n".join([table_row(header), "|" + "---|" * len(header), *map(table_row, rows)])
+
+
+def median_seconds(action: Callable[[], object], runs: int = 5) -> float:
+    """Time an action, after one run to warm it up."""
+    return statistics.median(
+        timeit.repeat(action, "gc.enable()", repeat=runs + 1, number=1, globals={"gc": gc})[1:]
+    )
 
 
 def machine() -> str:

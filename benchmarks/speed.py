@@ -86,7 +86,7 @@ def measure(name: str, data: Path, limit: float) -> Measured | str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(WORKLOADS))
-    parser.add_argument("--limit", type=float, default=90, help="seconds allowed for one fit")
+    parser.add_argument("--limit", type=float, default=60, help="seconds allowed for one fit")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, help="the fits to time")
     options = parser.parse_args()
     if unknown := set(options.workloads) - set(WORKLOADS):

@@ -13,7 +13,9 @@ from cpu_fallback.segments import Segments, run_starts
 
 SEARCHES_PER_BATCH = 2**14
 # The last searches of a batch are long, and run faster one at a time.
-LONG_SEARCHES = 24
+LONG_SEARCHES = 128
+# A round that would follow more edges than this is not worth its memory.
+EDGES_PER_ROUND = 2**23
 
 
 def as_sparse(graph: Graph) -> csr_array:
@@ -35,30 +37,41 @@ def nearest_denser(graph: Graph, density: Array) -> Denser:
     matrix, everyone = as_sparse(graph), np.arange(n_balls)
     for begin in range(0, n_balls, SEARCHES_PER_BATCH):
         sources = everyone[begin : begin + SEARCHES_PER_BATCH]
-        for source in _search_together(graph, density, sources, result):
-            distance = dijkstra(matrix, indices=source, limit=result.delta[source])
-            reached = np.flatnonzero(np.isfinite(distance))
-            _keep_nearest(
-                np.full_like(reached, source), reached, distance[reached], density, result
-            )
+        for source, radius in zip(*_search_together(graph, density, sources, result), strict=True):
+            _search_alone(matrix, density, source, radius, result)
     return result
 
 
-def _search_together(graph: Graph, density: Array, sources: Array, result: Denser) -> Array:
-    """Advance all searches one edge a round, and return the few that are still running."""
-    n_balls, degree = len(density), np.diff(graph.offsets)
+def _search_alone(
+    matrix: csr_array, density: Array, source: int, radius: float, result: Denser
+) -> None:
+    """SciPy cannot stop at a denser ball, so search out to growing multiples of `radius`."""
+    for multiple in (2, 6, np.inf):
+        limit = min(multiple * radius, result.delta[source])
+        distance = dijkstra(matrix, indices=source, limit=limit)
+        reached = np.flatnonzero(np.isfinite(distance))
+        _keep_nearest(np.full_like(reached, source), reached, distance[reached], density, result)
+        if result.delta[source] <= limit:
+            return
+
+
+def _search_together(
+    graph: Graph, density: Array, sources: Array, result: Denser
+) -> tuple[Array, Array]:
+    """Advance all searches one edge a round. Give those still running, and how far each got."""
+    n_balls, degree, least_length = len(density), np.diff(graph.offsets), graph.lengths.min()
     # A pair is source * n_balls + ball. `known` is sorted, and `frontier` improved last round.
     known = frontier = sources * (n_balls + 1)
     known_distance = frontier_distance = np.zeros(len(sources))
     while len(sources) > LONG_SEARCHES:
         source, ball = np.divmod(frontier, n_balls)
+        if degree[ball].sum() > EDGES_PER_ROUND:
+            break
         edges = Segments(graph.offsets[ball], degree[ball])
         source, ball = edges.spread(source), graph.targets[edges.positions]
         distance = edges.spread(frontier_distance) + graph.lengths[edges.positions]
-        _keep_nearest(source, ball, distance, density, result)
-
-        near = distance <= result.delta[source]
-        pairs = np.concatenate([known, (source * n_balls + ball)[near]])
+        near = np.flatnonzero(distance <= result.delta[source])
+        pairs = np.concatenate([known, source[near] * n_balls + ball[near]])
         order = np.argsort(pairs, kind="stable")
         first = run_starts(pairs[order])
         distance = np.concatenate([known_distance, distance[near]])[order]
@@ -67,10 +80,17 @@ def _search_together(graph: Graph, density: Array, sources: Array, result: Dense
         pairs = pairs[order[first]]
 
         frontier, frontier_distance = pairs[improved], shortest[improved]
-        sources = np.unique(frontier // n_balls)
-        running = np.isin(pairs // n_balls, sources)
+        source, ball = np.divmod(frontier, n_balls)
+        _keep_nearest(source, ball, frontier_distance, density, result)
+        goes_on = frontier_distance + least_length <= result.delta[source]
+        frontier, frontier_distance = frontier[goes_on], frontier_distance[goes_on]
+        is_running = np.zeros(n_balls, bool)
+        is_running[source[goes_on]] = True
+        sources, running = np.flatnonzero(is_running), is_running[pairs // n_balls]
         known, known_distance = pairs[running], shortest[running]
-    return sources
+    return sources, np.maximum.reduceat(known_distance, run_starts(known // n_balls)).clip(
+        least_length
+    )
 
 
 def _keep_nearest(

@@ -11,7 +11,7 @@ from cpu_fallback.arithmetic import sum_of_squares
 from cpu_fallback.records import Array, Neighbors
 from cpu_fallback.segments import Segments
 
-QUERIES_PER_TILE = 64
+QUERIES_PER_TILE = 48
 BALLS_PER_BOX = 16
 CANDIDATES_PER_TILE = 2048
 EPSILON = float(np.finfo(np.float64).eps)

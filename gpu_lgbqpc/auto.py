@@ -37,10 +37,8 @@ class AutoLGBQPC(BallClusterer):
         None finds the number, which is 1 for data with no structure.
     noise_threshold : float or None, default=None
         Rows with a higher outlier score get the label -1. A good start is 4.
-    backend : {"auto", "cuda", "numba", "numpy"}, default="auto"
-        All give the same labels.
-    verbose : bool, default=False
-        Show progress on standard error.
+    backend, verbose
+        As in `LGBQPC`.
 
     Attributes
     ----------

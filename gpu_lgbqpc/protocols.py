@@ -72,8 +72,8 @@ class Rows(Protocol):
 class FusedRows(Protocol):
     """An optional shortcut that a back end's rows may offer."""
 
-    def divide_whole(self, nodes: Nodes, parents: Array, children: Array) -> tuple[Array, Array]:
-        """Do the work of `balls.division.divide` for some parents, and give back the others."""
+    def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
+        """Do the work of `balls.division.divide`. Give the places of the parents left undone."""
 
 
 class Backend(Protocol):

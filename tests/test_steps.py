@@ -54,7 +54,9 @@ def test_cut_is_the_best_of_every_cut(backend, X, penalty):
     count=st.integers(2, 4),
 )
 def test_peaks_match_all_pairs(backend, X, penalty, k, count):
-    model = LGBQPC(count, penalty=penalty, n_neighbors=k, backend=backend).fit(X)
+    with pytest.MonkeyPatch.context() as patch:  # Small graphs must reach both kinds of search.
+        patch.setattr("cpu_fallback.geodesic.LONG_SEARCHES", 4)
+        model = LGBQPC(count, penalty=penalty, n_neighbors=k, backend=backend).fit(X)
     balls = model.balls_
     assume(len(balls) > 1)
     expected = literal.cluster_balls(balls.centers, balls.radii, balls.quality, k, count)

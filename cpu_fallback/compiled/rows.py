@@ -68,14 +68,13 @@ class NumbaRows:
     def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
         return Batch(start, size, self.shape[1])
 
-    def divide_whole(self, nodes: Nodes, parents: Array, children: Array) -> tuple[Array, Array]:
+    def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
+        """Divide each ball that one thread can take without holding the others up."""
         size, n_features = nodes.size[parents], self.shape[1]
+        children = np.arange(first_child, first_child + 2 * len(parents), 2)
         largest = max(LEAST_SHARED_VALUES // n_features, int(1.4 * size.sum() / thread_count()))
-        left = parents[:0], children[:0]
-        if size.max() > largest:
-            whole = size <= largest
-            left = parents[~whole], children[~whole]
-            parents, children, size = parents[whole], children[whole], size[whole]
+        if len(left := (size > largest).nonzero()[0]):
+            parents, children, size = (np.delete(each, left) for each in (parents, children, size))
 
         def divide(begin: int, end: int) -> None:
             # Padding keeps two threads' scratch off one cache line.

@@ -1,10 +1,10 @@
 """Measuring and dividing a batch of balls (steps 1 and 2)."""
 
-from typing import Any
+from typing import Any, cast
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, sum_scale
 from cpu_fallback.records import Array, Nodes
-from gpu_lgbqpc.protocols import Rows
+from gpu_lgbqpc.protocols import FusedRows, Rows
 
 
 def measure(
@@ -41,11 +41,10 @@ def divide(xp: Any, rows: Rows, nodes: Nodes, parents: Array, first_child: int) 
     """Divide `parents`, and write their children to `nodes` in pairs from `first_child` on."""
     target: Any = slice(first_child, first_child + 2 * len(parents))
     if hasattr(rows, "divide_whole"):
-        parents, children = rows.divide_whole(
-            nodes, parents, xp.arange(target.start, target.stop, 2)
-        )
-        if len(parents) == 0:
+        left = cast(FusedRows, rows).divide_whole(nodes, parents, first_child)
+        if len(left) == 0:
             return
+        parents, children = parents[left], first_child + 2 * left
         target = interleave(xp, children, children + 1)
 
     start, size = nodes.start[parents], nodes.size[parents]

@@ -8,6 +8,8 @@ from cpu_fallback.records import Array, Router
 from gpu_lgbqpc.balls.cut import Cut, quality
 from gpu_lgbqpc.balls.tree import Tree
 
+PIVOT_VALUES_PER_COPY = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class Balls:
@@ -77,6 +79,11 @@ def collect_router(tree: Tree, cut: Cut) -> Router:
     number[cut.above] = xp.arange(len(cut.above), dtype=np.int32)
     number[cut.balls] = ~xp.arange(len(cut.balls), dtype=np.int32)
     first = tree.child[cut.above]
-    pivots = xp.stack([side.take(cut.above, axis=0) for side in (nodes.alpha, nodes.beta)], axis=1)
+    pivots = xp.empty((len(first), 2, nodes.alpha.shape[1]))
+    # In pieces that stay in the cache: in many dimensions the pivots are as large as X.
+    step = max(1, PIVOT_VALUES_PER_COPY // pivots.shape[2] if xp is np else len(first))
+    for begin in range(0, len(first), step):
+        for side, rows in enumerate((nodes.alpha, nodes.beta)):
+            pivots[begin : begin + step, side] = rows.take(cut.above[begin : begin + step], axis=0)
     branches = xp.stack([number[first], number[first + 1]], axis=1)
     return Router(tree.backend.to_host(pivots), tree.backend.to_host(branches), tree.scale)

@@ -5,7 +5,8 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.records import Array, Farthest
+from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
+from cpu_fallback.records import Array, Farthest, Nodes
 from gpu_lgbqpc.cuda.launch import BLOCK, launch
 from gpu_lgbqpc.cuda.transfer import device_chunks, to_host
 
@@ -16,10 +17,8 @@ PRODUCT_ROWS_PER_BLOCK = 1024
 class Batch:
     """Some balls as one flat run of rows: see kernels/batch.cuh."""
 
-    def __init__(self, start: Array, size: Array, n_rows: int | None) -> None:
-        self.count = len(size)
-        first = cp.zeros(self.count + 1, np.int64)
-        first[1:] = cp.cumsum(size)
+    def __init__(self, start: Array, first: Array, n_rows: int | None) -> None:
+        self.count, self.first = len(start), first
         self.n_rows = int(first[-1]) if n_rows is None else n_rows
         self.owner = cp.empty(self.n_rows, np.int32)
         launch("statistics.find_owners", self.n_rows, first, self.count, self.n_rows, self.owner)
@@ -52,7 +51,32 @@ class CudaRows:
         self.columns *= factor
 
     def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
-        return Batch(start, size, n_rows)
+        first = cp.zeros(len(size) + 1, np.int64)
+        first[1:] = cp.cumsum(size)
+        return Batch(start, first, n_rows)
+
+    def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
+        """Divide a whole level, with the arithmetic by ball in four launches."""
+        m, d = len(parents), self.shape[1]
+        (start, size), (alpha, beta) = cp.empty((2, m), np.int64), cp.empty((2, m, d))
+        table = nodes.start, nodes.size, nodes.alpha, nodes.beta
+        launch("nodes.read_parents", m * d, parents, m, d, *table, start, size, alpha, beta)
+        batch = self.batch(start, size)
+        sides = batch.first, start, alpha, beta, *self.split(batch, alpha, beta)
+
+        new = Nodes._make(column[first_child : first_child + 2 * m] for column in nodes)
+        first, (scale, divisor, limit) = cp.empty(2 * m + 1, np.int64), cp.empty((3, 2 * m))
+        anchor, made = new.center, (first, new.start, new.size, new.center, scale, divisor)
+        launch("nodes.start_children", anchor.size, *sides, m, d, LEAST_REACH, SUM_BITS, *made)
+        batch = Batch(new.start, first, batch.n_rows)
+        offset = self.sum_offsets(batch, anchor, scale) / divisor[:, None]
+        totals, farthest = self.sum_distances(batch, anchor, offset, scale)
+        launch("nodes.find_radii", 2 * m, totals, divisor, 2 * m, COVERAGE_SLACK, new.radius, limit)
+        covered, opposite = self.cover(batch, anchor, offset, limit, farthest.row)
+        found = offset, divisor, farthest.squared, covered, farthest.row, opposite.row, 2 * m, d
+        rest = new.coverage, new.max_radius, new.center, new.alpha, new.beta
+        launch("nodes.finish_children", anchor.size, *found, *rest)
+        return parents[:0]
 
     def sum_offsets(self, batch: Batch, anchor: Array, scale: Array, square: bool = False) -> Array:
         sums = cp.zeros(anchor.shape, np.int64)
@@ -115,5 +139,5 @@ class CudaRows:
 
     def membership(self, start: Array, size: Array) -> Array:
         balls = cp.empty_like(self.order)
-        balls[self.order] = Batch(start, size, len(balls)).owner
+        balls[self.order] = self.batch(start, size, len(balls)).owner
         return balls

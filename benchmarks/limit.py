@@ -1,0 +1,61 @@
+"""The distance to the limit: a fit's time over the time to stream the rows once for each level.
+
+A level counts for the share of the rows that it divides. Streaming reads and writes every value in
+place, on the fit's threads, which is the least that reordering the rows could cost.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from benchmarks.contenders import PENALTY, auto, lgbqpc
+from benchmarks.data import WORKLOADS
+from benchmarks.report import machine, median_seconds, table, table_row
+from cpu_fallback.compiled.threads import run_evenly
+from cpu_fallback.records import Array
+from gpu_lgbqpc.balls.budget import ball_budget, cut_to_budget
+from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.job import Job
+
+
+def stream(values: Array) -> None:
+    run_evenly(
+        lambda begin, end: np.negative(values[begin:end], out=values[begin:end]),
+        len(values),
+        len(values),
+    )
+
+
+def levels_of(tree: Tree) -> float:
+    """Count how often a row is in a ball that is divided, on average."""
+    return float(tree.nodes.size[1 : tree.count].sum() / tree.rows.shape[0])
+
+
+def main() -> None:
+    header = [
+        "workload",
+        "one stream, ms",
+        "LGBQPC: levels",
+        "over the limit",
+        "AutoLGBQPC: levels",
+        "over the limit",
+    ]
+    print(machine(), table(header), sep="\n\n")
+    for name, make in WORKLOADS.items():
+        X, truth = make()
+        count, job = int(truth.max()) + 1, Job(X, "numba")
+        once = median_seconds(partial(stream, X.ravel().copy()), 9)
+        generator, budgeted = job.generator(), job.plant()
+        generator.cut(PENALTY, count)
+        cut_to_budget(budgeted, ball_budget(len(X), count))
+        cells = []
+        for levels, fit in (
+            (levels_of(generator.tree), lgbqpc(X, count)),
+            (levels_of(budgeted), auto(X, count)),
+        ):
+            cells += [f"{levels:.1f}", f"{median_seconds(fit) / (once * levels):.1f}"]
+        print(table_row([name, once * 1e3, *cells]), flush=True)
+
+
+if __name__ == "__main__":
+    main()
