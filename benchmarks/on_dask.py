@@ -90,7 +90,7 @@ def speed() -> None:
             )
             labelling, is_same = (
                 median_seconds(model.labels_.compute, 3),
-                np.array_equal(model.labels_, single.labels_),
+                np.array_equal(model.labels_.compute(), single.labels_),
             )
             ratios = shared / alone, (shared + labelling) / alone
             print(

@@ -6,6 +6,7 @@ import resource
 import statistics
 import sys
 import tempfile
+import textwrap
 import time
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -43,8 +44,8 @@ def _measure(name: str, data: Path, parent: Connection) -> None:
     count = int(truth.max()) + 1
     try:
         CONTENDERS[name](X[:WARM_UP_ROWS], count)()
-    except ImportError:
-        parent.send("not installed")
+    except ImportError as error:
+        parent.send(f"cannot run: {textwrap.shorten(str(error), 70)}")
         return
     run, times = CONTENDERS[name](X, count), list[float]()
     parent.send(None)
