@@ -3,9 +3,12 @@
 import ctypes
 import os
 import sys
+import tempfile
 import textwrap
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,8 +40,9 @@ def problem() -> str | None:
 @cache
 def _problem_in(_process: int) -> str | None:
     try:
+        _allow_for_no_cache_folder()
         cupy = import_module("cupy")
-    except ImportError as error:
+    except Exception as error:
         return f"CuPy cannot be imported ({_briefly(error)}). {INSTALL}."
     try:
         cupy.cuda.runtime.getDeviceCount()
@@ -54,6 +58,18 @@ def _problem_in(_process: int) -> str | None:
     except Exception as error:
         return f"A trial kernel failed ({_briefly(error)}). {INSTALL}."
     return None
+
+
+def _allow_for_no_cache_folder() -> None:
+    """CuPy fails if it cannot write its kernel cache, unless told to keep that in memory."""
+    folder = Path(os.environ.get("CUPY_CACHE_DIR") or "~/.cupy/kernel_cache")
+    if find_spec("cupy"):
+        try:
+            folder.expanduser().mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder.expanduser()).close()
+        except (OSError, RuntimeError):
+            # It still insists on a folder that exists.
+            os.environ.update(CUPY_CACHE_IN_MEMORY="1", CUPY_CACHE_DIR=str(Path(__file__).parent))
 
 
 def _briefly(error: Exception) -> str:

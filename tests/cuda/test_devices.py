@@ -175,6 +175,18 @@ def test_cuda_without_a_gpu_is_an_error(cupy):
     assert "no usable GPU" in run_python(code, CUDA_VISIBLE_DEVICES="")
 
 
+def test_no_writable_cache_folder(cupy, tmp_path):
+    (tmp_path / "file").touch()
+    code = """
+        import os
+        from gpu_lgbqpc import gpu
+        print(gpu.problem(), os.environ["CUPY_CACHE_IN_MEMORY"])
+    """
+    printed = run_python(code, CUPY_CACHE_DIR=str(tmp_path / "file" / "cache"))
+    assert printed.startswith(("None", "CUDA finds no usable GPU"))
+    assert printed.endswith(" 1\n")
+
+
 def test_traffic_follows_the_depth_of_the_tree(emulator):
     small, large = tally(emulator, 3000), tally(emulator, 30_000)
     assert large.balls > 4 * small.balls
