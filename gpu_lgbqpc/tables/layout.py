@@ -24,6 +24,10 @@ NEAR_NUMBER = re.compile(
 )
 
 
+def _are_years(values: Array) -> Array:
+    return (values >= 1900) & (values <= 2100)
+
+
 class Layout:
     """Classifies the rows of a table, given which of its columns are numeric."""
 
@@ -75,38 +79,31 @@ class Layout:
 
     def is_damaged_data(self, row: int, follows_header: bool) -> bool:
         """Tell a first row with a cell such as "ca. 12" from a header, so that it is not lost."""
-        cells, values = (
-            self.cells(row),
-            np.array([self.columns[at].values[row] for at in self.numeric]),
-        )
+        cells, values = self.cells(row), self.values(row)
         texts = [cells[at] for at in self.numeric if self.columns[at].is_text[row]]
         is_near_miss = all(map(NEAR_NUMBER.search, texts)) and (
             follows_header or self.numbers[row] > 0
         )
         return bool(is_near_miss or np.nan_to_num(values % 1).any())
 
+    def values(self, rows: int | slice) -> Array:
+        """Give some rows' values, with a first axis for the numeric columns."""
+        return np.array([self.columns[at].values[rows] for at in self.numeric])
+
     def has_counted_names(self, row: int) -> bool:
-        """Recognise names such as 0, 1, 2 or 2019, 2020, 2021, which look like data."""
-        values = np.array([self.columns[at].values[row] for at in self.numeric])
-        named = np.flatnonzero(values == values)
-        steps = np.diff(values[named])
-        if (
-            len(steps) == 0
-            or (values[named] % 1).any()
-            or (steps != steps[0]).any()
-            or steps[0] <= 0
-        ):
+        """Recognise names such as 0, 1, 2 or 2019, 2020, 2021, if the rows below differ."""
+        is_named = ~np.isnan(self.values(row))
+        names, below = self.values(row)[is_named], self.values(slice(row + 1, row + 200))[is_named]
+        steps = np.diff(names)
+        if len(set(steps)) != 1 or steps[0] <= 0 or (names % 1).any() or below.size == 0:
             return False
-        below = np.array(
-            [self.columns[self.numeric[at]].values[row + 1 : row + 200] for at in named]
-        )
-        are_fractions = bool(np.nan_to_num(below % 1).any())
-        if steps[0] == 1 and values[named[0]] <= 1:
-            return (are_fractions and len(below.T) > 8) or len(steps) >= 5 or not self.cells(row)[0]
-        is_year = bool(values[named[0]] >= 1900 and values[named[-1]] <= 2100)
-        return (len(steps) >= 3 and are_fractions) or (
-            is_year and not ((below >= 1900) & (below <= 2100)).mean() > 0.5
-        )
+        is_unlike = len(below.T) > 8 and np.nan_to_num(below % 1).any(axis=0).mean() > 0.8
+        if steps[0] == 1 and names[0] in (0, 1):
+            is_long = len(names) > 2 or names[0] == 0
+            return bool((is_unlike and is_long) or len(names) > 5 or not self.cells(row)[0])
+        if _are_years(names).all():
+            return bool(_are_years(below).mean() <= 0.5)
+        return bool(is_unlike and len(names) > 3)
 
     def find_header(self, wanted: bool | None) -> tuple[int | None, int]:
         """Give the header's row, if any, and the first row of data."""

@@ -135,30 +135,31 @@ def _typed(result: Result) -> list[pl.Series]:
     return columns
 
 
+def _numbers_and_text(result: Result) -> list[pl.Series]:
+    """Give the columns for a format that has no other types."""
+    columns = (
+        cells.cast(pl.Float64) if cells.dtype.is_decimal() else cells for cells in _typed(result)
+    )
+    return [
+        cells if cells.dtype.is_numeric() else _as_text(cells).cast(pl.String) for cells in columns
+    ]
+
+
 def _write_parquet(result: Result, file: IO[bytes]) -> None:
     pl.DataFrame(_typed(result)).write_parquet(file)
 
 
 def _write_npy(result: Result, file: IO[bytes]) -> None:
     """Write a matrix if every column is numeric, and an array of named fields if not."""
-    frame = pl.DataFrame([_as_text(cells) for cells in _typed(result)])
+    frame = pl.DataFrame(_numbers_and_text(result))
     is_numeric = all(dtype.is_numeric() for dtype in frame.dtypes)
-    filled = frame.with_columns(
-        pl.col(pl.String).fill_null(""), pl.col(pl.Boolean).cast(pl.Float32)
-    )
-    np.save(
-        file,
-        frame.to_numpy() if is_numeric else filled.to_numpy(structured=True),
-        allow_pickle=False,
-    )
+    array = frame.with_columns(pl.col(pl.String).fill_null("")).to_numpy(structured=not is_numeric)
+    np.save(file, array, allow_pickle=False)
 
 
 def _write_xlsx(result: Result, file: IO[bytes]) -> None:
     xlsxwriter = import_extra("xlsxwriter", "excel", "Writing a spreadsheet")
-    columns = [
-        cells if cells.dtype.is_numeric() else _as_text(cells).cast(pl.String)
-        for cells in _typed(result)
-    ]
+    columns = _numbers_and_text(result)
     with xlsxwriter.Workbook(file, {"nan_inf_to_errors": True, "constant_memory": True}) as book:
         sheet = book.add_worksheet()
         for number, row in enumerate([result.names, *pl.DataFrame(columns).iter_rows()]):

@@ -3,6 +3,8 @@
 import gzip
 import sys
 import zipfile
+from datetime import date, timedelta
+from decimal import Decimal
 from pathlib import Path
 
 import h5py
@@ -117,6 +119,15 @@ def test_outputs(lgbqpc, table, name):
     assert found.columns == expected.columns
     assert found["kind"].equals(expected["kind"])
     np.testing.assert_allclose(found.drop("kind"), expected.drop("kind"), rtol=1e-15)
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_every_parquet_type_can_be_written(lgbqpc, name):
+    others = {"day": date(2020, 1, 2), "span": timedelta(1), "price": Decimal("1.5"), "none": None}
+    others |= {"flag": True, "words": ["a"], "record": {"a": 1}, "raw": b"a"}
+    pl.DataFrame([{"x": at / 3} | others for at in range(4)]).write_parquet("in.parquet")
+    lgbqpc("cluster", "in.parquet", "-o", name)
+    assert READERS[name](name).columns == ["x", *others, "cluster"]
 
 
 def test_text_never_becomes_a_formula(lgbqpc):

@@ -146,6 +146,19 @@ def test_options_settle_what_is_ambiguous():
     assert read("9:9\n1:2\n3:4\n", separator=":", skip_lines=1).X.tolist() == [[1, 2], [3, 4]]
 
 
+@pytest.mark.parametrize(
+    ("first", "below", "is_header"),
+    [
+        ("0,1", "0.5,1.25", True),
+        ("1,2", "0.5,1.25", False),
+        ("0,1", "4,2", False),
+        ("2019,2020", "2001,1999", False),
+    ],
+)
+def test_counted_names_or_a_first_row(first, below, is_header):
+    assert len(read(f"{first}\n" + f"{below}\n" * 12).X) == 13 - is_header
+
+
 def test_columns_that_are_no_features():
     rows = (f"{n},{n * n / 7},{45000 + 3 * n},{n % 2 == 0},{n % 3}" for n in (3, 1, 2, 6, 5, 4))
     content = "place,size,date,ok,cluster\n" + "\n".join(rows)
