@@ -87,7 +87,7 @@ def test_public_files_with_faults(lgbqpc):
         "customer_id,a,b\n7,1.5,-20\n7,2.5,1400\n9,0.25,3\n",
         PLAIN.replace("a,b", "2019,2020"),
         "1.5,-20,\n2.5,1400,\n0.25,3,\n",
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
     ],
     ids=lambda content: repr(content)[:40],
 )
@@ -127,7 +127,7 @@ def test_other_scripts_keep_their_text(encoding):
         ("a,b\n", "no data rows"),
         (" \n", "empty"),
         (bytes(range(256)) * 9, "binary"),
-        (gzip.compress(PLAIN.encode())[:-9], "damaged or cut short"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged or cut short"),
         ("1," * 200_000 + "1\n", "past the limit of 100,000"),
     ],
     ids=lambda value: repr(value)[:30],
