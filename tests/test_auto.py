@@ -109,6 +109,12 @@ def test_the_hierarchy_is_scipys_and_matches_a_refit(X, count):
         assert same_partition(by_basin[model.ball_basins_][model.balls_.membership], labels)
 
 
+def test_a_few_repeated_rows_are_a_cluster_each():
+    points = np.array([[0, 0], [5, 1], [9, 0], [2, 7]])
+    assert AutoLGBQPC().fit(points.repeat(100, axis=0)).n_clusters_ == 4
+    assert AutoLGBQPC().fit(points).n_clusters_ == 1
+
+
 def test_any_count_up_to_the_distinct_rows():
     X = groups(200)[0]
     assert len(set(AutoLGBQPC(200).fit_predict(X))) == 200

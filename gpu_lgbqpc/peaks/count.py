@@ -27,6 +27,8 @@ def separations(merges: Merges) -> Array:
 
 def choose_count(balls: Balls, basins: Basins, merges: Merges) -> int:
     """Take the count whose clusters are best separated, or 1 if the data may be a single cloud."""
+    if len(basins.peaks) == len(balls) and merges.n_small == 0:
+        return len(balls)  # A few distinct rows, each repeated enough to be a cluster.
     separation = separations(merges)
     if separation.max(initial=0) <= PLAIN_SEPARATION:
         return 1
