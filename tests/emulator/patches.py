@@ -10,6 +10,7 @@ import os
 import re
 import threading
 import traceback
+from pathlib import Path
 
 import numpy as np
 
@@ -122,6 +123,7 @@ def _replace_compiler(device):
     compiling = threading.local()
 
     def compile_module(source, options=(), *_, name_expressions=None, **__):
+        options = (*options, f"-I{Path(cupy.__file__).parent / '_core/include'}")
         source, lowered = build.with_entry_points(source, name_expressions or ())
         module, loaded = (
             Module(source, options, getattr(compiling, "raw", False)),
