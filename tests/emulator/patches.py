@@ -165,10 +165,12 @@ def _replace_sorts():
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
         return np.frombuffer((ctypes.c_char * size).from_address(address), dtype).reshape(shape)
 
-    def sort(dtype, values, _keys, shape):
+    def sort(dtype, values, _keys, shape, descending=False):
+        assert not descending, "Only rising sorts are emulated."
         view(values, dtype, shape).sort(kind="stable")
 
-    def argsort(dtype, order, values, _keys, shape):
+    def argsort(dtype, order, values, _keys, shape, descending=False):
+        assert not descending, "Only rising sorts are emulated."
         view(order, np.intp, shape)[...] = view(values, dtype, shape).argsort(kind="stable")
 
     thrust.sort, thrust.argsort = sort, argsort
