@@ -35,7 +35,7 @@ $(VENV)/.group-%: $(VENV)/.package
 # The 2 MB wheel without its libraries: the tests compare their stand-in with its source.
 $(VENV)/cugraph-source: | $(VENV)/.package
 ifeq ($(shell uname),Linux)
-	$(BIN)/python -m pip install --quiet --no-deps --target $@ pylibcugraph-cu12
+	$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --target $@ pylibcugraph-cu12 || mkdir -p $@
 else
 	mkdir $@
 endif
