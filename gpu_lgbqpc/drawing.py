@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from cpu_fallback.records import Array
 from gpu_lgbqpc import gpu
+from gpu_lgbqpc.scaling import column_bounds
 from gpu_lgbqpc.validation import as_matrix, column_names, refuse_non_finite
 
 GREY = "0.62"
@@ -92,7 +93,7 @@ def draw_points(ax: Axes, points: Array, labels: Array) -> None:
             points[:, 0], points[:, 1], s=area, c=colors_of(labels), linewidths=0, rasterized=True
         )
         return
-    low, high = np.array([(column.min(), column.max()) for column in points.T]).T
+    low, high = column_bounds(points)
     margin = np.where(high > low, (high - low) * 0.03, 0.5)
     low, high = low - margin, high + margin
     x, y = (

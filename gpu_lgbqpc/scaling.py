@@ -12,6 +12,7 @@ import numpy as np
 
 from cpu_fallback.arithmetic import SUM_BITS
 from cpu_fallback.records import Array
+from gpu_lgbqpc import gpu
 
 
 class Scaling(NamedTuple):
@@ -55,9 +56,17 @@ def fit_scaling_in_parts(
     return Scaling(shift, np.where(variance > 0, np.sqrt(variance) * unit.spread, 1.0))
 
 
+def column_bounds(X: Array) -> tuple[Array, Array]:
+    """Give each column's least and greatest value, as float64 on the host."""
+    if X.shape[1] < 8:  # Reducing a column at a time is much the faster way for few features.
+        low, high = np.array([(float(column.min()), float(column.max())) for column in X.T]).T
+    else:
+        low, high = (gpu.on_host(end).astype(np.float64) for end in (X.min(axis=0), X.max(axis=0)))
+    return low, high
+
+
 def _extent(X: Array) -> tuple[int, Array, Array]:
-    low, high = np.array([(column.min(), column.max()) for column in X.T], np.float64).T
-    return len(X), low, high
+    return len(X), *column_bounds(X)
 
 
 def _sums(unit: Scaling, grid: float, mean: Array | None, X: Array) -> Array:

@@ -24,6 +24,12 @@ def quality(coverage: Array, radius: Array, granularity: float) -> Array:
     return coverage / (1 + granularity * radius)
 
 
+def penalized_quality(candidates: Candidates, cost: float, gamma: float) -> Array:
+    """Score each candidate by its quality, less the cost per ball."""
+    nodes, known = candidates.tree.nodes, slice(candidates.count)
+    return quality(nodes.coverage[known], nodes.radius[known], gamma) - cost
+
+
 def best_cut(candidates: Candidates, score: Array) -> Cut:
     """Find the cut of greatest total score, given one for each candidate. Near ties stay whole."""
     xp, levels = candidates.tree.xp, candidates.upper + candidates.lower

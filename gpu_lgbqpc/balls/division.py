@@ -44,8 +44,7 @@ def divide(xp: Any, rows: Rows, nodes: Nodes, parents: Array, first_child: int) 
         left = cast(FusedRows, rows).divide_whole(nodes, parents, first_child)
         if len(left) == 0:
             return
-        parents, children = parents[left], first_child + 2 * left
-        target = interleave(xp, children, children + 1)
+        parents, target = parents[left], sibling_pairs(xp, first_child + 2 * left)
 
     start, size = nodes.start[parents], nodes.size[parents]
     alpha, beta = nodes.alpha[parents], nodes.beta[parents]
@@ -69,3 +68,8 @@ def interleave(xp: Any, first: Array, second: Array) -> Array:
     both = xp.empty((2 * len(first), *first.shape[1:]), first.dtype)
     both[0::2], both[1::2] = first, second
     return both
+
+
+def sibling_pairs(xp: Any, first_children: Array) -> Array:
+    """List each first child followed by its sibling, which is the next node."""
+    return interleave(xp, first_children, first_children + 1)

@@ -2,7 +2,7 @@
 
 from gpu_lgbqpc.balls.abnormal import Rule, limits_of, one_deviation
 from gpu_lgbqpc.balls.candidates import Candidates, cost_per_ball
-from gpu_lgbqpc.balls.cut import Cut, best_cut, ensure_count, quality, repair
+from gpu_lgbqpc.balls.cut import Cut, best_cut, ensure_count, penalized_quality, repair
 from gpu_lgbqpc.balls.granularity import Granularity
 from gpu_lgbqpc.balls.result import in_tree_order
 
@@ -22,8 +22,7 @@ class BallGenerator:
 
     def cut_at(self, cost: float, gamma: float, least_balls: int) -> Cut:
         """Cut at a given cost per ball and granularity level."""
-        tree, known = self.tree, slice(self.candidates.count)
-        score = quality(tree.nodes.coverage[known], tree.nodes.radius[known], gamma) - cost
+        tree, score = self.tree, penalized_quality(self.candidates, cost, gamma)
         cut = best_cut(self.candidates, score)
         cut = repair(tree, cut, limits_of(tree, cut.balls, self.rule))
         return in_tree_order(tree, ensure_count(tree, cut, least_balls))

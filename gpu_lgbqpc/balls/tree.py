@@ -8,7 +8,7 @@ import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
 from cpu_fallback.records import Array, Nodes
-from gpu_lgbqpc.balls.division import divide, interleave, measure
+from gpu_lgbqpc.balls.division import divide, measure, sibling_pairs
 from gpu_lgbqpc.protocols import Backend, Rows
 from gpu_lgbqpc.validation import MAX_ROWS, refuse_non_finite
 
@@ -75,20 +75,20 @@ class Tree:
         undivided = parents[self.child[parents] == 0]
         if len(undivided):
             self.divide(undivided)
-        first = self.child[parents]
-        return interleave(self.xp, first, first + 1)
+        return sibling_pairs(self.xp, self.child[parents])
+
+    def is_open(self, nodes: Any, largest_leaf: int) -> Array:
+        """Mark the balls that hold more than `largest_leaf` rows and are not a point."""
+        return (self.nodes.size[nodes] > largest_leaf) & (self.nodes.max_radius[nodes] > 0)
 
     def grow(self, leaves: Array, largest_leaf: int, most_levels: float = math.inf) -> list[Level]:
         """Divide `leaves` until each ball under them is a point or within `largest_leaf` rows."""
-
-        def is_open(nodes: Any) -> Array:
-            return (self.nodes.size[nodes] > largest_leaf) & (self.nodes.max_radius[nodes] > 0)
-
         levels: list[Level] = []
-        parents = leaves[is_open(leaves)]
+        parents = leaves[self.is_open(leaves, largest_leaf)]
         while len(parents) and len(levels) < most_levels:
             levels.append(level := self.divide(parents))
-            parents = self.xp.flatnonzero(is_open(level.children)) + level.children.start
+            is_open = self.is_open(level.children, largest_leaf)
+            parents = self.xp.flatnonzero(is_open) + level.children.start
         return levels
 
     def fetch(self, nodes: Any, *columns: Array) -> Array:

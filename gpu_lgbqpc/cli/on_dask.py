@@ -147,7 +147,7 @@ def _write_part(
     fitted: Fitted, backend: str, choice: Choice, folder: Path, step: int, part: Part
 ) -> tuple[pl.DataFrame, Array, Array]:
     """Write one part, and give its counts and a sample of its rows with their labels."""
-    dataset = part.read(choice)
+    dataset, frame = part.read_with_frame(choice)
     with one_thread():
         labels = (
             fitted.apply(Fitted.predict, backend, dataset.X)
@@ -157,7 +157,7 @@ def _write_part(
     result = with_clusters(dataset, labels)
     path = folder / f"{Path(part.name).with_suffix('')}-{part.first:012}.parquet"
     path.parent.mkdir(parents=True, exist_ok=True)
-    part.frame().with_columns(result.cells[:, -1].alias(result.labels[-1])).write_parquet(path)
+    frame.with_columns(result.cells[:, -1].alias(result.labels[-1])).write_parquet(path)
     truth = find_columns(dataset.table.labels(), [choice.truth])[0] if choice.truth else None
     return count_groups(dataset, labels, truth), dataset.X[::step].copy(), labels[::step].copy()
 

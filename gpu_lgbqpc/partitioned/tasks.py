@@ -16,10 +16,11 @@ from cpu_fallback.segments import Segments
 from gpu_lgbqpc import gpu
 from gpu_lgbqpc.backend import choose_backend
 from gpu_lgbqpc.balls.candidates import Candidates
-from gpu_lgbqpc.balls.cut import best_cut, quality
-from gpu_lgbqpc.balls.division import interleave
+from gpu_lgbqpc.balls.cut import best_cut, penalized_quality
+from gpu_lgbqpc.balls.division import sibling_pairs
 from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.protocols import Backend
+from gpu_lgbqpc.scaling import column_bounds
 from gpu_lgbqpc.validation import as_matrix, first_non_finite
 
 Shard: TypeAlias = tuple[Array, Any]
@@ -59,15 +60,7 @@ def survey(partition: Any) -> Shard:
     matrix = as_matrix(partition)
     with np.errstate(over="ignore"):
         matrix = gpu.array_module(matrix).ascontiguousarray(matrix, np.float64)
-    # Reducing a column at a time is much the faster way for few features.
-    columns = matrix.T if matrix.shape[1] < 8 else None
-    low, high = (
-        gpu.on_host(getattr(matrix, name)(axis=0))
-        if columns is None
-        else np.array([float(getattr(each, name)()) for each in columns])
-        for name in ("min", "max")
-    )
-    return matrix, Survey(len(matrix), low, high, first_non_finite(matrix))
+    return matrix, Survey(len(matrix), *column_bounds(matrix), first_non_finite(matrix))
 
 
 def name_backend(plan: Plan, shard: Shard) -> str:
@@ -157,15 +150,13 @@ def grow(plan: Plan, roots: Nodes, growth: Growth, shard: Shard) -> Shard:
             backend, loaded.rows, Nodes._make(map(xp.asarray, roots._replace(start=loaded.start)))
         )
         levels = tree.grow(xp.arange(tree.count), growth.largest_leaf, growth.most_levels)
-        nodes, known = tree.nodes, slice(tree.count)
-        parents = xp.flatnonzero(tree.child[known])
+        parents = xp.flatnonzero(tree.child[: tree.count])
         if growth.best_at:
-            cost, gamma = growth.best_at
-            score = quality(nodes.coverage[known], nodes.radius[known], gamma) - cost
-            parents = best_cut(Candidates(tree, levels, [], tree.count), score).above
+            candidates = Candidates(tree, levels, [], tree.count)
+            parents = best_cut(candidates, penalized_quality(candidates, *growth.best_at)).above
 
-        both = interleave(xp, tree.child[parents], tree.child[parents] + 1)
-        children = Nodes._make(backend.to_host(column.take(both, axis=0)) for column in nodes)
+        both = sibling_pairs(xp, tree.child[parents])
+        children = Nodes._make(backend.to_host(column.take(both, axis=0)) for column in tree.nodes)
         if loaded.positions is not None:
             children = children._replace(start=gpu.on_host(loaded.positions)[children.start])
         size = children.size[0::2] + children.size[1::2]

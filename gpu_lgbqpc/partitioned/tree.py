@@ -10,7 +10,7 @@ from cpu_fallback.records import Array, Nodes
 from gpu_lgbqpc.backend import get_backend
 from gpu_lgbqpc.balls.candidates import abnormal_leaves, grow_candidates, whole_cube_root
 from gpu_lgbqpc.balls.cut import Cut
-from gpu_lgbqpc.balls.division import interleave
+from gpu_lgbqpc.balls.division import sibling_pairs
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.tree import Level, Tree, root_tree
 from gpu_lgbqpc.partitioned import tasks
@@ -45,8 +45,7 @@ class KnownDivisions:
         keys = _keys(nodes.start[parents], nodes.size[parents])
         at: Array = self.keys.searchsorted(keys)
         is_known = self.keys[at] == keys
-        first = 2 * self.order[at[is_known]]
-        return is_known, interleave(np, first, first + 1)
+        return is_known, sibling_pairs(np, 2 * self.order[at[is_known]])
 
 
 class ShardedTree(Tree):
@@ -66,7 +65,7 @@ class ShardedTree(Tree):
         rows.regroup(most_rows)
 
         parents = np.flatnonzero(top.child[: top.count])
-        children = interleave(np, top.child[parents], top.child[parents] + 1)
+        children = top.children_of(parents)
         found = (
             top.nodes.start[parents],
             top.nodes.size[parents],
@@ -77,7 +76,7 @@ class ShardedTree(Tree):
 
     def look_ahead(self, largest_leaf: int) -> None:
         nodes, known = self.top.nodes, slice(self.top.count)
-        is_open = (nodes.size[known] > largest_leaf) & (nodes.max_radius[known] > 0)
+        is_open = self.top.is_open(known, largest_leaf)
         self.known += self.ask_workers(
             nodes,
             np.flatnonzero(is_open & (self.top.child[known] == 0)),
@@ -108,9 +107,9 @@ class ShardedTree(Tree):
 
         def take(divisions: KnownDivisions) -> Array:
             is_known, places = divisions.find(self.nodes, parents[pending])
-            first = first_child + 2 * pending[is_known]
+            target = sibling_pairs(np, first_child + 2 * pending[is_known])
             for column, values in zip(self.nodes, divisions.children, strict=True):
-                column[interleave(np, first, first + 1)] = values.take(places, axis=0)
+                column[target] = values.take(places, axis=0)
             return pending[~is_known]
 
         for divisions in self.known:

@@ -10,7 +10,7 @@ from cpu_fallback.records import Array
 from gpu_lgbqpc.tables.arrays import from_frame
 from gpu_lgbqpc.tables.features import Choice, Dataset, group_keys, select_features
 from gpu_lgbqpc.tables.numbers import read_numbers
-from gpu_lgbqpc.tables.records import Table, TableError
+from gpu_lgbqpc.tables.records import TableError
 
 VALUES_PER_PART = 2**22
 # The columns are chosen from this many rows.
@@ -23,19 +23,18 @@ class Part(NamedTuple):
     first: int
     n_rows: int
 
-    def frame(self) -> pl.DataFrame:
-        return _scan(self.path).slice(self.first, self.n_rows).collect()
-
-    def table(self) -> Table:
-        table = from_frame(self.frame())
-        table.lines += self.first
-        return table
-
     def read(self, choice: Choice) -> Dataset:
         """Read the features. A part may be left with no complete row, where a file may not."""
+        return self.read_with_frame(choice)[0]
+
+    def read_with_frame(self, choice: Choice) -> tuple[Dataset, pl.DataFrame]:
+        """Also give the columns as they are stored, with vectors still packed."""
         try:
-            table = self.table()
-            return select_features(table, read_numbers(table, None), choice, may_be_empty=True)
+            frame = _scan(self.path).slice(self.first, self.n_rows).collect()
+            table = from_frame(frame)
+            table.lines += self.first
+            numbers = read_numbers(table, None)
+            return select_features(table, numbers, choice, may_be_empty=True), frame
         except TableError as error:
             raise TableError(f"{self.path}: {error}") from error
         except pl.exceptions.PolarsError as error:
