@@ -25,7 +25,7 @@ WORKLOADS: dict[str, Callable[[], tuple[Array, Array]]] = {
 
 
 def dataset_files(group: str) -> list[Path]:
-    """List the sets of "paper", "large" or "suite"."""
+    """List the sets of "real", "paper", "large" or "suite"."""
     files = sorted((SHARED / "datasets" / group).glob("*.npz"))
     if not files:
         raise SystemExit(ABSENT)
@@ -33,10 +33,10 @@ def dataset_files(group: str) -> list[Path]:
 
 
 def load_dataset(path: Path) -> tuple[Array, Array]:
-    """Give features, z-scored except in the suite, and true labels with -1 for noise."""
+    """Give features, z-scored for the paper's sets, and true labels with -1 for noise."""
     with np.load(path) as file:
         X, truth = file["X"], file["y"]
-    return X if path.parent.name == "suite" else standardize(X), truth
+    return X if path.parent.name in ("suite", "real") else standardize(X), truth
 
 
 def read_rows(name: str) -> list[dict[str, str]]:

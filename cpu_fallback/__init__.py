@@ -3,12 +3,18 @@
 import numpy as xp
 from numpy import asarray as to_host
 
+from cpu_fallback.dendrogram import walks
 from cpu_fallback.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.graph import ball_graph, relative_quality
+from cpu_fallback.hashing import hash_rows
 from cpu_fallback.memory import room_for
+from cpu_fallback.merging import merge_groups
 from cpu_fallback.neighbors import nearest_balls, nearest_denser_anywhere
+from cpu_fallback.projection import project
 from cpu_fallback.routing import label_rows, route
 from cpu_fallback.rows import NumpyRows as load_rows
+from cpu_fallback.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
+from cpu_fallback.ties import link_groups, tie_balls, vote
 
 name = "numpy"
 # The peak while the tree grows, in float64 copies of X, temporaries included.
@@ -19,17 +25,28 @@ spare_bytes = 2**29
 __all__ = [
     "ball_graph",
     "geodesic_distances",
+    "hash_rows",
     "label_rows",
+    "link_groups",
     "load_rows",
+    "measure_neighbors",
+    "merge_groups",
     "name",
     "nearest_balls",
     "nearest_denser",
     "nearest_denser_anywhere",
+    "project",
     "relative_quality",
     "room_for",
     "route",
+    "search_shelves",
     "spare_bytes",
+    "stock_shelves",
+    "sum_by_ball",
+    "tie_balls",
     "to_host",
+    "vote",
+    "walks",
     "working_copies",
     "xp",
 ]

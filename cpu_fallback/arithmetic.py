@@ -7,6 +7,8 @@ adds integers: each term is scaled by a power of two and truncated, so the order
 from collections.abc import Iterable
 from types import ModuleType
 
+import numpy as np
+
 from cpu_fallback.records import Array
 
 # Rows this close (squared) count as equal, since their distances would underflow.
@@ -18,6 +20,19 @@ COVERAGE_SLACK = 1 + 1e-9
 # LEAST_LENGTH.
 OVERLAP_LENGTH = 1e-9
 LEAST_LENGTH = 2.0**-1000
+# A wide row is rounded to this many bits before it is projected, so that its sums fit an int32.
+ROW_BITS = 12
+BASIS_SUM_BITS = 31 - ROW_BITS
+ROW_EXPONENTS = -960, 990
+# On a shelf's grid, the limits of a point, of a query in a product, and of a query in its length.
+# With at most SHELF_FEATURES features, the products fit an int32.
+POINT_LIMIT, QUERY_LIMIT, FAR_LIMIT = 2**10, 2**13, 2**25
+SHELF_FEATURES = 64
+# A search ranks by one integer: a squared distance's bits, with the point's number in the lowest.
+NUMBER_MASK = 2**31 - 1
+MOST_FOUND = 16
+# Distances beyond this many scales all give the weakest tie.
+FARTHEST_TIE = 2.0**20
 
 
 def sum_of_squares(differences: Iterable[Array]) -> Array:
@@ -40,3 +55,13 @@ def sum_scale(xp: ModuleType, size: Array, reach: Array) -> Array:
     size_bits = xp.frexp(size.astype(xp.float64))[1]
     reach_bits = (xp.frexp(xp.maximum(reach, LEAST_REACH))[1] + 1) >> 1
     return xp.ldexp(xp.ones_like(reach), SUM_BITS - size_bits - reach_bits)
+
+
+def power_of_two_above(values: Array) -> Array:
+    """Give the least power of two above each value that is not negative; 1 for 0."""
+    return np.ldexp(1.0, np.frexp(values)[1])
+
+
+def sum_in_order(values: Array) -> Array:
+    """Sum along the last axis one value after another, which no vector width changes."""
+    return np.add.accumulate(values, axis=-1)[..., -1]

@@ -13,9 +13,9 @@ def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
     gap = distance - (radii[:, None] + radii[ball])
     length = np.maximum(gap, np.maximum(OVERLAP_LENGTH * distance, LEAST_LENGTH))
 
-    # Gaps are symmetric, so a ball is on its neighbour's list unless it ranks after the last entry.
-    last_gap, last_ball = gap[:, -1][ball], ball[:, -1][ball]
-    one_way = (gap > last_gap) | ((gap == last_gap) & (own > last_ball))
+    listed = (np.sort(ball).astype(np.int64) + own.astype(np.int64) * len(radii)).ravel()
+    returns = ball.astype(np.int64) * len(radii) + own
+    one_way = listed.take(listed.searchsorted(returns), mode="clip") != returns
     sources = np.concatenate([own.ravel(), ball[one_way]])
     order = np.argsort(sources, kind="stable")
     return Graph(

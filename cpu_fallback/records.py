@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 # A NumPy array on the CPU back ends and a CuPy array on CUDA.
 Array: TypeAlias = Any
 
@@ -59,3 +61,44 @@ class Router(NamedTuple):
     pivots: Array  # (p - 1, 2, d) float64, alpha and beta
     branches: Array  # (p - 1, 2) int32, the next division, or ~ball
     scale: float  # the power of two that takes a user's rows to the pivots' units
+
+
+class Projection(NamedTuple):
+    """The map from wide rows to a few features: (row - shift) @ basis / unit."""
+
+    shift: Array  # (d,) float64
+    basis: Array  # (d, r) int16; a column's magnitudes sum to less than 2**BASIS_SUM_BITS
+    unit: float  # a power of two, the length of each column
+
+
+class Shelving(NamedTuple):
+    """Points sorted onto shelves. Each shelf has its own grid of whole numbers."""
+
+    points: Array  # (m,) int32, shelf after shelf; a point may be on several
+    offsets: Array  # (s + 1,) int64; no shelf is empty
+    origin: Array  # (s, d) float64
+    scale: Array  # (s,) float64, a power of two: grid steps to a unit of length
+
+
+class Ties(NamedTuple):
+    """Weights between balls, in compressed rows. A pair stands once for each that lists it."""
+
+    offsets: Array  # (p + 1,) int64
+    targets: Array  # (2 p k,) int32, in no set order within a row
+    weights: Array  # (2 p k,) int64, positive; their sum is below 2**62
+
+
+class Links(NamedTuple):
+    """The summed ties between groups of balls, on the host, in compressed rows by rising target.
+
+    A group's entry for itself holds the ties within it, from both ends.
+    """
+
+    offsets: Array  # (m + 1,) int64
+    targets: Array  # (links,) int32
+    weights: Array  # (links,) int64
+
+    @property
+    def sources(self) -> Array:
+        """The group at which each link starts."""
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))

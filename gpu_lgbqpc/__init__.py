@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gpu_lgbqpc.functions import granular_balls, sweep
     from gpu_lgbqpc.model_file import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["LGBQPC", "AutoLGBQPC", "granular_balls", "load", "sweep"]
 
 _MODULES = {

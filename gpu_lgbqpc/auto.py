@@ -1,5 +1,6 @@
 """The estimator with nothing to tune."""
 
+import warnings
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, Self
@@ -8,33 +9,41 @@ import numpy as np
 
 from cpu_fallback.records import Array
 from gpu_lgbqpc import gpu
-from gpu_lgbqpc.balls.budget import ball_budget, cut_to_budget
-from gpu_lgbqpc.balls.result import collect_router
 from gpu_lgbqpc.base import BallClusterer, warn_if_too_few
 from gpu_lgbqpc.fitted import Fitted
+from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
+from gpu_lgbqpc.hierarchy.build import Hierarchy, build_hierarchy
+from gpu_lgbqpc.hierarchy.merging import as_linkage
+from gpu_lgbqpc.hierarchy.resolution import covers, is_too_coarse
 from gpu_lgbqpc.job import fitting
 from gpu_lgbqpc.partitioned import is_lazy
-from gpu_lgbqpc.peaks.affinity import NEIGHBORS
-from gpu_lgbqpc.peaks.basins import PEAK_NEIGHBORS
-from gpu_lgbqpc.peaks.count import choose_count
-from gpu_lgbqpc.peaks.hierarchy import Hierarchy, build_hierarchy
-from gpu_lgbqpc.peaks.merging import as_linkage
 from gpu_lgbqpc.progress import Progress
 from gpu_lgbqpc.validation import check_cluster_count, check_count, check_noise_threshold
 
 BASINS_PER_CLUSTER = 2
 
 
+def _warn_of_one_cloud(candidates: Array) -> None:
+    others = f" (the least doubtful are {candidates[1:].tolist()})" if len(candidates) > 1 else ""
+    warnings.warn(
+        "The rows form one cloud with no natural clusters, so all get one label. To divide it "
+        f"anyway, give the count{others}. If you expected clusters, scale features whose units "
+        "differ, drop those that are noise, or take logarithms of skewed ones.",
+        stacklevel=3,
+    )
+
+
 class AutoLGBQPC(BallClusterer):
     """Clusters of any shape, with nothing to tune.
 
-    It covers the rows with granular balls, finds many quality peaks, and merges their basins.
+    It reduces more than 64 features to their principal components, covers the rows with granular
+    balls, finds many quality peaks, and merges their basins.
     Features are not scaled. Clusters are numbered from the largest down.
 
     Parameters
     ----------
     n_clusters : int or None, default=None
-        None finds the number, which is 1 for data with no structure.
+        None finds the number, which is 1, with a warning, for data with no structure.
     noise_threshold : float or None, default=None
         Rows with a higher outlier score get the label -1. A good start is 4.
     backend, verbose
@@ -45,6 +54,8 @@ class AutoLGBQPC(BallClusterer):
     labels_ : array of shape (n_rows,), int32
     n_clusters_, n_balls_, n_basins_, n_neighbors_ : int
         What the fit chose.
+    candidate_counts_ : ndarray of shape (n_candidates,)
+        Natural counts for `labels_for`, the best first.
     outlier_scores_ : array of shape (n_rows,)
         How many times farther apart rows lie around this one than is usual in its cluster.
     linkage_ : ndarray of shape (n_basins_ - 1, 4)
@@ -55,7 +66,8 @@ class AutoLGBQPC(BallClusterer):
         1 over the median distance from a ball to its fourth neighbour.
 
     The other attributes are those of `LGBQPC`. Here `graph_`, `delta_` and `relative_quality_`
-    belong to the search for peaks, which joins each ball's centre to the three nearest.
+    belong to the search for peaks, which joins each ball to three near ones. Where the data was
+    reduced, lengths are measured there, and centres are mapped back to the features of X.
     """
 
     _measures_gaps = False
@@ -76,27 +88,37 @@ class AutoLGBQPC(BallClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
         threshold = check_noise_threshold(self.noise_threshold)
-        with fitting(X, self.backend) as job, Progress(5, self.verbose) as progress:
+        with fitting(X, self.backend, reduces=True) as job, Progress(6, self.verbose) as progress:
             n_rows = job.shape[0]
             asked = 0 if self.n_clusters is None else check_cluster_count(self.n_clusters, n_rows)
             progress.note(job.backend_name)
-            with progress.stage("tree"):
-                tree = job.plant()
-                cut = cut_to_budget(tree, ball_budget(n_rows, asked))
-                balls, router = job.balls(tree, cut, 0.0), collect_router(tree, cut)
-                del tree
-            progress.note(f"{job.backend_name}, {len(balls):,} balls")
-            warn_if_too_few(asked, len(balls))
-            decision, hierarchy = build_hierarchy(
-                job.backend, balls, BASINS_PER_CLUSTER * asked, progress
-            )
+            with progress.stage("projection"):
+                projection = job.reduce()
+            for cover in covers(job, asked, progress):
+                progress.note(f"{job.backend_name}, {len(cover.balls):,} balls")
+                least_basins = BASINS_PER_CLUSTER * asked
+                decision, hierarchy = build_hierarchy(job.backend, cover, least_basins, progress)
+                if not is_too_coarse(cover.balls, hierarchy.scale, hierarchy.counts[0]):
+                    break
             with progress.stage("labels"):
-                count = asked or choose_count(balls, hierarchy.basins, hierarchy.merges)
-                clusters = hierarchy.clusters(balls.sizes, count)
-                balls = replace(balls, granularity=1 / float(np.median(hierarchy.scale)))
+                balls = replace(cover.balls, granularity=1 / float(np.median(hierarchy.scale)))
+                clusters = hierarchy.clusters(balls.sizes, asked or hierarchy.counts[0])
                 fitted = Fitted(
-                    balls, router, PEAK_NEIGHBORS, decision, clusters, hierarchy, threshold
+                    *(
+                        balls,
+                        cover.router,
+                        PEAK_NEIGHBORS,
+                        decision,
+                        clusters,
+                        hierarchy,
+                        threshold,
+                    ),
+                    projection=projection,
+                    seeds=cover.seeds,
                 )
+                warn_if_too_few(asked, len(balls))
+                if not asked and hierarchy.counts[0] == 1:
+                    _warn_of_one_cloud(hierarchy.counts)
                 self._keep(job, fitted, progress.seconds)
         return self
 
@@ -111,7 +133,11 @@ class AutoLGBQPC(BallClusterer):
 
     @property
     def n_neighbors_(self) -> int:
-        return min(NEIGHBORS, self.n_balls_ - 1)
+        return self._hierarchy.n_neighbors
+
+    @property
+    def candidate_counts_(self) -> Array:
+        return self._hierarchy.counts
 
     @property
     def ball_basins_(self) -> Array:

@@ -61,18 +61,18 @@ def choose_backend(
     shape: tuple[int, ...],
     fits: float = 1,
     on_device: bool = False,
-    resident_rows: int = 0,
+    resident: tuple[int, ...] | None = None,
 ) -> Backend:
     """Resolve `name` for the work of so many `fits` of a matrix. All give the same labels.
 
-    `resident_rows` says how many rows are in memory at a time, if that is not all of them.
+    `resident` is the shape of what is in memory at a time, if that is not the whole matrix.
     """
     if check_backend_name(name) != "auto":
         return get_backend(name)
     if on_device or job_size(shape) * min(fits, 1) >= GPU_WORTHY_JOB:
         if problem := gpu.problem():
             _warn_once(problem)
-        elif on_device or _fits_on_gpu((resident_rows or shape[0], shape[1])):
+        elif on_device or _fits_on_gpu(resident or shape):
             return get_backend("cuda")
     return _fastest_on_host(int(job_size(shape) * fits))
 

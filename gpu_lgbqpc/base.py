@@ -14,10 +14,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from cpu_fallback.geodesic import as_sparse
-from cpu_fallback.records import Array, Graph
+from cpu_fallback.records import Array, Graph, Neighbors
 from gpu_lgbqpc import gpu
 from gpu_lgbqpc.backend import choose_backend
-from gpu_lgbqpc.balls.result import Balls, in_user_units
+from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.fitted import Fitted
 from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.partitioned import is_lazy
@@ -69,7 +69,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def balls_(self) -> Balls:
-        return in_user_units(self._result.balls, self._result.router.scale)
+        return self._result.user_balls
 
     @property
     def n_balls_(self) -> int:
@@ -93,7 +93,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def cluster_centers_(self) -> Array:
-        return self.balls_.centers[self.center_balls_]
+        return self.balls_.centers_of(self.center_balls_)
 
     @property
     def relative_quality_(self) -> Array:
@@ -125,9 +125,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _rebuild_graph(self) -> tuple[Backend, Graph]:
         """The graph is larger than the rest of the model and quick to make, so it is not stored."""
-        balls, k = self._result.balls, self._result.n_neighbors
+        balls, k, hierarchy = self._result.balls, self._result.n_neighbors, self._result.hierarchy
         backend = choose_backend(self._usable_backend(), balls.centers.shape)
-        return backend, Neighborhood(backend, balls, k, self._measures_gaps).graph(k)
+        if found := hierarchy.peak_neighbors if hierarchy else None:
+            found = Neighbors(*map(backend.xp.asarray, found))
+        return backend, Neighborhood(backend, balls, k, self._measures_gaps, found).graph(k)
 
     def geodesic_distances(self, balls: Any) -> Array:
         """Measure the shortest paths along `graph_` from some balls to all.
@@ -152,7 +154,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             return backend.to_host(distances) / self._result.router.scale
 
     def predict(self, X: Any) -> Array:
-        """Send each row down the fitted tree, and give it the label of the ball that it reaches.
+        """Find each row's ball, and give it that ball's label.
 
         Parameters
         ----------

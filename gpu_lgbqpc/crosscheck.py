@@ -12,10 +12,14 @@ from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_balls, collect_router
 from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
+from gpu_lgbqpc.hierarchy.build import build_hierarchy
+from gpu_lgbqpc.hierarchy.resolution import cover_with_seeds
+from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
+from gpu_lgbqpc.progress import Progress
 
-PENALTY, NEIGHBORS, CLUSTERS = 0.01, 6, 3
+PENALTY, NEIGHBORS, CLUSTERS, CELLS = 0.01, 6, 3, 8
 Stages = dict[str, list[Array]]
 
 
@@ -23,7 +27,7 @@ def samples(n_rows: int) -> Iterator[tuple[str, Array]]:
     """Yield inputs that between them reach every kernel and every tie rule."""
     rng = np.random.default_rng(0)
     yield "rings", rings(n_rows)[0]
-    yield "blobs in 40 dimensions", blobs(n_rows // 8, 40, 6)[0]
+    yield "70 features, float32", blobs(n_rows // 8, 70, 6)[0].astype(np.float32)
     yield "a grid with repeats", rng.integers(0, 12, (n_rows // 4, 3)) / 10
     yield "timestamps", 1.5e9 + rng.exponential(size=(n_rows // 4, 1)).cumsum(axis=0)
 
@@ -56,7 +60,22 @@ def run_stages(name: str, X: Array) -> Stages:
     ball_labels = [find_basins(neighborhood, each, CLUSTERS).labels for each in decisions]
     stages["labels"] = [backend.label_rows(labels, balls.membership) for labels in ball_labels]
     stages["predict"] = [backend.route(X, router)]
+    stages |= _automatic_stages(name, X)
     return {stage: [backend.to_host(array) for array in arrays] for stage, arrays in stages.items()}
+
+
+def _automatic_stages(name: str, X: Array) -> Stages:
+    """Take the automatic mode's path for large, wide data, whatever the size of X."""
+    job = Job(X, name, reduces=True)
+    job.reduce()
+    cover = cover_with_seeds(job, job.plant(), CELLS, len(X) // 2)
+    assert cover.searcher is not None
+    decision, hierarchy = build_hierarchy(job.backend, cover, 0, Progress())
+    return {
+        "seeds": [cover.points, cover.balls.centers, cover.balls.radii, cover.balls.membership],
+        "index": list(cover.searcher.own_neighbors(min(NEIGHBORS, len(cover.points) - 1))),
+        "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
+    }
 
 
 def differing_stages(found: Stages, reference: Stages) -> list[str]:

@@ -27,9 +27,9 @@ class Progress:
             self._bar.set_description_str(name)
         began = perf_counter()
         yield
-        self.seconds[name] = self.seconds.get(name, 0.0) + perf_counter() - began
         if self._bar is not None:
-            self._bar.update()
+            self._bar.update(name not in self.seconds)  # A stage that runs again is no new step.
+        self.seconds[name] = self.seconds.get(name, 0.0) + perf_counter() - began
 
     def note(self, text: str) -> None:
         """Show `text` after the bar."""

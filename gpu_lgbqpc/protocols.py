@@ -4,10 +4,24 @@ Arrays are C-ordered arrays of the back end's `xp`, with one entry a ball. Every
 to the bit: see `cpu_fallback.arithmetic`.
 """
 
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
-from cpu_fallback.records import Array, Denser, Farthest, Graph, Neighbors, Nodes, Router
+from cpu_fallback.dendrogram import Walks
+from cpu_fallback.records import (
+    Array,
+    Denser,
+    Farthest,
+    Graph,
+    Links,
+    Neighbors,
+    Nodes,
+    Projection,
+    Router,
+    Shelving,
+    Ties,
+)
 
 
 class Rows(Protocol):
@@ -114,3 +128,45 @@ class Backend(Protocol):
     def route(self, X: Array, router: Router, /) -> Array: ...
 
     def label_rows(self, ball_labels: Array, membership: Array, /) -> Array: ...
+
+    def hash_rows(self, X: Array, /) -> Array: ...
+
+    def project(self, X: Array, projection: Projection, /) -> Array: ...
+
+    def stock_shelves(self, points: Array, shelving: Shelving, /) -> Any: ...
+
+    def search_shelves(
+        self, shelves: Any, queries: Array, probes: Array, k: int, is_own: bool, /
+    ) -> Array: ...
+
+    def measure_neighbors(self, queries: Array, points: Array, found: Array, /) -> Neighbors: ...
+
+    def sum_by_ball(self, rows: Array, ball: Array, anchor: Array, scale: Array, /) -> Array: ...
+
+    def tie_balls(
+        self, neighbors: Neighbors, scale: Array, mass: Array, density: Array, /
+    ) -> Ties: ...
+
+    def vote(
+        self, ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft: bool, /
+    ) -> Array: ...
+
+    def link_groups(self, ties: Ties, labels: Array, count: int, /) -> Links: ...
+
+    def merge_groups(self, links: Links, mass: Array, /) -> tuple[Array, Array]: ...
+
+    @property
+    def walks(self) -> Walks: ...
+
+
+class Parts(Protocol):
+    """A job's rows as one part in memory or as many on Dask, in no set order.
+
+    A step is called as `step(backend, part, *shared)`, and must not change its part.
+    """
+
+    def update(self, step: Callable[..., Any], *shared: Any) -> "Parts":
+        """Give the parts that `step` makes of these."""
+
+    def results(self, step: Callable[..., Any], *shared: Any) -> Iterator[Any]:
+        """Yield what `step` gives for each part. Only a few results are held at a time."""

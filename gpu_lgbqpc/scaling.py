@@ -6,13 +6,16 @@ to change a clustering.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from cpu_fallback.arithmetic import SUM_BITS
 from cpu_fallback.records import Array
 from gpu_lgbqpc import gpu
+
+# Lists the results of a function on each part of a matrix that has rows.
+OnEach: TypeAlias = Callable[[Callable[[Array], Any]], list[Any]]
 
 
 class Scaling(NamedTuple):
@@ -22,6 +25,8 @@ class Scaling(NamedTuple):
     spread: Array
 
     def apply(self, X: Array) -> Array:
+        if not self.shift.any() and (self.spread == 1).all():
+            return X
         # Halving is exact, and keeps the difference of two finite values finite.
         scaled = X.astype(np.float64)
         scaled *= 0.5
@@ -32,18 +37,25 @@ class Scaling(NamedTuple):
 
 def fit_scaling(X: Array, method: str = "standard") -> Scaling:
     """Fit z-scores (by the sample deviation), the range 0 to 1, or nothing. Constants become 0."""
-    return fit_scaling_in_parts(lambda function: [function(X)], X.shape[1], method)
+    return fit_scaling_in_parts(in_one_part(X), X.shape[1], method)
 
 
-def fit_scaling_in_parts(
-    on_each: Callable[[Callable[[Array], Any]], list[Any]], n_features: int, method: str
-) -> Scaling:
-    """Do the same for rows in parts. `on_each(function)` lists its results on those with rows."""
+def in_one_part(X: Array) -> OnEach:
+    return lambda function: [function(X)]
+
+
+def extent_in_parts(on_each: OnEach) -> tuple[int, Array, Array]:
+    """Give the count of rows, and each column's least and greatest value."""
+    counts, lows, highs = zip(*on_each(_extent), strict=True)
+    return sum(counts), np.min(lows, axis=0), np.max(highs, axis=0)
+
+
+def fit_scaling_in_parts(on_each: OnEach, n_features: int, method: str) -> Scaling:
+    """Fit a scaling to rows in parts."""
     if method == "none":
         return Scaling(np.zeros(n_features), np.ones(n_features))
-    counts, lows, highs = zip(*on_each(_extent), strict=True)
-    n_rows, low = sum(counts), np.min(lows, axis=0)
-    half_range = np.max(highs, axis=0) * 0.5 - low * 0.5
+    n_rows, low, high = extent_in_parts(on_each)
+    half_range = high * 0.5 - low * 0.5
     unit = Scaling(low, np.where(half_range > 0, np.minimum(half_range, 2.0**1022) * 2, 1.0))
     if method == "minmax":
         return unit
@@ -73,7 +85,7 @@ def _sums(unit: Scaling, grid: float, mean: Array | None, X: Array) -> Array:
     """Sum each column in `unit`, or its squared distances from `mean`."""
     sums = np.empty(X.shape[1], np.int64)
     for feature, column in enumerate(X.T):
-        values = Scaling(unit.shift[feature], unit.spread[feature]).apply(column)
+        values = Scaling(unit.shift[feature], unit.spread[feature]).apply(column.astype(np.float64))
         terms = values if mean is None else (values - mean[feature]) ** 2
         sums[feature] = (terms * grid).astype(np.int64).sum()
     return sums

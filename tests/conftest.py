@@ -141,6 +141,16 @@ def make(request, estimator):
 
 
 @pytest.fixture
+def few_seeds(monkeypatch):
+    """Make a small input take the path of a large one: a sample of seeds, and an index."""
+    resolution = import_module("gpu_lgbqpc.hierarchy.resolution")
+    monkeypatch.setattr(resolution, "MOST_SEEDS", 500)
+    monkeypatch.setattr(resolution, "EXACT_POINTS", 100)
+    monkeypatch.setattr("gpu_lgbqpc.balls.seeded.LEAST_SEEDS", 4)
+    return 500
+
+
+@pytest.fixture
 def lgbqpc(capfd, tmp_path, monkeypatch):
     """Run a command in an empty folder."""
     monkeypatch.chdir(tmp_path)

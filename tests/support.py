@@ -26,6 +26,13 @@ def groups(n_rows=300, n_features=2, count=3, seed=0):
     return rng.normal(size=(n_rows, n_features)) + 30.0 * truth[:, None], truth
 
 
+def touching(n_rows, n_features, count=4, seed=0):
+    """Round groups six deviations apart, and each row's group."""
+    rng = np.random.default_rng(seed)
+    truth = rng.permutation(n_rows) % count
+    return rng.normal(size=(n_rows, n_features)) + 4.2 * np.eye(count, n_features)[truth], truth
+
+
 @st.composite
 def matrices(draw, most_rows=300, ties=True):
     """Seeded tables. With `ties`, also grids, binary data and repeated rows."""

@@ -1,5 +1,7 @@
 """What `AutoLGBQPC` promises beyond the estimators' shared behaviour."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")
 
 
 @needs_shared
-@pytest.mark.parametrize(("group", "targets"), [("paper", (67, 63)), ("suite", (77, 66))])
+@pytest.mark.parametrize(("group", "targets"), [("paper", (68, 64)), ("suite", (78, 75))])
 def test_mean_scores(group, targets):
     means = np.mean(list(group_scores(group).values()), axis=0)[:2]
     assert (means >= targets).all(), means
@@ -91,7 +93,7 @@ def test_back_ends_and_row_orders_agree(twin, X, count, seed):
 def test_back_ends_agree_beyond_the_budget(twin):
     X = rings(12_000)[0]
     model = AutoLGBQPC(backend=twin).fit(X)
-    assert (model.n_balls_, model.n_basins_, model.n_neighbors_) == (4096, 512, 16)
+    assert (model.n_balls_, model.n_basins_, model.n_neighbors_) == (4096, 512, 15)
     assert_same_fit(model, AutoLGBQPC(backend="numpy").fit(X))
 
 
@@ -107,6 +109,23 @@ def test_the_hierarchy_is_scipys_and_matches_a_refit(X, count):
         assert hierarchy.is_monotonic(model.linkage_)
         by_basin = hierarchy.fcluster(model.linkage_, count, "maxclust")
         assert same_partition(by_basin[model.ball_basins_][model.balls_.membership], labels)
+
+
+def test_one_cloud_gets_a_warning_with_a_remedy():
+    X = np.random.default_rng(0).normal(size=(500, 2))
+    with pytest.warns(UserWarning, match="one cloud.*give the count.*scale features"):
+        assert AutoLGBQPC().fit(X).candidate_counts_[0] == 1
+    with warnings.catch_warnings(action="error"):
+        assert AutoLGBQPC(1).fit(X).n_clusters_ == 1
+
+
+def test_candidate_counts_name_each_level_of_nested_groups():
+    X, truth = groups(1800, count=6)
+    X += 1000 * (truth[:, None] // 3) - 25.5 * truth[:, None]  # Two rows of three that touch.
+    model = AutoLGBQPC().fit(X)
+    assert model.candidate_counts_[:2].tolist() == [6, 2]
+    assert same_partition(model.labels_for(2), truth // 3)
+    assert AutoLGBQPC(4).fit(X).candidate_counts_[0] == 6
 
 
 def test_a_few_repeated_rows_are_a_cluster_each():

@@ -22,7 +22,7 @@ from gpu_lgbqpc.cli.on_dask import LOOPBACK
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.partitioned import executor, tree
 from tests.emulator import install_for_dask
-from tests.support import matrices, penalties
+from tests.support import matrices, penalties, touching
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")
 X = rings(9000)[0]
@@ -59,6 +59,26 @@ def assert_same_as_in_memory(model, data):
         )
     np.testing.assert_array_equal(model.delta_, reference.delta_)
     np.testing.assert_array_equal(model.labels_.compute(), reference.labels_)
+
+
+@pytest.mark.parametrize("n_features", [6, 70])
+def test_wide_rows_on_a_cluster(client, n_features):
+    data = touching(5000, n_features)[0]
+    model = AutoLGBQPC(backend="numba").fit(in_parts(data, 1, 0, 3000))
+    assert_same_as_in_memory(model, data)
+    np.testing.assert_array_equal(model.predict(in_parts(data, 77)).compute(), model.labels_)
+    del model
+    assert leftovers(client) == []
+
+
+@pytest.mark.parametrize("n_features", [6, 70])
+def test_a_sample_of_seeds_from_parts(backend, few_seeds, n_features):
+    data = touching(1500, n_features)[0]
+    data[1000:1200] = data[:200]
+    with dask.config.set(scheduler="synchronous"):
+        model = AutoLGBQPC(backend=backend).fit(in_parts(data, 700, 5))
+        assert_same_as_in_memory(model, data)
+    assert model.balls_.radii.any()
 
 
 def leftovers(client):

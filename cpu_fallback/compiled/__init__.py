@@ -6,10 +6,20 @@ from numpy import asarray as to_host
 from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.compiled.graph import ball_graph, relative_quality
+from cpu_fallback.compiled.hashing import hash_rows
 from cpu_fallback.compiled.jit import is_compiled
+from cpu_fallback.compiled.merging import merge_groups, walks
 from cpu_fallback.compiled.neighbors import nearest_balls, nearest_denser_anywhere
+from cpu_fallback.compiled.projection import project
 from cpu_fallback.compiled.routing import label_rows, route
 from cpu_fallback.compiled.rows import NumbaRows as load_rows
+from cpu_fallback.compiled.shelves import (
+    measure_neighbors,
+    search_shelves,
+    stock_shelves,
+    sum_by_ball,
+)
+from cpu_fallback.compiled.ties import link_groups, tie_balls, vote
 from cpu_fallback.memory import room_for
 
 name = "numba"
@@ -21,17 +31,28 @@ spare_bytes = 2**29
 __all__ = [
     "ball_graph",
     "geodesic_distances",
+    "hash_rows",
     "label_rows",
+    "link_groups",
     "load_rows",
+    "measure_neighbors",
+    "merge_groups",
     "name",
     "nearest_balls",
     "nearest_denser",
     "nearest_denser_anywhere",
+    "project",
     "relative_quality",
     "room_for",
     "route",
+    "search_shelves",
     "spare_bytes",
+    "stock_shelves",
+    "sum_by_ball",
+    "tie_balls",
     "to_host",
+    "vote",
+    "walks",
     "working_copies",
     "xp",
 ]

@@ -8,22 +8,15 @@ from cpu_fallback.records import Array, Graph, Neighbors
 
 
 @kernel
-def _list_one_way(
-    neighbors: Neighbors, radii: Array, last_gap: Array, degree: Array, one_way: Array
-) -> int:
+def _list_one_way(neighbors: Array, degree: Array, one_way: Array) -> int:
     """List the slots of neighbours that do not name the ball in return, and count their edges."""
-    n_balls, k = neighbors.ball.shape
-    for ball in range(n_balls):
-        last = neighbors.ball[ball, k - 1]
-        last_gap[ball] = neighbors.distance[ball, k - 1] - (radii[ball] + radii[last])
+    n_balls, k = neighbors.shape
     count = 0
     for ball in range(n_balls):
         for slot in range(k):
-            other = np.uintp(neighbors.ball[ball, slot])
-            gap = neighbors.distance[ball, slot] - (radii[ball] + radii[other])
-            is_missing = gap > last_gap[other]
-            if gap == last_gap[other]:
-                is_missing = ball > neighbors.ball[other, k - 1]
+            other, is_missing = np.uintp(neighbors[ball, slot]), True
+            for theirs in range(k):
+                is_missing &= neighbors[other, theirs] != ball
             one_way[count, 0], one_way[count, 1] = ball, slot
             count += is_missing
             degree[other] += is_missing
@@ -61,7 +54,7 @@ def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
     neighbors = _contiguous(neighbors)
     n_balls, k = neighbors.ball.shape
     degree, one_way = np.full(n_balls, k), np.empty((n_balls * k, 2), np.int32)
-    count = _list_one_way(neighbors, radii, np.empty(n_balls), degree, one_way)
+    count = _list_one_way(neighbors.ball, degree, one_way)
     n_edges = n_balls * k + count
     graph = Graph(np.zeros(n_balls + 1, np.int64), np.empty(n_edges, np.int32), np.empty(n_edges))
     _fill_edges(neighbors, radii, one_way[:count], degree, graph)

@@ -243,3 +243,43 @@ def lowest_bit(_context: Any, word: Any) -> Any:
 @intrinsic
 def count_bits(_context: Any, word: Any) -> Any:
     return word(word), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def minimum(_context: Any, left: Any, right: Any) -> Any:
+    return left(left, left), lambda _c, builder, _s, args: _extreme("<")(builder, *args)
+
+
+@intrinsic
+def shift_in(_context: Any, lanes: Any, value: Any) -> Any:
+    """Move every value one lane up, and put `value` in lane 0."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        filled = _broadcast(context, builder, args[1], value, lanes)
+        places = _numbers(I32, [lanes.width, *range(lanes.width - 1)])
+        return builder.shuffle_vector(args[0], filled, places)
+
+    return lanes(lanes, value), generate
+
+
+@intrinsic
+def add_pair_products(_context: Any, total: Any, left: Any, right: Any) -> Any:
+    """Read each int32 as two int16, and add both products to `total`. `right` is a scalar."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        count = 2 * total.width
+        halves = (
+            builder.sext(
+                builder.bitcast(words, ir.VectorType(ir.IntType(16), count)),
+                ir.VectorType(I32, count),
+            )
+            for words in (args[1], _broadcast(context, builder, args[2], right, left))
+        )
+        products = builder.mul(*halves)
+        even, odd = (
+            builder.shuffle_vector(products, products, _numbers(I32, range(first, count, 2)))
+            for first in (0, 1)
+        )
+        return builder.add(args[0], builder.add(even, odd))
+
+    return total(total, left, right), generate

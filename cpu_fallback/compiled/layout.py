@@ -25,13 +25,21 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
-def float_chunks(X: Array, begin: int, end: int) -> Iterator[tuple[int, Array]]:
-    """Yield (first row, rows) as read-only C-ordered float64, so one compiled form serves all."""
+def read_only(array: Array, dtype: type = np.float64) -> Array:
+    """View an array as read-only and C-ordered, so that one compiled form serves all."""
+    view: Array = np.require(array, dtype, ["C", "A", "E"]).view()
+    view.flags.writeable = False
+    return view
+
+
+def float_chunks(
+    X: Array, begin: int, end: int, narrow: bool = False
+) -> Iterator[tuple[int, Array]]:
+    """Yield (first row, rows) as float64, or with `narrow` as float32 if that loses nothing."""
     step = NARROW * max(1, VALUES_PER_CHUNK // (NARROW * X.shape[1]))
+    dtype = np.float32 if narrow and np.can_cast(X.dtype, np.float32) else np.float64
     for first in range(begin, end, step):
-        chunk = np.require(X[first : min(first + step, end)], np.float64, ["C", "A", "E"]).view()
-        chunk.flags.writeable = False
-        yield first, chunk
+        yield first, read_only(X[first : min(first + step, end)], dtype)
 
 
 @kernel

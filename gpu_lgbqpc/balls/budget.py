@@ -32,10 +32,10 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
     tree.reserve(2 * budget)
     tree.look_ahead(max(1, n_rows // budget))
     table, above = np.empty((3, 0)), [np.empty(0, np.int64)]
-    fresh = slice(0, 1)
+    fresh = tree.xp.arange(1)
     while True:
         measured = tree.fetch(fresh, tree.nodes.size, tree.nodes.max_radius)
-        table = np.hstack([table, np.vstack([np.arange(fresh.start, fresh.stop), measured])])
+        table = np.hstack([table, np.vstack([tree.backend.to_host(fresh), measured])])
         balls, size, max_radius = table
         spread = size * max_radius * max_radius
         due = np.flatnonzero((spread > 0) & ((spread * TOLERANCE >= spread.max()) | (size > heavy)))
@@ -45,7 +45,5 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
             cut = balls.astype(np.int64), np.concatenate(above)
             return in_tree_order(tree, Cut(*map(tree.xp.asarray, cut)))
         above.append(balls[due].astype(np.int64))
-        fresh, table = (
-            tree.divide(tree.xp.asarray(above[-1])).children,
-            np.delete(table, due, axis=1),
-        )
+        fresh = tree.children_of(tree.xp.asarray(above[-1]))
+        table = np.delete(table, due, axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 from cpu_fallback.records import Array, Router
 from gpu_lgbqpc.balls.cut import Cut, quality
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.protocols import Backend
 
 PIVOT_VALUES_PER_COPY = 2**16
 
@@ -43,6 +44,10 @@ class Balls:
     def quality(self) -> Array:
         """Each ball's coverage / (1 + granularity * radius)."""
         return quality(self.coverage, self.radii, self.granularity)
+
+    def centers_of(self, balls: Array) -> Array:
+        """Give `centers[balls]`."""
+        return self.centers[balls]
 
 
 def in_user_units(balls: Balls, scale: float) -> Balls:
@@ -87,3 +92,10 @@ def collect_router(tree: Tree, cut: Cut) -> Router:
             pivots[begin : begin + step, side] = rows.take(cut.above[begin : begin + step], axis=0)
     branches = xp.stack([number[first], number[first + 1]], axis=1)
     return Router(tree.backend.to_host(pivots), tree.backend.to_host(branches), tree.scale)
+
+
+def reach_balls(backend: Backend, X: Array, router: Router) -> Array:
+    """Send finite rows down a router, and give the ball that each reaches, on the back end."""
+    if len(router.branches) == 0:
+        return backend.xp.zeros(len(X), np.int32)
+    return backend.route(X, router)

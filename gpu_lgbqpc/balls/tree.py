@@ -1,7 +1,8 @@
 """The division tree: a table of balls that grows on request, a whole level at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,15 +97,15 @@ class Tree:
         return self.backend.to_host(self.xp.stack([column[nodes] for column in columns]))
 
 
-def plant(backend: Backend, X: Array, names: Sequence[Any] | None = None) -> Tree:
-    """Load a matrix on a back end and measure its root ball. `names` go into error messages."""
+def plant(backend: Backend, X: Array, refuse: Callable[[], None] | None = None) -> Tree:
+    """Load a matrix on a back end and measure its root ball. `refuse` explains a NaN."""
     if len(X) > MAX_ROWS:
         raise ValueError(f"X has {len(X):,} rows, and one device takes {MAX_ROWS:,}. Use Dask.")
     with np.errstate(over="ignore"):
         rows = backend.load_rows(X)
     low, high = rows.bounds()
     if not (np.isfinite(low).all() and np.isfinite(high).all()):
-        refuse_non_finite(X, names)
+        (refuse or partial(refuse_non_finite, X))()
     return root_tree(backend, rows, low, high)
 
 

@@ -61,9 +61,9 @@ def _add_table_options(command: argparse.ArgumentParser, chooses_features: bool 
     if chooses_features:
         add(
             "--scale",
-            choices=("standard", "minmax", "none"),
-            default="standard",
-            help="default: standard",
+            choices=("auto", "standard", "minmax", "none"),
+            default="auto",
+            help="default: standard, but none where the automatic method meets columns of one unit",
         )
 
     add = command.add_argument_group("reading, where the file is ambiguous").add_argument

@@ -11,9 +11,10 @@ from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.base import BallClusterer
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
+from gpu_lgbqpc.cli.scale import choose_scaling
 from gpu_lgbqpc.cli.summary import shows_progress
 from gpu_lgbqpc.estimator import LGBQPC
-from gpu_lgbqpc.scaling import Scaling, fit_scaling
+from gpu_lgbqpc.scaling import Scaling, in_one_part
 
 
 def make_model(options: Namespace) -> BallClusterer:
@@ -44,7 +45,8 @@ def keep_model(
 
 def run(options: Namespace) -> int:
     model = make_model(options)
-    if isinstance(model, LGBQPC) and options.clusters is None:
+    is_automatic = isinstance(model, AutoLGBQPC)
+    if not is_automatic and options.clusters is None:
         warnings.warn(
             "the paper's method cannot find the count, so it is 2. Give --clusters.", stacklevel=1
         )
@@ -53,12 +55,13 @@ def run(options: Namespace) -> int:
 
         folder = Folder(options)
         with connected(options.scheduler):
-            scaling = folder.scaling()
+            scaling = choose_scaling(options, folder.on_each, folder.features, is_automatic)
             keep_model(options, model.fit(folder.scaled(scaling)), scaling, folder.features)
             return folder.finish(model)
 
     dataset = read_input(options)
-    scaling = fit_scaling(dataset.X, options.scale)
+    names = list(dataset.features.values())
+    scaling = choose_scaling(options, in_one_part(dataset.X), names, is_automatic)
     labels = model.fit_predict(scaling.apply(dataset.X))
-    keep_model(options, model, scaling, list(dataset.features.values()))
+    keep_model(options, model, scaling, names)
     return finish(options, dataset, model, labels, sum(model.timings_.values()))

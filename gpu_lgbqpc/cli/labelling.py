@@ -20,6 +20,7 @@ def describe_model(options: Namespace, model: BallClusterer, counts: Array) -> d
         "method": type(model).__name__,
         "backend": model.backend_,
         "scale": getattr(options, "scale", "as saved"),
+        "one_unit": getattr(options, "one_unit", False),
         "balls": model.n_balls_,
         "clusters": model.n_clusters_,
         "sizes": counts[1:].tolist(),

@@ -23,7 +23,7 @@ from gpu_lgbqpc.cli.labelling import describe_model, draw_clusters
 from gpu_lgbqpc.cli.summary import describe_input, report
 from gpu_lgbqpc.extras import import_extra
 from gpu_lgbqpc.fitted import Fitted
-from gpu_lgbqpc.scaling import Scaling, fit_scaling_in_parts
+from gpu_lgbqpc.scaling import Scaling
 from gpu_lgbqpc.scores import score_counts
 from gpu_lgbqpc.tables.features import Choice, find_columns
 from gpu_lgbqpc.tables.folder import Part, count_groups, list_parts, sample_of
@@ -60,14 +60,12 @@ class Folder:
         """Make a lazy call for each part."""
         return [dask.delayed(partial(function, part))() for part in self.parts]
 
-    def scaling(self) -> Scaling:
-        def on_each(function: Callable[[Array], Any]) -> list[Any]:
-            results = dask.compute(*self.each(partial(_unless_empty, function, self.choice)))
-            if all(result is None for result in results):
-                raise ValueError("Every row lacks a value. Leave out empty columns with --ignore.")
-            return [result for result in results if result is not None]
-
-        return fit_scaling_in_parts(on_each, len(self.features), self.options.scale)
+    def on_each(self, function: Callable[[Array], Any]) -> list[Any]:
+        """Run a function on the features of each part that has complete rows."""
+        results = dask.compute(*self.each(partial(_unless_empty, function, self.choice)))
+        if all(result is None for result in results):
+            raise ValueError("Every row lacks a value. Leave out empty columns with --ignore.")
+        return [result for result in results if result is not None]
 
     def scaled(self, scaling: Scaling) -> Any:
         shape, parts = (

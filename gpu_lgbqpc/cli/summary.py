@@ -49,6 +49,8 @@ def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "method" in summary:
         details = f"{summary['balls']:,} balls, scale {summary['scale']}"
         yield "method", f"{summary['method']} on {summary['backend']}, {details}"
+    if summary.get("one_unit"):
+        yield "scale", "the columns share one unit, so they are left as they are (see --scale)"
     if "sizes" in summary:
         noise = f"; {summary['noise']:,} rows are noise" * (summary["noise"] > 0)
         yield "clusters", f"{summary['clusters']}, of sizes {_listed(summary['sizes'])}{noise}"

@@ -10,17 +10,21 @@ import polars as pl
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.cli.console import say
 from gpu_lgbqpc.cli.files import read_input, write_output, write_picture
+from gpu_lgbqpc.cli.scale import choose_scaling
 from gpu_lgbqpc.cli.summary import describe_input, report, shows_progress
 from gpu_lgbqpc.functions import sweep
 from gpu_lgbqpc.progress import Progress
-from gpu_lgbqpc.scaling import fit_scaling
+from gpu_lgbqpc.scaling import in_one_part
 from gpu_lgbqpc.scores import score
 from gpu_lgbqpc.tables.output import from_frame
 
 
 def run(options: Namespace) -> int:
     dataset, began = read_input(options), time.perf_counter()
-    X, truth = fit_scaling(dataset.X, options.scale).apply(dataset.X), dataset.truth
+    scaling = choose_scaling(
+        options, in_one_part(dataset.X), list(dataset.features.values()), False
+    )
+    X, truth = scaling.apply(dataset.X), dataset.truth
     if truth is None:
         truth = AutoLGBQPC(options.clusters, backend=options.backend).fit_predict(X)
     count = options.clusters or len(np.unique(truth[truth >= 0]))

@@ -5,9 +5,13 @@ import cupy as xp
 from gpu_lgbqpc.cuda.geodesic import geodesic_distances, nearest_denser
 from gpu_lgbqpc.cuda.graph import ball_graph, relative_quality
 from gpu_lgbqpc.cuda.memory import room_for
+from gpu_lgbqpc.cuda.merging import merge_groups, walks
 from gpu_lgbqpc.cuda.neighbors import nearest_balls, nearest_denser_anywhere
+from gpu_lgbqpc.cuda.projection import hash_rows, project
 from gpu_lgbqpc.cuda.routing import label_rows, route
 from gpu_lgbqpc.cuda.rows import CudaRows as load_rows
+from gpu_lgbqpc.cuda.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
+from gpu_lgbqpc.cuda.ties import link_groups, tie_balls, vote
 from gpu_lgbqpc.cuda.transfer import to_host
 
 name = "cuda"
@@ -19,17 +23,28 @@ spare_bytes = 2**22
 __all__ = [
     "ball_graph",
     "geodesic_distances",
+    "hash_rows",
     "label_rows",
+    "link_groups",
     "load_rows",
+    "measure_neighbors",
+    "merge_groups",
     "name",
     "nearest_balls",
     "nearest_denser",
     "nearest_denser_anywhere",
+    "project",
     "relative_quality",
     "room_for",
     "route",
+    "search_shelves",
     "spare_bytes",
+    "stock_shelves",
+    "sum_by_ball",
+    "tie_balls",
     "to_host",
+    "vote",
+    "walks",
     "working_copies",
     "xp",
 ]

@@ -16,7 +16,13 @@ import numpy as np
 BLOCK, WARP = 256, 32
 MOST_BLOCKS = 2**31 - 1
 OPTIONS = ("--std=c++17", "--fmad=false")
-DTYPES = {"int": np.int32, "i64": np.int64, "float": np.float32, "double": np.float64}
+DTYPES = {
+    "short": np.int16,
+    "int": np.int32,
+    "i64": np.int64,
+    "float": np.float32,
+    "double": np.float64,
+}
 
 
 class Parameter(NamedTuple):

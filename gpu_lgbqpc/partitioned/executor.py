@@ -29,6 +29,10 @@ def _key(function: Callable[..., Any]) -> str:
     return f"lgbqpc_{getattr(function, '__name__', 'report')}-{uuid4().hex}"
 
 
+def _same(value: Any) -> Any:
+    return value
+
+
 class LocalExecutor:
     """Keeps values in this process."""
 
@@ -53,6 +57,10 @@ class LocalExecutor:
     def gather(self, calls: Iterable[Call]) -> list[Any]:
         """Run calls, and give their results."""
         return self.keep(calls)
+
+    def share(self, value: Any) -> Any:
+        """Give a handle to a large value, which then reaches each worker once."""
+        return self.keep([(partial(_same, value), [])])[0]
 
     def wait(self, kept: list[Any]) -> None:
         """Return once the values exist."""

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.records import Array, Router
+from cpu_fallback.records import Array, Projection, Router
 from gpu_lgbqpc import gpu
 from gpu_lgbqpc.backend import check_backend_name, choose_backend
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import Balls, collect_router, describe_balls
+from gpu_lgbqpc.balls.seeded import Seeds, join_seeds
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.inputs.projection import COMPONENTS, fit_projection, join_samples
 from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.partitioned import lazy, tasks
 from gpu_lgbqpc.partitioned.executor import LocalExecutor, current_executor
+from gpu_lgbqpc.partitioned.parts import ShardedParts
 from gpu_lgbqpc.partitioned.rows import ShardedRows
 from gpu_lgbqpc.partitioned.tree import ShardedGenerator, ShardedTree
 from gpu_lgbqpc.validation import check_shape, column_names, non_finite_error
@@ -59,6 +62,20 @@ class PartitionedJob:
         # The client clusters the balls, and need not have a GPU because the workers do.
         own = "auto" if backend == "cuda" and gpu.problem() else backend
         self.backend = choose_backend(own, (n_rows // ROWS_PER_BALL, self.shape[1]), ROWS_PER_BALL)
+        self.projection: Projection | None = None
+
+    def _shards(self) -> ShardedParts:
+        return ShardedParts(self.rows.executor, self.rows.plan, self.rows.shards)
+
+    def reduce(self) -> Projection | None:
+        if self.shape[1] > COMPONENTS:
+            shards, executor = self._shards(), self.rows.executor
+            sample = join_samples(shards.results(tasks.sample))
+            self.projection = fit_projection(self.backend, sample)
+            reduced = shards.update(tasks.project, self.projection).kept
+            plan = self.rows.plan._replace(shape=(self.shape[0], COMPONENTS))
+            self.rows = ShardedRows(executor, plan, reduced, executor.reports(reduced))
+        return self.projection
 
     def plant(self) -> ShardedTree:
         return ShardedTree(self.rows)
@@ -67,15 +84,28 @@ class PartitionedJob:
         return ShardedGenerator(self.plant())
 
     def balls(self, tree: Tree, cut: Cut, granularity: float) -> Balls:
-        route = partial(_route, collect_router(tree, cut), self.requested)
-        return describe_balls(
-            tree, cut, granularity, lazy.map_rows(self.X, route, np.int32, "ball")
-        )
+        return describe_balls(tree, cut, granularity, self._lazy_balls(collect_router(tree, cut)))
+
+    def parts(self, tree: Tree, cut: Cut) -> ShardedParts:
+        return self._shards().update(tasks.in_cells, collect_router(tree, cut))
+
+    def membership(self, _parts: ShardedParts, router: Router, seeds: Seeds) -> Any:
+        return self._lazy_balls(router, seeds)
+
+    def _lazy_balls(self, router: Router, seeds: Seeds | None = None) -> Any:
+        find = partial(_find_balls, self.projection, router, seeds, self.requested)
+        return lazy.map_rows(self.X, find, np.int32, "ball")
 
     def label_rows(self, ball_labels: Array, membership: Any) -> Any:
         return lazy.look_up(ball_labels, membership)
 
 
-def _route(router: Router, backend: str, partition: Any) -> Array:
+def _find_balls(
+    projection: Projection | None, router: Router, seeds: Seeds | None, backend: str, partition: Any
+) -> Array:
     job = Job.for_prediction(partition, backend, None)
-    return job.deliver(job.route(router))
+    job.project(projection)
+    reached = job.route(router)
+    if seeds:
+        reached = join_seeds(job.backend, job.part(router.scale, reached), seeds).ball
+    return job.deliver(reached)

@@ -4,21 +4,24 @@ The matrix stays on the side, host or GPU, where the user's partition was.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from cpu_fallback.parallelism import one_thread
-from cpu_fallback.records import Array, Nodes
+from cpu_fallback.records import Array, Nodes, Projection, Router
 from cpu_fallback.segments import Segments
 from gpu_lgbqpc import gpu
 from gpu_lgbqpc.backend import choose_backend
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cut import best_cut, penalized_quality
 from gpu_lgbqpc.balls.division import sibling_pairs
+from gpu_lgbqpc.balls.result import reach_balls
+from gpu_lgbqpc.balls.seeded import Part, keyed_part
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.inputs.projection import sample_part
 from gpu_lgbqpc.protocols import Backend
 from gpu_lgbqpc.scaling import column_bounds
 from gpu_lgbqpc.validation import as_matrix, first_non_finite
@@ -34,7 +37,7 @@ class Plan(NamedTuple):
 
     def resolve(self, matrix: Array) -> Backend:
         return choose_backend(
-            self.backend, self.shape, on_device=gpu.is_on_device(matrix), resident_rows=len(matrix)
+            self.backend, self.shape, on_device=gpu.is_on_device(matrix), resident=matrix.shape
         )
 
 
@@ -67,6 +70,40 @@ def name_backend(plan: Plan, shard: Shard) -> str:
     return plan.resolve(shard[0]).name
 
 
+def run_step(plan: Plan, step: Callable[..., Any], part: Any, shared: tuple[Any, ...]) -> Any:
+    backend = plan.resolve(part[0])
+    with one_thread(), backend.room_for(0, f"A partition of {len(part[0]):,} rows"):
+        return step(backend, part, *shared)
+
+
+def _rows_for(backend: Backend, shard: Shard) -> Array:
+    return gpu.on_host(shard[0]) if backend.xp is np else shard[0]
+
+
+def sample(backend: Backend, shard: Shard) -> tuple[Array, Array]:
+    return sample_part(backend, _rows_for(backend, shard))
+
+
+def project(backend: Backend, shard: Shard, projection: Projection) -> Shard:
+    reduced = backend.project(_rows_for(backend, shard), projection)
+    return survey(_beside(shard[0], reduced))
+
+
+def in_cells(backend: Backend, shard: Shard, router: Router) -> Part:
+    """Find the cells of rows that are in the tree's units."""
+    rows = _rows_for(backend, shard)
+    return keyed_part(backend, rows, 1.0, reach_balls(backend, rows, router._replace(scale=1.0)))
+
+
+def _beside(matrix: Array, values: Array) -> Array:
+    """Move values to the side, host or GPU, where `matrix` is."""
+    return (
+        gpu.array_module(matrix).asarray(values)
+        if gpu.is_on_device(matrix)
+        else gpu.on_host(values)
+    )
+
+
 def rescale(factor: float, shard: Shard) -> Shard:
     return shard[0] * factor, None
 
@@ -95,12 +132,7 @@ class Loaded:
 
     def reordered(self) -> Array:
         """Give a copy of the shard, with the rows where the passes have moved them."""
-        moved = self.rows.matrix()
-        moved = (
-            gpu.array_module(self.matrix).asarray(moved)
-            if gpu.is_on_device(self.matrix)
-            else gpu.on_host(moved)
-        )
+        moved = _beside(self.matrix, self.rows.matrix())
         if self.positions is None:
             return moved
         matrix = self.matrix.copy()

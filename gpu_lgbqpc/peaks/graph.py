@@ -1,6 +1,7 @@
 """Neighbours, relative quality and geodesic distance to a denser ball (steps 9-12)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,25 +23,42 @@ class Decision:
     engine: str  # What ran the long searches.
 
 
+def search_exactly(backend: Backend, centers: Array, radii: Array, most: int) -> Neighbors:
+    """List up to `most` neighbours of each ball. All arrays are on the back end."""
+    k = min(most, len(radii) - 1)
+    if k == 0:
+        return Neighbors(backend.xp.empty((1, 0), np.int32), backend.xp.empty((1, 0)))
+    job = f"A graph of {len(radii):,} balls with n_neighbors={k:,}"
+    with backend.room_for(len(radii) * k * BYTES_PER_NEIGHBOR, job):
+        return backend.nearest_balls(centers, radii, k)
+
+
 class Neighborhood:
     """Some balls on a back end with their nearest neighbours, for any k up to `most`.
 
     Nearness is the gap between two balls or, without `by_gap`, the distance between their centres.
+    `found` gives the neighbours, where they are known.
     """
 
-    def __init__(self, backend: Backend, balls: Balls, most: int, by_gap: bool = True) -> None:
-        self.backend, xp = backend, backend.xp
-        self.centers, self.radii = xp.asarray(balls.centers), xp.asarray(balls.radii * by_gap)
-        self.quality = xp.asarray(balls.quality)
-        k = min(most, len(balls) - 1)
-        self.neighbors = Neighbors(xp.empty((1, 0), np.int32), xp.empty((1, 0)))
-        if k:
-            job = f"A graph of {len(balls):,} balls with n_neighbors={k:,}"
-            with backend.room_for(len(balls) * k * BYTES_PER_NEIGHBOR, job):
-                self.neighbors = backend.nearest_balls(self.centers, self.radii, k)
+    def __init__(
+        self,
+        backend: Backend,
+        balls: Balls,
+        most: int,
+        by_gap: bool = True,
+        found: Neighbors | None = None,
+    ) -> None:
+        self.backend, self.balls = backend, balls
+        self.radii = backend.xp.asarray(balls.radii * by_gap)
+        self.neighbors = found or search_exactly(backend, self.centers, self.radii, most)
 
-    def on_host(self) -> Neighbors:
-        return Neighbors(*map(self.backend.to_host, self.neighbors))
+    @cached_property
+    def centers(self) -> Array:
+        return self.backend.xp.asarray(self.balls.centers)
+
+    @cached_property
+    def quality(self) -> Array:
+        return self.backend.xp.asarray(self.balls.quality)
 
     def graph(self, k: int) -> Graph:
         if len(self.radii) == 1:

@@ -41,3 +41,27 @@ HELPER bool is_denser(const double* density, int ball, int other) {
     const double own = density[ball], others = density[other];
     return own > others || (own == others && ball < other);
 }
+
+// The sum over the warp, in every lane.
+template <class T> HELPER T warp_sum(T value) {
+    for (int step = WARP / 2; step > 0; step /= 2) value += __shfl_xor_sync(ALL_LANES, value, step);
+    return value;
+}
+
+HELPER double power_of_two(int exponent) { return from_bits((i64)(exponent + 1023) << 52); }
+
+// The nearest whole number, but no farther from 0 than `limit`.
+HELPER int rounded_within(double value, int limit) {
+    return (int)fmin(fmax(rint(value), (double)-limit), (double)limit);
+}
+
+// The run that holds `place`, where run i of `count` begins at first[i] and none is empty.
+HELPER int run_of(const i64* first, int count, i64 place) {
+    int low = 0, high = count;
+    while (high - low > 1) {
+        const int middle = low + (high - low) / 2;
+        if (first[middle] <= place) low = middle;
+        else high = middle;
+    }
+    return low;
+}

@@ -12,9 +12,8 @@ struct Edge {
         other = neighbors[entry];
         distance = distances[entry];
         gap = distance - (radii[ball] + radii[other]);
-        const i64 last = (i64)other * k + k - 1;
-        const double last_gap = distances[last] - (radii[other] + radii[neighbors[last]]);
-        is_one_way = gap > last_gap || (gap == last_gap && ball > neighbors[last]);
+        is_one_way = true;
+        for (int slot = 0; slot < k && is_one_way; ++slot) is_one_way = neighbors[(i64)other * k + slot] != ball;
     }
 };
 

@@ -40,7 +40,7 @@ KERNEL start_children(const i64* __restrict__ parent_first, const i64* __restric
     start[child] = parent_start[parent] + skipped;
     size[child] = count;
     const int reach_bits = (exponent_of(fmax(reach[child], least_reach)) + 1) >> 1;
-    const double factor = from_bits((i64)(sum_bits - exponent_of((double)count) - reach_bits + 1023) << 52);
+    const double factor = power_of_two(sum_bits - exponent_of((double)count) - reach_bits);
     scale[child] = factor;
     divisor[child] = reach[child] < least_reach ? infinity() : count * factor;
 }

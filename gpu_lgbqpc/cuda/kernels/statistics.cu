@@ -30,14 +30,7 @@ KERNEL column_bounds(const double* __restrict__ X, i64 n, int stripes, double* _
 // find_owners: each flat row's ball, by bisection of first (m + 1). No ball is empty.
 KERNEL find_owners(const i64* __restrict__ first, int m, i64 n_flat, int* __restrict__ owner) {
     const i64 flat = thread_number();
-    if (flat >= n_flat) return;
-    int low = 0, high = m;
-    while (high - low > 1) {
-        const int middle = low + (high - low) / 2;
-        if (first[middle] <= flat) low = middle;
-        else high = middle;
-    }
-    owner[flat] = low;
+    if (flat < n_flat) owner[flat] = run_of(first, m, flat);
 }
 
 // sum_offsets: the scaled sums of row - anchor, or of its squares, by feature.

@@ -1,0 +1,99 @@
+"""Projecting wide rows in 16-bit integers, eight rows by sixteen features at a time."""
+
+import numpy as np
+
+from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
+from cpu_fallback.compiled import lanes
+from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.compiled.lanes import NARROW, WIDE, add_pair_products, fill_wide, load_wide
+from cpu_fallback.compiled.layout import aligned_empty, float_chunks
+from cpu_fallback.compiled.threads import run_evenly
+from cpu_fallback.records import Array, Projection
+
+MAGNITUDE_BITS = 2**63 - 1
+NOT_FINITE = 1025
+
+
+@helper
+def _power_of_two(exponent: int) -> float:
+    return np.int64((exponent + 1023) << 52).view(np.float64)
+
+
+@helper
+def _round_row(row: Array, half_shift: Array, halves: Array, whole: Array) -> float:
+    """Round a shifted row into `whole`, and give the size of one step; NaN if it is not finite."""
+    largest = 0
+    for feature in range(len(row)):
+        halves[feature] = half = np.float64(row[feature]) * 0.5 - half_shift[feature]
+        largest = max(largest, int(np.float64(half).view(np.int64)) & MAGNITUDE_BITS)
+    if (largest >> 52) - 1022 == NOT_FINITE:
+        return np.nan
+    exponent = min(max((largest >> 52) - 1022, ROW_EXPONENTS[0]), ROW_EXPONENTS[1])
+    factor, limit = _power_of_two(ROW_BITS - exponent), 2.0**ROW_BITS
+    for feature in range(len(row)):
+        whole[feature] = np.int32(min(max(np.rint(halves[feature] * factor), -limit), limit))
+    return _power_of_two(exponent - ROW_BITS + 1)
+
+
+@helper
+def _add_four_rows(totals: Array, column: Array, pairs: Array, row: int, pair: int) -> Array:
+    return (
+        add_pair_products(totals[0], column, pairs[row, pair]),
+        add_pair_products(totals[1], column, pairs[row + 1, pair]),
+        add_pair_products(totals[2], column, pairs[row + 2, pair]),
+        add_pair_products(totals[3], column, pairs[row + 3, pair]),
+    )
+
+
+@helper
+def _multiply(pairs: Array, panel: Array, sums: Array) -> None:
+    zero = fill_wide(np.int32(0))
+    upper = lower = (zero, zero, zero, zero)
+    for pair in range(len(panel)):
+        column = load_wide(panel, pair * WIDE)
+        upper = _add_four_rows(upper, column, pairs, 0, pair)
+        lower = _add_four_rows(lower, column, pairs, 4, pair)
+    for row in range(4):
+        lanes.store(sums, row * WIDE, upper[row])
+        lanes.store(sums, (row + 4) * WIDE, lower[row])
+
+
+@kernel
+def _project_rows(
+    rows: Array, half_shift: Array, panels: Array, unit: float, scratch: Array, reduced: Array
+) -> None:
+    halves, whole, pairs, steps, sums = scratch
+    for first in range(0, len(rows), NARROW):
+        count = min(NARROW, len(rows) - first)
+        for row in range(count):
+            steps[row] = _round_row(rows[first + row], half_shift, halves, whole[row]) / unit
+        for panel in range(len(panels)):
+            _multiply(pairs, panels[panel], sums)
+            for row in range(count):
+                target = reduced[first + row, panel * WIDE :]
+                for lane in range(min(WIDE, len(target))):
+                    target[lane] = sums[row, lane] * steps[row]
+
+
+def _in_panels(basis: Array) -> Array:
+    """Give int32 of shape (r / 16, d / 2, 16), each holding two features' entries."""
+    padded = np.pad(basis, [(0, -basis.shape[0] % 2), (0, -basis.shape[1] % WIDE)])
+    panels = aligned_empty((padded.shape[1] // WIDE, len(padded) // 2, WIDE, 2), np.int16)
+    panels[...] = padded.reshape(-1, 2, len(panels), WIDE).transpose(2, 0, 3, 1)
+    return panels.view(np.int32)[..., 0]
+
+
+def project(X: Array, projection: Projection) -> Array:
+    """Give the projected rows as float64. A row that is not finite gives NaN."""
+    panels, half_shift = _in_panels(projection.basis), projection.shift * 0.5
+    reduced = aligned_empty((len(X), projection.basis.shape[1]))
+
+    def project_range(begin: int, end: int) -> None:
+        whole = np.zeros((NARROW, 2 * panels.shape[1]), np.int16)
+        sums = aligned_empty((NARROW, WIDE), np.int32)
+        scratch = aligned_empty(X.shape[1:]), whole, whole.view(np.int32), np.empty(NARROW), sums
+        for first, chunk in float_chunks(X, begin, end, narrow=True):
+            _project_rows(chunk, half_shift, panels, projection.unit, scratch, reduced[first:])
+
+    run_evenly(project_range, len(X), 4 * X.size)
+    return reduced

@@ -1,0 +1,216 @@
+"""Searching shelves in 16-bit integers, with sixteen points of a shelf in the lanes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.arithmetic import FAR_LIMIT, NUMBER_MASK, POINT_LIMIT, QUERY_LIMIT
+from cpu_fallback.compiled import lanes
+from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.compiled.lanes import WIDE, add_pair_products, fill_wide, load_wide
+from cpu_fallback.compiled.layout import aligned_empty, read_only
+from cpu_fallback.compiled.threads import run_evenly, run_weighted
+from cpu_fallback.records import Array, Neighbors, Shelving
+
+# The rank of an empty place in a list, and the squared length of one on a shelf.
+NOTHING = 0x7FE << 52
+ABSENT = 2**31 - 1
+
+
+class Shelves(NamedTuple):
+    origin: Array
+    scale: Array
+    first_block: Array  # (s + 1,)
+    pairs: Array  # (blocks, d / 2, 16) int32, each holding two features
+    lengths: Array  # (blocks, 16) int32, squared
+    points: Array  # (blocks, 16) int32
+
+
+@helper
+def _on_grid(value: float, origin: float, scale: float, limit: int) -> int:
+    return np.int32(min(max(np.rint((value - origin) * scale), -limit), limit))  # type: ignore[return-value]
+
+
+@kernel
+def _stock(
+    points: Array, shelving: Shelving, begin: int, end: int, shelves: Shelves, scratch: Array
+) -> None:
+    whole, pairs = scratch
+    for shelf in range(begin, end):
+        origin, scale, start = shelves.origin[shelf], shelves.scale[shelf], shelving.offsets[shelf]
+        size, first = shelving.offsets[shelf + 1] - start, shelves.first_block[shelf]
+        for place in range((shelves.first_block[shelf + 1] - first) * WIDE):
+            block, lane = first + (place >> 4), place & (WIDE - 1)
+            point, length = shelving.points[start + min(place, size - 1)], 0
+            row, limit = points[point], POINT_LIMIT * (place < size)
+            for feature in range(len(origin)):
+                whole[feature] = value = _on_grid(row[feature], origin[feature], scale, limit)
+                length += value * value
+            for pair in range(len(pairs)):
+                shelves.pairs[block, pair, lane] = pairs[pair]
+            shelves.lengths[block, lane] = length if place < size else ABSENT
+            shelves.points[block, lane] = point
+
+
+def _row_scratch(shelves: Shelves) -> tuple[Array, Array]:
+    whole = aligned_empty((2 * shelves.pairs.shape[1],), np.int16)
+    whole[:] = 0
+    return whole, whole.view(np.int32)
+
+
+def stock_shelves(points: Array, shelving: Shelving) -> Shelves:
+    """Round float64 points to their shelves' grids."""
+    blocks = -(-np.diff(shelving.offsets) // WIDE)
+    total, n_features = int(blocks.sum()), points.shape[1]
+    shelves = Shelves(
+        read_only(shelving.origin),
+        shelving.scale,
+        np.concatenate([[0], blocks.cumsum()]),
+        aligned_empty((total, -(-n_features // 2), WIDE), np.int32),
+        *aligned_empty((2, total, WIDE), np.int32),
+    )
+
+    def stock(begin: int, end: int) -> None:
+        _stock(read_only(points), shelving, begin, end, shelves, _row_scratch(shelves))
+
+    run_weighted(stock, blocks * (2 * WIDE * n_features))
+    return shelves
+
+
+@helper
+def _round_query(query: Array, origin: Array, scale: float, whole: Array) -> float:
+    """Write the clipped query on a shelf's grid, and give its true squared length."""
+    length = 0
+    for feature in range(len(origin)):
+        far = _on_grid(query[feature], origin[feature], scale, FAR_LIMIT)
+        whole[feature] = min(max(far, -QUERY_LIMIT), QUERY_LIMIT)
+        length += np.int64(far) * np.int64(far)  # type: ignore[assignment]
+    return np.float64(length)
+
+
+@helper
+def _rank(squared: float, point: int) -> int:
+    return int(np.float64(squared).view(np.int64)) & ~NUMBER_MASK | point
+
+
+@helper
+def _score_to_beat(rank: int, area: float, length: float) -> int:
+    """Give a score that no point within `rank` exceeds, and that an empty place does."""
+    squared = np.int64((rank | NUMBER_MASK) + 1).view(np.float64)
+    return np.int32(min(max(squared * area - length + 2, -ABSENT), ABSENT - 1))  # type: ignore[return-value]
+
+
+@helper
+def _scan_shelf(
+    shelves: Shelves, shelf: int, query: Array, own: int, k: int, scratch: Array
+) -> None:
+    whole, pairs, scores, ranks = scratch
+    length = _round_query(query, shelves.origin[shelf], shelves.scale[shelf], whole)
+    area, best = shelves.scale[shelf] * shelves.scale[shelf], load_wide(ranks, 0)
+    step_area, limit = 1 / area, _score_to_beat(ranks[k - 1], area, length)
+    for block in range(shelves.first_block[shelf], shelves.first_block[shelf + 1]):
+        products, at = fill_wide(np.int32(0)), block * len(pairs) * WIDE
+        for pair in range(len(pairs)):
+            held = load_wide(shelves.pairs, at + pair * WIDE)
+            products = add_pair_products(products, held, pairs[pair])
+        score = load_wide(shelves.lengths, block * WIDE) - (products + products)
+        close = lanes.bits(score <= limit)
+        if close == 0:
+            continue
+        lanes.store(scores, 0, score)
+        while close:
+            lane = lanes.lowest_bit(close)
+            close &= close - 1
+            point = shelves.points[block, lane]
+            rank = NOTHING if point == own else _rank((scores[lane] + length) * step_area, point)
+            best = lanes.minimum(best, lanes.maximum(lanes.shift_in(best, 0), fill_wide(rank)))
+        lanes.store(ranks, 0, best)
+        limit = _score_to_beat(ranks[k - 1], area, length)
+
+
+@kernel
+def _search(
+    shelves: Shelves, queries: Array, probes: Array, first_own: int, scratch: Array, found: Array
+) -> None:
+    ranks, k = scratch[3], found.shape[1]
+    for query in range(len(queries)):
+        lanes.store(ranks, 0, fill_wide(NOTHING))
+        for shelf in probes[query]:
+            _scan_shelf(shelves, shelf, queries[query], first_own + query, k, scratch)
+        for slot in range(k):
+            found[query, slot] = ranks[slot] & NUMBER_MASK
+
+
+def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_own: bool) -> Array:
+    """Find the `k` nearest points on each query's shelves `probes`, which must hold that many."""
+    found, queries = np.empty((len(queries), k), np.int32), read_only(queries)
+    probes = read_only(probes, np.int32)
+
+    def search(begin: int, end: int) -> None:
+        lists = aligned_empty((WIDE,), np.int32), aligned_empty((WIDE,), np.int64)
+        mine, first_own = slice(begin, end), begin if is_own else -len(queries)
+        scratch = *_row_scratch(shelves), *lists
+        _search(shelves, queries[mine], probes[mine], first_own, scratch, found[mine])
+
+    run_evenly(search, len(queries), probes.size * (200 + 8 * queries.shape[1]))
+    return found
+
+
+@helper
+def _insert(balls: Array, distances: Array, slot: int, ball: int, distance: float) -> None:
+    """Add an entry to a sorted list of `slot` entries."""
+    while slot and (distance, ball) < (distances[slot - 1], balls[slot - 1]):
+        balls[slot], distances[slot] = balls[slot - 1], distances[slot - 1]
+        slot -= 1
+    balls[slot], distances[slot] = ball, distance
+
+
+@kernel
+def _measure(queries: Array, points: Array, found: Array, balls: Array, distances: Array) -> None:
+    k, total = found.shape[1], found.size
+    for base in range(0, total, 4):  # Four sums at once hide the latency of each.
+        a, b = divmod(base, k), divmod(min(base + 1, total - 1), k)
+        c, d = divmod(min(base + 2, total - 1), k), divmod(min(base + 3, total - 1), k)
+        rows = queries[a[0]], queries[b[0]], queries[c[0]], queries[d[0]]
+        others = points[found[a]], points[found[b]], points[found[c]], points[found[d]]
+        to_a = to_b = to_c = to_d = 0.0
+        for feature in range(points.shape[1]):
+            to_a += (rows[0][feature] - others[0][feature]) ** 2
+            to_b += (rows[1][feature] - others[1][feature]) ** 2
+            to_c += (rows[2][feature] - others[2][feature]) ** 2
+            to_d += (rows[3][feature] - others[3][feature]) ** 2
+        for step in range(min(4, total - base)):
+            (query, slot), squared = (a, b, c, d)[step], (to_a, to_b, to_c, to_d)[step]
+            _insert(balls[query], distances[query], slot, found[query, slot], np.sqrt(squared))
+
+
+def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
+    """Measure each query's exact distances to its points `found`, and sort them."""
+    queries, points, found = read_only(queries), read_only(points), read_only(found, np.int32)
+    result = Neighbors(np.empty(found.shape, np.int32), np.empty(found.shape))
+
+    def measure(begin: int, end: int) -> None:
+        mine = slice(begin, end)
+        _measure(queries[mine], points, found[mine], result.ball[mine], result.distance[mine])
+
+    run_evenly(measure, len(found), found.size * (20 + 2 * points.shape[1]))
+    return result
+
+
+@kernel
+def _sum_by_ball(
+    rows: Array, ball: Array, anchor: Array, scale: Array, begin: int, end: int, sums: Array
+) -> None:
+    for row in range(len(rows)):
+        if begin <= ball[row] < end:
+            total, start, factor = sums[ball[row]], anchor[ball[row]], scale[ball[row]]
+            for feature in range(len(total)):
+                total[feature] += np.int64((rows[row, feature] - start[feature]) * factor)
+
+
+def sum_by_ball(rows: Array, ball: Array, anchor: Array, scale: Array) -> Array:
+    """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
+    inputs = read_only(rows), read_only(ball, np.int32), read_only(anchor), read_only(scale)
+    sums = np.zeros(anchor.shape, np.int64)
+    run_evenly(lambda begin, end: _sum_by_ball(*inputs, begin, end, sums), len(sums), rows.size)
+    return sums

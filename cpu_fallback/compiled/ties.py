@@ -1,0 +1,160 @@
+"""Ties between neighbouring balls, and votes along them, on threads."""
+
+import numpy as np
+
+from cpu_fallback.arithmetic import FARTHEST_TIE
+from cpu_fallback.compiled import lanes
+from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.compiled.lanes import WIDE, load_wide
+from cpu_fallback.compiled.threads import run_evenly
+from cpu_fallback.records import Array, Links, Neighbors, Ties
+
+
+@kernel
+def _weigh(
+    neighbors: Neighbors, factors: Array, begin: int, end: int, own: Array, listed: Array
+) -> None:
+    (scale, mass, density), k = factors, listed.shape[1]
+    for ball in range(begin, end):
+        own[k] = ball
+        for slot in range(k):
+            own[slot] = neighbors.ball[ball, slot]
+        mine = load_wide(own, 0)
+        for slot in range(k):
+            other = np.uint32(own[slot])
+            is_shared = mine == other
+            for theirs in neighbors.ball[other]:
+                is_shared |= mine == theirs
+            shared = lanes.count_bits(lanes.bits(is_shared))
+            apart = neighbors.distance[ball, slot] / max(scale[ball], scale[other])
+            apart = min(apart, FARTHEST_TIE)
+            root = 1 + apart * apart / 4
+            root *= root
+            closeness = shared / ((2 * (k + 1) - shared) * (root * root))
+            weight = mass[ball] * mass[other] * min(density[ball], density[other])
+            listed[ball, slot] = np.int64(weight * closeness) + 1
+
+
+@kernel
+def _both_ways(neighbors: Array, listed: Array, free: Array, ties: Ties) -> None:
+    """Fill each row with its own list, and then with the balls that list it. `free` starts at 0."""
+    n_balls, k = neighbors.shape
+    for other in neighbors.flat:
+        free[np.uint32(other)] += 1
+    for ball in range(n_balls):
+        ties.offsets[ball + 1] = ties.offsets[ball] + k + free[ball]
+        free[ball] = ties.offsets[ball] + k
+    for ball in range(n_balls):
+        for slot in range(k):
+            other, edge = np.uint32(neighbors[ball, slot]), np.uintp(ties.offsets[ball] + slot)
+            back = np.uintp(free[other])
+            ties.targets[edge], ties.targets[back] = other, ball
+            ties.weights[edge] = ties.weights[back] = listed[ball, slot]
+            free[other] += 1
+
+
+def tie_balls(neighbors: Neighbors, scale: Array, mass: Array, density: Array) -> Ties:
+    """Tie each ball to those on its list: see `cpu_fallback.ties`."""
+    n_balls, listed = len(scale), np.empty(neighbors.ball.shape, np.int64)
+
+    def weigh(begin: int, end: int) -> None:
+        own = np.full(2 * WIDE, -1, np.int32)
+        _weigh(neighbors, (scale, mass, density), begin, end, own, listed)
+
+    run_evenly(weigh, n_balls, 30 * listed.size)
+    edges = np.empty(2 * listed.size, np.int32), np.empty(2 * listed.size, np.int64)
+    ties = Ties(np.zeros(n_balls + 1, np.int64), *edges)
+    _both_ways(neighbors.ball, listed, np.zeros(n_balls, np.int64), ties)
+    return ties
+
+
+@helper
+def _count_votes(
+    ties: Ties, ball: int, labels: Array, firmness: Array, tally: Array
+) -> tuple[int, float]:
+    """Give the leading label and its lead as a share of the ties. `tally` starts and ends at 0."""
+    begin, end = np.uintp(ties.offsets[ball]), np.uintp(ties.offsets[ball + 1])
+    own, volume, for_own, for_all = labels[ball], 0, 0, 0
+    for edge in range(begin, end):
+        other = np.uint32(ties.targets[edge])
+        cast = int(ties.weights[edge] * firmness[other])
+        volume, for_all = volume + ties.weights[edge], for_all + cast
+        for_own += cast if labels[other] == own else 0
+    if for_own == for_all:
+        return own, for_own / volume
+
+    for edge in range(begin, end):
+        other = np.uint32(ties.targets[edge])
+        tally[np.uint32(labels[other])] += np.int64(ties.weights[edge] * firmness[other])
+    leader, most, second = own, 0, 0
+    for edge in range(begin, end):
+        label = labels[np.uint32(ties.targets[edge])]
+        votes, tally[np.uint32(label)] = tally[np.uint32(label)], 0
+        leads = (votes > most) | ((votes == most) & (votes > 0) & (label < leader))
+        second = max(second, min(votes, most))
+        leader, most = label if leads else leader, max(most, votes)
+    return leader, (most - second) / volume
+
+
+@kernel
+def _vote(ties: Ties, before: Array, begin: int, end: int, tally: Array, after: Array) -> None:
+    for ball in range(begin, end):
+        after[0][ball], after[1][ball] = _count_votes(ties, ball, before[0], before[1], tally)
+
+
+def vote(ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft: bool) -> Array:
+    """Give each ball the label that it is tied to most: see `cpu_fallback.ties`."""
+    firmness = np.ones(len(labels))
+    for _ in range(rounds):
+        voted, lead = _vote_once(ties, labels, firmness, count)
+        voted[fixed] = labels[fixed]
+        labels, firmness = voted, lead if soft else firmness
+    return labels
+
+
+def _vote_once(ties: Ties, labels: Array, firmness: Array, count: int) -> tuple[Array, Array]:
+    after = np.empty_like(labels), np.empty_like(firmness)
+
+    def vote_range(begin: int, end: int) -> None:
+        _vote(ties, (labels, firmness), begin, end, np.zeros(count, np.int64), after)
+
+    run_evenly(vote_range, len(labels), 6 * len(ties.targets))
+    return after
+
+
+@kernel
+def _link(ties: Ties, labels: Array, members: Array, tally: Array, links: Links) -> None:
+    """Write each group's links, in no order. `members` lists the balls group by group."""
+    count = 0
+    for place, ball in enumerate(members):
+        for edge in range(np.uintp(ties.offsets[ball]), np.uintp(ties.offsets[ball + 1])):
+            group = np.uint32(labels[np.uint32(ties.targets[edge])])
+            links.targets[np.uintp(count)] = group
+            count += tally[group] == 0
+            tally[group] += ties.weights[edge]
+        if place + 1 == len(members) or labels[members[place + 1]] != labels[ball]:
+            for link in range(links.offsets[labels[ball]], count):
+                links.weights[link], tally[links.targets[link]] = tally[links.targets[link]], 0
+            links.offsets[labels[ball] + 1] = count
+
+
+@kernel
+def _transpose(links: Links, free: Array, ordered: Links) -> None:
+    """Sort the rows of symmetric links. `free` starts at each row's offset."""
+    for group in range(len(free)):
+        for link in range(links.offsets[group], links.offsets[group + 1]):
+            at = free[links.targets[link]]
+            ordered.targets[at], ordered.weights[at] = group, links.weights[link]
+            free[links.targets[link]] += 1
+
+
+def link_groups(ties: Ties, labels: Array, count: int) -> Links:
+    """Sum the ties between the `count` groups that `labels` names. None is empty."""
+    room = min(len(ties.targets), count * count) + 1
+    links = Links(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int64))
+    _link(ties, labels, labels.argsort(), np.zeros(count, np.int64), links)
+    ordered = Links(
+        links.offsets, *(np.empty_like(each[: links.offsets[-1]]) for each in links[1:])
+    )
+    _transpose(links, links.offsets[:-1].copy(), ordered)
+    return ordered

@@ -1,0 +1,143 @@
+"""Walks over a tree of merges. Leaves are 0 to m - 1, and merge t makes node m + t.
+
+The loops take their outputs and scratch from the caller, so that Numba compiles them as they are.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.records import Array, Links
+
+# A node's spread is measured on at most this many of its leaves a side.
+SPREAD_LEAVES = 128
+
+
+class Layout(NamedTuple):
+    """The leaves in an order where each node's are adjacent."""
+
+    leaves: Array  # (m,)
+    start: Array  # (2 m - 1,) where a node's leaves begin
+    count: Array  # (2 m - 1,)
+
+
+class Regrouping(NamedTuple):
+    """Scratch for `join_in_order`. A group goes by the leaf that leads it."""
+
+    leader: Array  # (m,) each leaf's way to its group's leader
+    node: Array  # (m,) a group's node in the new tree
+    following: Array  # (m,) the group's next leaf, or -1
+    last: Array  # (m,) the group's last leaf
+    pull: Array  # (m,) the ties to each group, or -1
+    pulling: Array  # (m,) the groups whose pull is set
+
+
+def sum_up(pairs: Array, table: Array) -> None:
+    """Add to each merge's row of `table` the sum of its children's."""
+    for merge in range(len(pairs)):
+        first, second, node = pairs[merge, 0], pairs[merge, 1], len(pairs) + 1 + merge
+        for column in range(table.shape[1]):
+            table[node, column] += table[first, column] + table[second, column]
+
+
+def lay_out(pairs: Array, layout: Layout) -> None:
+    """Fill a layout whose counts start at 1 and whose starts start at 0."""
+    leaves, start, count = layout
+    for merge in range(len(pairs)):
+        count[len(leaves) + merge] = count[pairs[merge, 0]] + count[pairs[merge, 1]]
+    for merge in range(len(pairs) - 1, -1, -1):
+        start[pairs[merge, 0]] = start[len(leaves) + merge]
+        start[pairs[merge, 1]] = start[len(leaves) + merge] + count[pairs[merge, 0]]
+    for leaf in range(len(leaves)):
+        leaves[start[leaf]] = leaf
+
+
+def pick_losers(
+    pairs: Array, rank: Array, mass: Array, best: Array, leader: Array, loser: Array
+) -> None:
+    """Name the leaf whose group ends at each merge, and raise `rank` to when that happens.
+
+    Merges of low rank come first. One side of a merge must be whole by then: the lighter if both
+    are, and else the one that is whole sooner. `best` starts at -1, and `leader` at the node.
+    """
+    for merge in range(len(pairs)):
+        kept, lost, node = pairs[merge, 0], pairs[merge, 1], len(pairs) + 1 + merge
+        rank[merge] = max(rank[merge], min(best[kept], best[lost]))
+        best[node] = max(rank[merge], best[kept], best[lost])
+        is_whole = best[node] == rank[merge]
+        if mass[kept] < mass[lost] if is_whole else best[kept] < best[lost]:
+            kept, lost = lost, kept
+        leader[node], loser[merge] = leader[kept], leader[lost]
+
+
+def join_in_order(
+    links: Links, layout: Layout, order: Array, loser: Array, scratch: Regrouping, pairs: Array
+) -> None:
+    """Join each merge's loser to the group under that merge to which it is tied most."""
+    leader, node, following, last, pull, pulling = scratch
+    for step in range(len(order)):
+        merge = order[step]
+        begin = layout.start[len(leader) + merge]
+        end = begin + layout.count[len(leader) + merge]
+        lost = leaf = loser[merge]
+        n_pulling = 0
+        while leaf >= 0:
+            for link in range(links.offsets[leaf], links.offsets[leaf + 1]):
+                other = links.targets[link]
+                while leader[other] != other:
+                    leader[other] = leader[leader[other]]
+                    other = leader[other]
+                if other != lost and begin <= layout.start[other] < end:
+                    if pull[other] < 0:
+                        pull[other], pulling[n_pulling] = 0, other
+                        n_pulling += 1
+                    pull[other] += links.weights[link]
+            leaf = following[leaf]
+
+        kept = pulling[0]
+        for other in pulling[1:n_pulling]:
+            if pull[other] > pull[kept] or (pull[other] == pull[kept] and other < kept):
+                kept = other
+        for other in pulling[:n_pulling]:
+            pull[other] = -1
+        pairs[step, 0], pairs[step, 1] = node[kept], node[lost]
+        leader[lost], node[kept] = kept, len(leader) + step
+        following[last[kept]], last[kept] = lost, last[lost]
+
+
+def spread_along(pairs: Array, layout: Layout, centers: Array, mass: Array, spread: Array) -> None:
+    """Give each merge its sides' pooled variance along the line between their centres.
+
+    It is multiplied by the squared length of that line. `spread` starts at 0.
+    """
+    for side in pairs.T:
+        stride = -(-layout.count[side] // SPREAD_LEAVES)
+        taken = -(-layout.count[side] // stride)
+        merge = np.repeat(np.arange(len(pairs)), taken)
+        place = np.arange(len(merge)) - (taken.cumsum() - taken)[merge]
+        leaf = layout.leaves[layout.start[side][merge] + place * stride[merge]]
+        along = np.zeros(len(merge))
+        for column in np.ascontiguousarray(centers.T):
+            line = column[pairs[:, 0]] - column[pairs[:, 1]]
+            along += (column[leaf] - column[side][merge]) * line[merge]
+        variance = np.bincount(merge, mass[leaf] * (along * along)) / np.bincount(merge, mass[leaf])
+        spread += variance * (mass[side] / mass[len(pairs) + 1 :])
+
+
+def _sum_up_by_rows(pairs: Array, table: Array) -> None:
+    for node, (first, second) in enumerate(pairs.tolist(), len(pairs) + 1):
+        table[node] += table[first] + table[second]
+
+
+class Walks(NamedTuple):
+    """The loops above, as one back end runs them."""
+
+    sum_up: Callable[..., None]
+    lay_out: Callable[..., None]
+    pick_losers: Callable[..., None]
+    join_in_order: Callable[..., None]
+    spread_along: Callable[..., None]
+
+
+walks = Walks(_sum_up_by_rows, lay_out, pick_losers, join_in_order, spread_along)

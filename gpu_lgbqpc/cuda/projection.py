@@ -1,0 +1,42 @@
+"""Hashing and projecting rows, on the device. Float32 rows are read as they are."""
+
+import cupy as cp
+import numpy as np
+
+from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
+from cpu_fallback.hashing import random_words
+from cpu_fallback.records import Array, Projection
+from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
+from gpu_lgbqpc.cuda.transfer import device_chunks
+
+ROWS_PER_BLOCK = 64
+
+
+def _either_width(chunk: Array) -> tuple[Array | None, Array | None]:
+    """Give a kernel's two pointers to rows: of the bits of float32, or else of float64."""
+    if np.can_cast(chunk.dtype, np.float32):
+        return cp.ascontiguousarray(chunk, np.float32).view(np.int32), None
+    return None, cp.ascontiguousarray(chunk, np.float64)
+
+
+def hash_rows(X: Array) -> Array:
+    """Give each row an int64 of 63 bits. Equal values of any type hash alike."""
+    keys, hashes = cp.asarray(random_words(X.shape[1]).view(np.int64)), cp.empty(len(X), np.int64)
+    for rows, chunk in device_chunks(X):
+        arguments = *_either_width(chunk), *chunk.shape, keys, hashes[rows]
+        launch("projection.hash_rows", len(chunk) * WARP, *arguments)
+    return hashes
+
+
+def project(X: Array, projection: Projection) -> Array:
+    """Give the projected rows as float64. A row that is not finite gives NaN."""
+    half_shift, basis = cp.asarray(projection.shift * 0.5), cp.asarray(projection.basis, order="C")
+    reduced = cp.empty((len(X), basis.shape[1]))
+    for rows, chunk in device_chunks(X):
+        whole, steps = cp.empty(chunk.shape, np.int16), cp.empty(len(chunk))
+        inputs = *_either_width(chunk), *chunk.shape, half_shift, ROW_BITS, *ROW_EXPONENTS
+        launch("projection.round_rows", len(chunk) * WARP, *inputs, projection.unit, whole, steps)
+        threads = -(-len(chunk) // ROWS_PER_BLOCK) * BLOCK
+        inputs = whole, *chunk.shape, basis, basis.shape[1], steps
+        launch("projection.multiply", threads, *inputs, reduced[rows])
+    return reduced

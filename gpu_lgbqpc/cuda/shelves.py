@@ -1,0 +1,63 @@
+"""Searching shelves in integers, on the device."""
+
+from typing import NamedTuple
+
+import cupy as cp
+import numpy as np
+
+from cpu_fallback.arithmetic import FAR_LIMIT, POINT_LIMIT, QUERY_LIMIT
+from cpu_fallback.records import Array, Neighbors, Shelving
+from gpu_lgbqpc.cuda.launch import WARP, launch
+
+# Queries times probes in one launch, which then takes well under a second on a slow GPU.
+PROBES_PER_LAUNCH = 2**21
+
+
+class Shelves(NamedTuple):
+    points: Array  # (m,)
+    offsets: Array
+    origin: Array
+    scale: Array
+    pairs: Array  # (d / 2, m) int32, each holding two features
+    lengths: Array  # (m,) int32, squared
+
+
+def stock_shelves(points: Array, shelving: Shelving) -> Shelves:
+    """Round float64 points to their shelves' grids."""
+    count, n_features = len(shelving.points), points.shape[1]
+    stock = cp.empty((-(-n_features // 2), count), np.int32), cp.empty(count, np.int32)
+    shelves = Shelves._make([*(cp.asarray(each, order="C") for each in shelving), *stock])
+    inputs = cp.ascontiguousarray(points), n_features, len(shelving.scale), POINT_LIMIT, count
+    launch("shelves.stock", count, *inputs, *shelves)
+    return shelves
+
+
+def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_own: bool) -> Array:
+    """Find the `k` nearest points on each query's shelves `probes`, which must hold that many."""
+    found, step = cp.empty((len(queries), k), np.int32), PROBES_PER_LAUNCH // probes.shape[1]
+    queries, probes = cp.ascontiguousarray(queries), cp.ascontiguousarray(probes, np.int32)
+    for begin in range(0, len(queries), step):
+        mine, first_own = slice(begin, begin + step), begin if is_own else -len(queries)
+        inputs = queries[mine], *queries[mine].shape, probes[mine], probes.shape[1], first_own
+        limits = QUERY_LIMIT, FAR_LIMIT, len(shelves.points)
+        launch(
+            "shelves.search", len(found[mine]) * WARP, *inputs, *limits, *shelves, k, found[mine]
+        )
+    return found
+
+
+def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
+    """Measure each query's exact distances to its points `found`, and sort them."""
+    found, unsorted = cp.ascontiguousarray(found, np.int32), cp.empty(found.shape)
+    result = Neighbors(cp.empty_like(found), cp.empty_like(unsorted))
+    rows = cp.ascontiguousarray(queries), cp.ascontiguousarray(points), points.shape[1]
+    launch("shelves.measure", found.size, *rows, found, *found.shape, unsorted)
+    launch("shelves.sort_lists", found.size, found, unsorted, *found.shape, *result)
+    return result
+
+
+def sum_by_ball(rows: Array, ball: Array, anchor: Array, scale: Array) -> Array:
+    """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
+    sums = cp.zeros(anchor.shape, np.int64)
+    launch("shelves.sum_by_ball", rows.size, rows, *rows.shape, ball, anchor, scale, sums)
+    return sums

@@ -1,0 +1,1 @@
+"""The stages of `AutoLGBQPC`, from balls to clusters. See docs/algorithm.md."""

@@ -1,0 +1,103 @@
+"""How strongly neighbouring balls are tied.
+
+A tie is strong between near balls that share their neighbours, and weak on sparse ground. Ties are
+whole numbers, so that their sums are exact in any order.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.arithmetic import MOST_FOUND, power_of_two_above
+from cpu_fallback.records import Array, Neighbors, Ties
+from gpu_lgbqpc.protocols import Backend
+
+NEIGHBORS = MOST_FOUND - 1
+SCALE_NEIGHBOR = 4
+# A ball with over this many times its neighbours' rows is a pile, and ties as if it had no more.
+PILE = 4
+# Density counts only within this factor of the median scale, so that weak ties keep some digits.
+SCALE_RANGE = 256
+# From the 4th neighbour to the 15th, distance grows by (15 / 4) ** (1 / dimension): 3.75 on a line,
+# 1.94 on a plane and 1.55 in a volume. Data is wide from a volume up, and flat below that.
+WIDE_GROWTH, LINE_GROWTH = 1.65, 2.7
+# Where neighbours' spacings agree within this factor, the 2nd neighbour is enough for a scale.
+EVEN_SPACING = 1.05
+SAMPLED_BALLS = 4096
+# A ball with this many times the median scale is a stray.
+STRAY_SCALE = 16
+TIE_BITS = 60
+LEAST_SCALE = 2.0**-500
+
+
+@dataclass(frozen=True, eq=False)
+class Affinity:
+    """The ties on the back end, and on the host what is known of each ball."""
+
+    ties: Ties
+    mass: Array  # Its rows, or fewer for a pile.
+    scale: Array  # The distance to a near neighbour.
+    weight: Array  # Its say in where a group lies: its mass, or far less for a stray.
+    inner: Array  # The ties among its own rows.
+    is_wide: bool
+    is_line: bool
+
+
+class Ground(NamedTuple):
+    """The balls as merging sees them."""
+
+    points: Array
+    sizes: Array
+    affinity: Affinity
+
+
+def _growth(distance: Array) -> float:
+    """Measure how distance grows along the neighbour lists. Too few balls count as a line."""
+    if distance.shape[1] < NEIGHBORS:
+        return math.inf
+    return float(np.median(distance[:, -1] / distance[:, 3]))
+
+
+def _is_evenly_spaced(near: Neighbors, sampled: slice) -> bool:
+    own, others = near.distance[sampled, -1], near.distance[near.ball[sampled, -1], -1]
+    return bool((np.maximum(own, others) < EVEN_SPACING * np.minimum(own, others)).mean() > 0.5)
+
+
+def scale_neighbor(n_balls: int) -> int:
+    """Give the neighbour whose distance is a ball's scale. A tiny input has tiny groups."""
+    return max(1, min(SCALE_NEIGHBOR, math.isqrt(n_balls) // 2))
+
+
+def _without_piles(sizes: Array, near: Neighbors) -> tuple[Array, Array]:
+    """Give each ball's mass and scale. A pile takes its neighbours' scale if that is smaller."""
+    mass, scale = sizes.astype(np.float64), near.distance[:, -1].copy()
+    large = np.flatnonzero(sizes > PILE)
+    mass[large] = np.minimum(sizes[large], PILE * _middle(sizes[near.ball[large]]))
+    piles = np.flatnonzero(mass < sizes)
+    scale[piles] = np.minimum(scale[piles], _middle(scale[near.ball[piles]]))
+    return mass, np.maximum(scale, LEAST_SCALE)
+
+
+def _middle(table: Array) -> Array:
+    return np.sort(table, axis=1)[:, table.shape[1] // 2]
+
+
+def tie_balls(backend: Backend, sizes: Array, neighbors: Neighbors, on_host: Neighbors) -> Affinity:
+    """Weigh the neighbour lists of two balls or more."""
+    sampled, k = slice(None, None, max(1, len(sizes) // SAMPLED_BALLS)), scale_neighbor(len(sizes))
+    growth = _growth(np.maximum(on_host.distance[sampled], LEAST_SCALE))
+    is_wide, is_line = growth < WIDE_GROWTH, growth > LINE_GROWTH
+    if k > 2 and not is_wide and _is_evenly_spaced(on_host.nearest(2), sampled):
+        k = 2
+    mass, scale = _without_piles(sizes, on_host.nearest(k))
+    unit = np.median(scale)
+    density = np.square(unit / scale.clip(unit / SCALE_RANGE, unit * SCALE_RANGE))
+    # A tie is at most the larger of its two balls' mass * mass * density.
+    most = (mass * mass * density).max() * 2 * on_host.ball.size
+    density *= 2.0**TIE_BITS / power_of_two_above(most)
+    ties = backend.tie_balls(neighbors, *map(backend.xp.asarray, (scale, mass, density)))
+    nearness = (STRAY_SCALE * unit / scale).clip(2.0**-100, 1)
+    weight = mass * (nearness * nearness * nearness)
+    return Affinity(ties, mass, scale, weight, mass * (mass - 1) * density, is_wide, is_line)

@@ -1,0 +1,85 @@
+"""Many small basins around quality peaks, each meant to lie within one cluster."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cpu_fallback.records import Array, Links
+from cpu_fallback.segments import run_starts
+from gpu_lgbqpc.hierarchy.affinity import Affinity
+from gpu_lgbqpc.peaks.centers import Basins, find_basins
+from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
+from gpu_lgbqpc.protocols import Backend
+
+# So few neighbours rarely reach across a gap.
+PEAK_NEIGHBORS = 3
+BALLS_PER_BASIN = 8
+# Merging is the one stage that runs on a single core, so basins grow more slowly than balls.
+BASINS_PER_ROOT_OF_BALLS = 12
+LEAST_BASINS = 16
+VOTING_ROUNDS = 3
+# A vote reaches about the root of this many steps. Wide data is only a few steps across.
+FLAT_ROUNDS, WIDE_ROUNDS = 64, 12
+# Borders that cut under this share of all ties have nothing to gain.
+SETTLED = 1e-4
+
+
+def find_peaks(
+    neighborhood: Neighborhood, affinity: Affinity, least: int
+) -> tuple[Decision, Basins]:
+    """Find `least` basins or more, as LGBQPC finds clusters, and let the balls vote on them.
+
+    A ball of one row has no radius, so quality here is mass / scale. Delta is judged against the
+    scale too, so that sparse clusters get their share of the peaks.
+    """
+    backend, n_balls = neighborhood.backend, len(affinity.scale)
+    density = neighborhood.relative_quality(PEAK_NEIGHBORS, affinity.mass / affinity.scale)
+    decision = neighborhood.decide(PEAK_NEIGHBORS, density)
+    usual = min(n_balls // BALLS_PER_BASIN, BASINS_PER_ROOT_OF_BALLS * math.isqrt(n_balls))
+    count = max(usual, LEAST_BASINS, least, int((decision.parent < 0).sum()))
+    with np.errstate(over="ignore"):
+        relative = replace(decision, delta=decision.delta / affinity.scale)
+    peaks, labels = find_basins(neighborhood, relative, count)
+    labels = backend.vote(affinity.ties, labels, len(peaks), peaks, VOTING_ROUNDS, False)
+    return decision, Basins(peaks, labels)
+
+
+def settle_borders(
+    backend: Backend, affinity: Affinity, basins: Basins, links: Links, cluster: Array
+) -> Basins:
+    """Let the borders between clusters drift to where ties are weakest, a ball at a time.
+
+    `cluster` is by basin. A ball that changes sides joins a basin of its new cluster, so every
+    cluster is still made of basins.
+    """
+    source = links.sources
+    crossing = np.flatnonzero(cluster[source] != cluster[links.targets])
+    if links.weights[crossing].sum() <= SETTLED * links.weights.sum():
+        return basins
+    count, before = int(cluster.max()) + 1, cluster[basins.labels]
+    rounds = WIDE_ROUNDS if affinity.is_wide else FLAT_ROUNDS
+    after = backend.vote(affinity.ties, before, count, basins.peaks[:0], rounds, True)
+    moved = np.flatnonzero(after != before)
+
+    # For each basin and each cluster beside it, the basin there to which it is tied most.
+    ways = source[crossing] * count + cluster[links.targets[crossing]]
+    ranked = np.lexsort((-links.weights[crossing], ways))
+    best = ranked[run_starts(ways[ranked])]
+    wanted = basins.labels[moved].astype(np.int64) * count + after[moved]
+    way = best.take(ways[best].searchsorted(wanted), mode="clip")
+    any_basin = np.unique(cluster, return_index=True)[1][after[moved]]
+    labels = basins.labels.copy()
+    labels[moved] = np.where(ways[way] == wanted, links.targets[crossing[way]], any_basin)
+    return _with_own_peaks(basins.peaks, labels, affinity.scale)
+
+
+def _with_own_peaks(peaks: Array, labels: Array, scale: Array) -> Basins:
+    """Give a basin that lost its peak its densest ball, and one that lost every ball its peak."""
+    while len(empty := np.flatnonzero(np.bincount(labels, minlength=len(peaks)) == 0)):
+        labels[peaks[empty]] = empty
+    members = np.flatnonzero((labels[peaks] != np.arange(len(peaks)))[labels])
+    members = members[np.lexsort((scale[members], labels[members]))]
+    densest, peaks = members[run_starts(labels[members])], peaks.copy()
+    peaks[labels[densest]] = densest
+    return Basins(peaks, labels)

@@ -1,0 +1,27 @@
+"""Recognising rows that name categories, and sample no continuum."""
+
+import numpy as np
+
+from cpu_fallback.arithmetic import sum_in_order
+from cpu_fallback.records import Array
+from gpu_lgbqpc.balls.result import Balls
+
+# Nearly all rows must be in piles of this many equal ones.
+LEAST_PILE, PILED_SHARE = 4, 0.9
+# So few distinct rows show no shape.
+FEW_POINTS = 16
+# In one-hot data, a row's neighbours lie about as far off as any other row does.
+FAR_NEIGHBORS = 0.6
+
+
+def are_categories(balls: Balls, scale: Array) -> bool:
+    """Tell whether each distinct row should be a cluster of its own."""
+    piled = balls.sizes[balls.sizes >= LEAST_PILE].sum()
+    if balls.radii.any() or piled < PILED_SHARE * balls.sizes.sum():
+        return False
+    if len(balls) <= FEW_POINTS:
+        return bool(balls.sizes.min() >= LEAST_PILE)
+    # Balls in tree order lie near their numeric neighbours, so these pairs are typical ones.
+    differences = balls.centers - np.roll(balls.centers, len(balls) // 2, axis=0)
+    apart = np.sqrt(sum_in_order(differences * differences))
+    return bool(np.median(scale) > FAR_NEIGHBORS * np.median(apart))

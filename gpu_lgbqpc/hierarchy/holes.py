@@ -1,0 +1,64 @@
+"""Testing whether the data is one convex cloud.
+
+Gaussian, uniform and all other log-concave densities put at least as many rows in a window midway
+between two points as the geometric mean of the windows at those points (Prekopa's theorem). A
+shortfall is a hole.
+"""
+
+import numpy as np
+
+from cpu_fallback.arithmetic import sum_of_squares
+from cpu_fallback.records import Array
+from gpu_lgbqpc.hierarchy.merging import basin_clusters
+from gpu_lgbqpc.peaks.centers import Basins
+
+# The points are the centres of this many clusters.
+HOLE_LEVELS = (2, 4, 8)
+# Rows arrive in a window a ball at a time, but only the balls on its rim are in doubt.
+RIM_SHARE = 0.2
+SAMPLED_BALLS = 8192
+LEAST_WINDOW = 8
+
+
+def hole_depth(points: Array, mass: Array, basins: Basins, pairs: Array) -> float:
+    """Measure the deepest hole between two centres of the first few cuts of the merges."""
+    sampled = slice(None, None, -(-len(mass) // SAMPLED_BALLS))
+    points, mass, basin = points[sampled], mass[sampled], basins.labels[sampled]
+    cuts = (basin_clusters(pairs, count)[1][basin] for count in HOLE_LEVELS)
+    centers = np.unique(np.vstack([_means(points, mass, labels) for labels in cuts]), axis=0)
+    return deepest_hole(points, mass, centers)
+
+
+def _means(points: Array, mass: Array, labels: Array) -> Array:
+    labels = np.unique(labels, return_inverse=True)[1]
+    share = mass / np.bincount(labels, mass)[labels]
+    return np.transpose([np.bincount(labels, share * column) for column in points.T])
+
+
+def deepest_hole(points: Array, mass: Array, centers: Array) -> float:
+    """Give the largest shortfall in deviations, over all pairs and windows of doubling size."""
+    first, second = np.triu_indices(len(centers), 1)
+    columns = zip(centers.T, points.T, strict=True)
+    to_center = sum_of_squares(own[:, None] - column for own, column in columns)
+    apart = sum_of_squares((centers[first] - centers[second]).T)
+    to_middle = (to_center[first] + to_center[second]) / 2 - apart[:, None] / 4
+    tables, ranked = (to_center[first], to_center[second], to_middle), np.sort(to_center, axis=1)
+    # Both columns hold whole numbers, so their sums are exact.
+    weights = np.rint(np.column_stack([mass, mass + RIM_SHARE * mass * (mass - 1)]))
+
+    deepest, count = 0.0, LEAST_WINDOW
+    while 2 * count < len(mass):
+        limit = np.maximum(ranked[first, count], ranked[second, count])[:, None]
+        windows = np.stack([(table <= limit) @ weights for table in tables])
+        deepest = max(deepest, _shortfall(windows[..., 0], windows[..., 1]))
+        count *= 2
+    return deepest
+
+
+def _shortfall(rows: Array, doubt: Array) -> float:
+    """Compare the windows at both ends and in the middle. Each array is (3, pairs)."""
+    first, second, middle = np.sqrt(rows)
+    # The root of a count has a variance of a quarter, times the rows that arrive at a time.
+    variance = (doubt + 1) / (rows + 1) / 4
+    deviation = np.sqrt((variance[0] + variance[1]) / 4 + variance[2])
+    return float(((np.sqrt(first * second) - middle) / deviation).max(initial=0))

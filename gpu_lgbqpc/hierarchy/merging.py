@@ -1,0 +1,148 @@
+"""Merging basins into a tree by the mean tie between their rows, and reordering that tree."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from cpu_fallback.arithmetic import sum_in_order
+from cpu_fallback.dendrogram import Layout, Regrouping
+from cpu_fallback.records import Array, Links
+from cpu_fallback.ties import links_of
+from gpu_lgbqpc.peaks.centers import Basins, follow_to_roots
+from gpu_lgbqpc.protocols import Backend
+
+
+class Merges(NamedTuple):
+    """The merges in order. Basins are groups 0 to m - 1, and merge t makes group m + t."""
+
+    pairs: Array  # (m - 1, 2)
+    strength: Array  # How firmly the two groups belong together, in an arbitrary unit.
+
+
+@dataclass(frozen=True, eq=False)
+class MergeTree:
+    """A tree over the basins, in which a group is made before it is merged."""
+
+    pairs: Array  # (m - 1, 2)
+    ties: Array  # (m - 1,) between each pair; 0 for groups that no link joins
+    layout: Layout
+    links: Links  # With one of no weight for each such pair.
+
+
+def basin_means(points: Array, weight: Array, basins: Basins) -> Array:
+    """Give each basin's weighted mean."""
+    labels, totals = basins.labels, np.bincount(basins.labels, weight)
+    ones = np.ones(len(labels))
+    members = csc_array((ones, labels, np.arange(len(labels) + 1)), (len(totals), len(labels)))
+    # A product with 1 is exact, whether or not the platform fuses it with the sum.
+    weighted = points if np.array_equal(weight, ones) else points * weight[:, None]
+    return members @ weighted / totals[:, None]
+
+
+def merge_basins(backend: Backend, links: Links, mass: Array, centers: Array) -> MergeTree:
+    """Merge linked basins, and then the unlinked groups that remain, the nearest first."""
+    n_basins = len(mass)
+    pairs, ties = backend.merge_groups(links, mass)
+    if len(pairs) < n_basins - 1:
+        group = roots_after(pairs, n_basins)
+        bridges = _bridges(backend, group, mass, centers)
+        pairs = np.vstack([pairs, _merge_along(group[bridges], n_basins + len(pairs))])
+        ties, links = np.append(ties, np.zeros(len(bridges), np.int64)), _with(links, bridges)
+    n_nodes = 2 * n_basins - 1
+    layout = Layout(
+        *(np.full(*each, np.int64) for each in ((n_basins, 0), (n_nodes, 0), (n_nodes, 1)))
+    )
+    backend.walks.lay_out(pairs, layout)
+    return MergeTree(pairs, ties, layout, links)
+
+
+def _bridges(backend: Backend, group: Array, mass: Array, centers: Array) -> Array:
+    """Pair each group's first basin with the nearest in a heavier group; the nearest pair first."""
+    _, first, number = np.unique(group, return_index=True, return_inverse=True)
+    rank = np.bincount(number, mass).argsort(kind="stable").argsort()
+    queries = np.sort(first[rank < rank.max()])
+    inputs = centers, np.zeros(len(mass)), rank[number].astype(np.float64), queries
+    nearest = backend.to_host(backend.nearest_denser_anywhere(*map(backend.xp.asarray, inputs)))
+    squared = sum_in_order(np.square(centers[queries] - centers[nearest]))
+    return np.column_stack([queries, nearest])[squared.argsort(kind="stable")]
+
+
+def _merge_along(bridges: Array, next_node: int) -> Array:
+    """Turn pairs of groups into merges of what those groups are part of by then."""
+    part_of: dict[int, int] = {}
+
+    def root(group: int) -> int:
+        while group in part_of:
+            part_of[group] = part_of.get(part_of[group], part_of[group])
+            group = part_of[group]
+        return group
+
+    pairs = []
+    for node, (first, second) in enumerate(bridges.tolist(), next_node):
+        pairs.append((root(first), root(second)))
+        part_of.update(dict.fromkeys(pairs[-1], node))
+    return np.array(pairs, np.int64)
+
+
+def _with(links: Links, bridges: Array) -> Links:
+    count = len(links.offsets) - 1
+    keys = links.sources * count + links.targets
+    added = np.sort(np.concatenate([bridges @ [count, 1], bridges @ [1, count]]))
+    places = keys.searchsorted(added)
+    return links_of(np.insert(keys, places, added), np.insert(links.weights, places, 0), count)
+
+
+def reorder(backend: Backend, tree: MergeTree, rank: Array, mass: Array) -> tuple[Array, Array]:
+    """Make the merges in the order of `rank`, a permutation, whatever the shape of the tree.
+
+    A group that is due before its partner is whole joins the part of it that it is tied to most.
+    `mass` is by node. Give the new pairs, and the rank at which each is merged.
+    """
+    n_basins, rank = len(tree.pairs) + 1, rank.copy()
+    loser, scratch = np.empty_like(rank), (np.full(len(mass), -1), np.arange(len(mass)))
+    backend.walks.pick_losers(tree.pairs, rank, mass, *scratch, loser)
+    order, pairs = rank.argsort(kind="stable"), np.empty_like(tree.pairs)
+    leader, node, last = np.tile(np.arange(n_basins), (3, 1))
+    following, pull, pulling = np.full((3, n_basins), -1)
+    regrouping = Regrouping(leader, node, following, last, pull, pulling)
+    backend.walks.join_in_order(tree.links, tree.layout, order, loser, regrouping, pairs)
+    return pairs, rank[order]
+
+
+def roots_after(pairs: Array, n_basins: int) -> Array:
+    """Give the group that each basin is part of after some merges."""
+    parent = np.arange(n_basins + len(pairs))
+    parent[pairs] = n_basins + np.arange(len(pairs))[:, None]
+    return follow_to_roots(parent)[:n_basins]
+
+
+def basin_clusters(pairs: Array, count: int) -> tuple[Array, Array]:
+    """Undo merges to leave `count` clusters. Give each one's first basin, and each basin's."""
+    n_basins = len(pairs) + 1
+    roots = roots_after(pairs[: max(n_basins - count, 0)], n_basins)
+    _, first, cluster = np.unique(roots, return_index=True, return_inverse=True)
+    return first, cluster.astype(np.int32)
+
+
+def clusters_at(pairs: Array, basins: Basins, sizes: Array, count: int) -> Basins:
+    """Give the balls `count` clusters, numbered from the largest down."""
+    # Peaks are listed best first, so a cluster's first basin holds its best peak.
+    best, cluster = basin_clusters(pairs, count)
+    labels = cluster[basins.labels]
+    order = np.lexsort((best, -np.bincount(labels, sizes)))
+    return Basins(basins.peaks[best[order]], np.argsort(order).astype(np.int32)[labels])
+
+
+def as_linkage(merges: Merges) -> Array:
+    """Write the merges in SciPy's format. A height is the decades by which a merge is weak."""
+    n_basins = len(merges.pairs) + 1
+    linkage, leaves = np.empty((n_basins - 1, 4)), [1] * n_basins
+    for first, second in merges.pairs.tolist():
+        leaves.append(leaves[first] + leaves[second])
+    # Some groups merge early although their ties are weak. Heights must still rise.
+    heights = np.minimum.accumulate(-np.log10(merges.strength[::-1]))[::-1]
+    linkage[:, :2], linkage[:, 3] = np.sort(merges.pairs, axis=1), leaves[n_basins:]
+    linkage[:, 2] = heights - heights[:1] + 1e-9 * np.arange(1, n_basins)
+    return linkage

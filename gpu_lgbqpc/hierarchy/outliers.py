@@ -1,0 +1,58 @@
+"""Outlier scores: how many times farther apart rows lie than is usual in their cluster."""
+
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.arithmetic import power_of_two_above, sum_of_squares
+from cpu_fallback.records import Array, Neighbors
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.hierarchy.affinity import PILE, Affinity
+
+VALUES_PER_BLOCK = 2**20
+SPACING_NEIGHBORS = 6
+ALL_PILES = 0.9
+LARGEST = 2.0**100
+
+
+def spacing_of(sizes: Array, affinity: Affinity, neighbors: Neighbors) -> tuple[Array, Array]:
+    """Estimate the distance between each ball's rows, and the ball's say in what is usual.
+
+    Dense ground has more say, so that a background does not become the norm. A pile counts as the
+    ground around it, unless the data is nearly all piles.
+    """
+    ball, distance = neighbors.nearest(SPACING_NEIGHBORS)
+    mass, unit = affinity.mass, np.median(affinity.scale)
+    own = sizes if sizes[mass < sizes].sum() > ALL_PILES * sizes.sum() else mass
+    squared, rows = np.zeros(len(sizes)), own.astype(np.float64)
+    for other, apart in zip(ball.T, distance.T, strict=True):
+        squared += np.square((apart / unit).clip(1 / LARGEST, LARGEST))
+        # A lone row beside a crowd is still alone.
+        rows += np.minimum(mass[other], PILE * mass)
+    density = rows / squared
+    return 1 / np.sqrt(density), own * density * np.sqrt(density)
+
+
+def ball_scores(spacing: Array, say: Array, labels: Array) -> Array:
+    """Divide each ball's spacing by the median in its cluster, weighted by `say`."""
+    order, total = np.lexsort((spacing, labels)), np.bincount(labels, say)
+    # A power of two brings every cluster's total near 1, and rounds nothing.
+    unit = power_of_two_above(total)
+    running, total = (say / unit[labels])[order].cumsum(), total / unit
+    medians = order[running.searchsorted(total.cumsum() - total / 2)]
+    return spacing / spacing[medians][labels]
+
+
+def remoteness(
+    xp: Any, X: Array, scale: float, balls: Balls, reach: Array, membership: Array
+) -> Array:
+    """Give each row's distance to its ball's centre over the ball's `reach`, and at least 1."""
+    columns, reach = xp.asarray(balls.centers.T), xp.asarray(reach)
+    ratios, step = xp.empty(len(X)), max(1, VALUES_PER_BLOCK // X.shape[1])
+    with np.errstate(over="ignore"):
+        for begin in range(0, len(X), step):
+            block = slice(begin, begin + step)
+            rows, ball = X[block].astype(np.float64).T * scale, membership[block]
+            distance = xp.sqrt(sum_of_squares(rows - columns.take(ball, axis=1)))
+            ratios[block] = xp.maximum(distance / reach.take(ball), 1.0)
+    return ratios

@@ -1,0 +1,128 @@
+"""What is known of each merge, seen as a split of one group into two."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.arithmetic import sum_in_order
+from cpu_fallback.records import Array
+from gpu_lgbqpc.hierarchy.affinity import Ground
+from gpu_lgbqpc.hierarchy.merging import MergeTree
+from gpu_lgbqpc.peaks.centers import Basins
+from gpu_lgbqpc.protocols import Backend
+
+# A cut gains this share of one ball's ties, so that all wide gaps count alike.
+TIE_FLOOR = 0.005
+# The least length of a group, in steps from a ball to its neighbour.
+LEAST_LENGTH = 0.25
+LARGEST = 2.0**100
+
+
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """Each array has an entry for each merge. Lengths are in steps between neighbouring balls."""
+
+    rows: Array  # (merges, 2) of each side, as shares of all rows
+    balls: Array  # (merges, 2)
+    mean_tie: Array  # Between the two sides' rows.
+    leak: Array  # The ties that are cut, in units of one ball's ties.
+    conductance: Array  # The share of the lighter side's ties that are cut.
+    cut: Array  # That share for both sides, summed: the normalised cut.
+    border: Array  # The cut's share of all the ties that leave a side; the larger of the two.
+    distance: Array  # Between the two sides' centres.
+    spread: Array  # The two sides' deviation along the line between their centres.
+    hollowness: Array  # The area that the two sides span, for each of their balls.
+
+
+class Totals(NamedTuple):
+    """Sums over the balls of each node."""
+
+    rows: Array
+    mass: Array
+    balls: Array
+    volume: Array  # Their ties.
+    weight: Array
+    step: Array  # Their scales, times their weights.
+
+
+def _by_node(backend: Backend, tree: MergeTree, by_basin: Array) -> Array:
+    table = np.vstack([by_basin, np.zeros_like(by_basin[1:])])
+    backend.walks.sum_up(tree.pairs, table)
+    return table
+
+
+def _totals(backend: Backend, tree: MergeTree, ground: Ground, basins: Basins) -> Totals:
+    affinity, links = ground.affinity, tree.links
+    weight, inner = affinity.weight, np.bincount(basins.labels, affinity.inner)
+    by_ball = ground.sizes, affinity.mass, None, weight, weight * affinity.scale
+    sums = [np.bincount(basins.labels, each) for each in by_ball]
+    volume = np.add.reduceat(links.weights, links.offsets[:-1]) + inner
+    by_basin = np.column_stack([*sums[:3], volume, *sums[3:]])
+    return Totals(*_by_node(backend, tree, by_basin).T.copy())
+
+
+def _leaving(backend: Backend, tree: MergeTree) -> Array:
+    """Give the ties that leave each node: its leaves', less those that its merges took in."""
+    offsets, targets, weights = tree.links
+    by_basin = np.add.reduceat(weights * (tree.links.sources != targets), offsets[:-1])
+    table = np.concatenate([by_basin, -2 * tree.ties])[:, None]
+    backend.walks.sum_up(tree.pairs, table)
+    return table[:, 0]
+
+
+def _shapes(
+    backend: Backend, tree: MergeTree, totals: Totals, centers: Array
+) -> tuple[Array, Array, Array]:
+    """Give each merge's distance, spread and hollowness, from the basins' centres."""
+    n_basins, mass, (first, second) = len(centers), totals.weight, tree.pairs.T
+    # A unit near the typical step keeps fourth powers finite.
+    step = totals.step / mass
+    unit = np.median(step)
+    step_area = np.square((step[n_basins:] / unit).clip(1 / LARGEST, LARGEST))
+    centers = ((centers - centers[0]) / unit).clip(-LARGEST, LARGEST)
+    centers = _by_node(backend, tree, centers * mass[:n_basins, None]) / mass[:, None]
+    squared = sum_in_order(np.square(centers[first] - centers[second]))
+
+    within = np.zeros(len(squared))
+    backend.walks.spread_along(tree.pairs, tree.layout, centers, mass, within)
+    within /= np.maximum(squared, 1 / LARGEST**2)
+    # Each merge adds the scatter between its two sides to theirs.
+    between = squared * (mass[first] * mass[second] / mass[n_basins:])
+    scatter = np.concatenate([np.zeros(n_basins), between])[:, None]
+    backend.walks.sum_up(tree.pairs, scatter)
+    along = (within + between / mass[n_basins:]) / step_area + LEAST_LENGTH**2
+    across = np.maximum(scatter[n_basins:, 0] / mass[n_basins:] / step_area - along, 0)
+    return (
+        np.maximum(np.sqrt(squared / step_area), LEAST_LENGTH),
+        np.sqrt(within / step_area + LEAST_LENGTH**2),
+        np.sqrt(along * (across + 4 * LEAST_LENGTH**2)) / totals.balls[n_basins:],
+    )
+
+
+def describe_splits(
+    backend: Backend, tree: MergeTree, ground: Ground, basins: Basins, centers: Array
+) -> tuple[Splits, Array]:
+    """Measure the splits. `centers` is by basin. Also give each node's rows."""
+    totals = _totals(backend, tree, ground, basins)
+    rows, mass, balls, volume = (each[tree.pairs] for each in totals[:4])
+    one_ball = _least(volume / balls)
+    # The rows of a pile count as ties only against another pile.
+    with_piles = 1 + _least(rows - mass)[:, None] / mass
+    volume, balls = volume * with_piles, balls * with_piles
+    first, second = (tree.ties + TIE_FLOOR * one_ball) / volume.T
+    splits = Splits(
+        rows / totals.rows[-1],
+        balls,
+        tree.ties / (mass[:, 0] * mass[:, 1]),
+        tree.ties / one_ball,
+        np.maximum(first, second),
+        first + second,
+        (tree.ties + 1) / (_least(_leaving(backend, tree)[tree.pairs]) + 1),
+        *_shapes(backend, tree, totals, centers),
+    )
+    return splits, totals.rows
+
+
+def _least(sides: Array) -> Array:
+    return np.minimum(sides[:, 0], sides[:, 1])

@@ -1,0 +1,38 @@
+"""Undoing the stripes that a rounded column makes.
+
+Where rows lie closer than the column's step, a ball's neighbours all share its value, and every
+level would become a cluster. The balls are then spread over the step that the rounding took away.
+"""
+
+import numpy as np
+
+from cpu_fallback.hashing import GOLDEN, random_words
+from cpu_fallback.records import Array
+
+SAMPLED_BALLS = 512
+# A column of fewer levels names categories, and may well set clusters apart.
+LEAST_LEVELS = 5
+
+
+def spread_stripes(points: Array, neighbor: Array, scale: Array) -> Array | None:
+    """Give the points spread out, or None if no column makes stripes.
+
+    `neighbor` is the ball at each ball's distance `scale`.
+    """
+    sampled = slice(None, None, max(1, len(points) // SAMPLED_BALLS))
+    own = points[sampled]
+    is_level = own == points[neighbor[sampled]]
+    spread = None
+    for column in np.flatnonzero(2 * is_level.sum(axis=0) > len(own)).tolist():
+        levels = np.unique(own[is_level[:, column], column])
+        step = np.median(np.diff(levels)) if len(levels) >= LEAST_LEVELS else 0
+        if step > np.median(scale[sampled]):
+            spread = points.copy() if spread is None else spread
+            spread[:, column] += step * _even_offsets(len(points), column)
+    return spread
+
+
+def _even_offsets(count: int, column: int) -> Array:
+    """Give numbers from -0.5 to 0.5, of which any run is evenly spread."""
+    stride = random_words(column)[-1] if column else GOLDEN
+    return (np.arange(count, dtype=np.uint64) * stride >> 11) * 2.0**-53 - 0.5

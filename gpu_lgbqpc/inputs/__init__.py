@@ -1,0 +1,1 @@
+"""Making the rows of X fit to cluster."""
