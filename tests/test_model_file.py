@@ -78,6 +78,25 @@ def test_every_format_still_opens(version, kind):
         )
 
 
+def test_a_wide_model_of_format_2_still_opens():
+    """It has a projection and a sample of seeds, and was fitted on the first 90 rows."""
+    table = pd.read_csv(FIXTURES / "format-2-wide.csv", float_precision="round_trip")
+    model, rows = load(FIXTURES / "format-2-wide.lgbqpc"), table.to_numpy()[:, :66]
+    assert model.predict(rows).tolist() == table["wide"].tolist()
+    assert model.labels_.tolist() == table["wide"][:90].tolist()
+    assert model.score_outliers(rows).tolist() == table["score"].tolist()
+    assert model.cluster_centers_.shape == (3, 66)
+
+
+def test_a_model_of_format_1_can_be_saved_again(tmp_path):
+    model = load(FIXTURES / "format-1-auto.lgbqpc")
+    model.save(tmp_path / "model")
+    copy = load(tmp_path / "model")
+    assert_same_fit(copy, model)
+    assert (copy.candidate_counts_.tolist(), copy.n_neighbors_) == ([3], 16)
+    np.testing.assert_array_equal(copy.outlier_scores_, model.outlier_scores_)
+
+
 def test_a_gpu_model_opens_without_cupy(cupy, tmp_path):
     AutoLGBQPC(backend="cuda").fit(cupy.asarray(X)).save(tmp_path / "model")
     code = """
@@ -127,8 +146,11 @@ def test_a_newer_file(saved):
         ("membership.npy", lambda values: values + 10**6),
         ("pivots.npy", lambda values: values[:, :, :1]),
         ("radii.npy", lambda values: values.astype(object)),
+        ("filed_ends.npy", np.zeros_like),
+        ("near_cells.npy", np.zeros_like),
+        ("seed_keys.npy", lambda values: values >> 1),
     ],
-    ids=["loop", "out of range", "shape", "pickle"],
+    ids=["loop", "out of range", "shape", "pickle", "empty shelf", "one cell", "no seed"],
 )
 def test_arrays_that_would_mislead_compiled_code(saved, name, change):
     edit(saved, name, change)

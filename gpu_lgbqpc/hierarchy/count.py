@@ -26,10 +26,12 @@ CERTAIN_SEPARATION = 20
 LEAST_HOLE, HOLE_WITHOUT_GAP = 2.25, 4.5
 # The sharpness of a natural split in flat data. Only between these multiples of it is a split worth
 # a look at its valley.
-FLAT_SHARPNESS, WORTH_A_LOOK, BEYOND_DOUBT = 52, 0.15, 4
+FLAT_SHARPNESS, WORTH_A_LOOK, BEYOND_DOUBT = 45, 0.15, 4
 MOST_VALLEYS = 64
 # The halves of an even cloud lie this many deviations apart. A core and its halo count as no nearer.
 HALVES_APART = 3.5
+# The hollowness of a filled disc. Less only means that a group fills a volume.
+SOLID = 0.06
 # Along a thin shape a chance gap can cut next to nothing, so a cut gains this many balls' ties.
 CHANCE_LEAK = 0.1
 # In wide data a side of a natural split stands out by the first, where pieces of one cloud reach
@@ -86,7 +88,7 @@ def _flat_sharpness(splits: Splits, is_large: Array, valley_depth: ValleyDepth) 
     A bent or hollow shape is longer than it looks, so its cuts count for less.
     """
     cut = splits.cut + CHANCE_LEAK / _lesser(splits.balls)
-    root = np.sqrt(splits.hollowness)
+    root = np.sqrt(np.maximum(splits.hollowness, SOLID))
     sharp = is_large * np.sqrt(splits.rows.sum(axis=1) / root) / root
     sharp /= cut * np.maximum(splits.distance, HALVES_APART * splits.spread) * FLAT_SHARPNESS
     touching = np.flatnonzero(
@@ -147,7 +149,7 @@ def _add_likely(splits: Splits, tier: Array, sharp: Array, separation: float) ->
     is_sharp = sharp > np.sqrt(np.sqrt(np.sqrt(separation)))
     tier[is_sharp & (tier == Tier.ISOLATED)] = Tier.NATURAL
     value, ordinary = _values(splits, tier, is_wide=False), np.flatnonzero(tier == Tier.ORDINARY)
-    value[ordinary] *= sharp[ordinary]
+    value[ordinary] *= np.sqrt(sharp[ordinary])
     best_first = ordinary[np.argsort(-value[ordinary], kind="stable")]
     tier[best_first[: is_sharp[ordinary].sum()]] = Tier.LIKELY
     return value

@@ -14,7 +14,7 @@ from gpu_lgbqpc.peaks.centers import Basins
 # The windows' radii, in deviations of the two sides.
 WINDOWS = np.array([0.8, 0.4, 0.15])
 # Both counts gain this many rows, so that the ratio of two small ones says little.
-PRIOR_ROWS = 8
+PRIOR_ROWS = 12
 SAMPLED_BALLS, SAMPLED_BASINS, SAMPLED_LINKS = 2048, 16, 4
 
 
