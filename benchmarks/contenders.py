@@ -75,6 +75,7 @@ EVERYWHERE = (
     "Genie",
     "fast_hdbscan",
 )
+ON_WIDE_DATA = ("AutoLGBQPC", "AutoLGBQPC, no count", "KMeans")
 EXTRA = {
     "rings-60k": ("LGBQPC, NumPy",),
     "rings-1m": ("sweep of 620",),

@@ -24,6 +24,27 @@ WORKLOADS: dict[str, Callable[[], tuple[Array, Array]]] = {
 }
 
 
+def mnist() -> tuple[Array, Array]:
+    X, truth = load_dataset(next(path for path in dataset_files("real") if "mnist" in path.stem))
+    return X.astype(np.float32), truth
+
+
+def embeddings(n_rows: int, n_features: int = 384, n_groups: int = 100) -> tuple[Array, Array]:
+    """Round groups in float32, made without a float64 copy."""
+    rng = np.random.default_rng(0)
+    truth = rng.integers(n_groups, size=n_rows)
+    X = rng.standard_normal((n_rows, n_features), np.float32)
+    for group, center in enumerate(rng.standard_normal((n_groups, n_features), np.float32)):
+        X[truth == group] += center
+    return X, truth
+
+
+WIDE_WORKLOADS: dict[str, Callable[[], tuple[Array, Array]]] = {
+    "mnist": mnist,
+    "groups-1m-384d": partial(embeddings, 1_000_000),
+}
+
+
 def dataset_files(group: str) -> list[Path]:
     """List the sets of "real", "paper", "large" or "suite"."""
     files = sorted((SHARED / "datasets" / group).glob("*.npz"))

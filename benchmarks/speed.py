@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.contenders import CONTENDERS, EVERYWHERE, EXTRA
-from benchmarks.data import WORKLOADS
+from benchmarks.contenders import CONTENDERS, EVERYWHERE, EXTRA, ON_WIDE_DATA
+from benchmarks.data import WIDE_WORKLOADS, WORKLOADS
 from benchmarks.report import machine, table, table_row
 from gpu_lgbqpc.scores import score
 
-WARM_UP_ROWS, WARM_UP_LIMIT = 3000, 300
+TIMED = WORKLOADS | WIDE_WORKLOADS
+WARM_UP_ROWS, WARM_UP_LIMIT = 5000, 300
 MOST_RUNS, REPEAT_SECONDS = 15, 5
 
 
@@ -86,12 +87,12 @@ def measure(name: str, data: Path, limit: float) -> Measured | str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(WORKLOADS))
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(TIMED))
     parser.add_argument("--limit", type=float, default=60, help="seconds allowed for one fit")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, help="the fits to time")
     options = parser.parse_args()
-    if unknown := set(options.workloads) - set(WORKLOADS):
-        parser.error(f"unknown workload {min(unknown)}; choose from {', '.join(WORKLOADS)}")
+    if unknown := set(options.workloads) - set(TIMED):
+        parser.error(f"unknown workload {min(unknown)}; choose from {', '.join(TIMED)}")
 
     print(
         machine(),
@@ -100,11 +101,12 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder, "workload.npz")
-        for workload in options.workloads or WORKLOADS:
-            X, truth = WORKLOADS[workload]()
+        for workload in options.workloads or TIMED:
+            X, truth = TIMED[workload]()
             np.savez(data, X=X, truth=truth)
-            first = None
-            for name in options.only or (*EVERYWHERE, *EXTRA.get(workload, ())):
+            first, usual = None, (*EVERYWHERE, *EXTRA.get(workload, ()))
+            usual = ON_WIDE_DATA if workload in WIDE_WORKLOADS else usual
+            for name in options.only or usual:
                 result = measure(name, data, options.limit)
                 cells = [result, "", "", ""]
                 if isinstance(result, Measured):

@@ -13,13 +13,13 @@ from gpu_lgbqpc.balls.result import collect_balls, collect_router
 from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.hierarchy.build import build_hierarchy
-from gpu_lgbqpc.hierarchy.resolution import cover_with_seeds
+from gpu_lgbqpc.hierarchy.resolution import cell_count, cover_with_seeds
 from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.progress import Progress
 
-PENALTY, NEIGHBORS, CLUSTERS, CELLS = 0.01, 6, 3, 8
+PENALTY, NEIGHBORS, CLUSTERS = 0.01, 6, 3
 Stages = dict[str, list[Array]]
 
 
@@ -68,7 +68,7 @@ def _automatic_stages(name: str, X: Array) -> Stages:
     """Take the automatic mode's path for large, wide data, whatever the size of X."""
     job = Job(X, name, reduces=True)
     job.reduce()
-    cover = cover_with_seeds(job, job.plant(), CELLS, len(X) // 2)
+    cover = cover_with_seeds(job, job.plant(), cell_count(len(X) // 8), len(X) // 8)
     assert cover.searcher is not None
     decision, hierarchy = build_hierarchy(job.backend, cover, 0, Progress())
     return {

@@ -111,6 +111,13 @@ def test_the_hierarchy_is_scipys_and_matches_a_refit(X, count):
         assert same_partition(by_basin[model.ball_basins_][model.balls_.membership], labels)
 
 
+@pytest.mark.parametrize("n_rows", [400, 2000, 5000, 8000])
+def test_two_moons_are_two_clusters_on_nearly_every_seed(n_rows):
+    moons = (make_moons(n_rows, noise=0.06, random_state=seed)[0] for seed in range(10))
+    counts = sorted(AutoLGBQPC(backend="numba").fit(X).n_clusters_ for X in moons)
+    assert counts in ([2] * 10, [2] * 9 + [3])
+
+
 def test_one_cloud_gets_a_warning_with_a_remedy():
     X = np.random.default_rng(0).normal(size=(500, 2))
     with pytest.warns(UserWarning, match="one cloud.*give the count.*scale features"):

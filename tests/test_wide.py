@@ -32,13 +32,16 @@ def test_centres_and_lengths_are_in_the_users_features():
     np.testing.assert_allclose(graph.data, lengths, rtol=0.01)
 
 
-@pytest.mark.parametrize("kind", ["uint8", "float32", "huge", "tiny", "far row", "subnormal"])
+@pytest.mark.parametrize(
+    "kind", ["uint8", "float32", "Fortran", "huge", "tiny", "far row", "subnormal"]
+)
 def test_any_type_and_magnitude_of_wide_rows(backend, kind):
     X, truth = blobs(300, 70, 3)
     X = (4 * X + 128).round().clip(0, 255)
     data = {
         "uint8": X.astype(np.uint8),
         "float32": X.astype(np.float32),
+        "Fortran": np.asfortranarray(X / 7),
         "huge": X * 2.0**900,
         "tiny": X * 2.0**-900,
         "far row": np.vstack([X, np.full(70, 1e12)]),
@@ -46,7 +49,7 @@ def test_any_type_and_magnitude_of_wide_rows(backend, kind):
     }[kind]
     model = AutoLGBQPC(3, backend=backend).fit(data)
     assert score(truth, model.labels_[:300]).ari == 100
-    assert_same_fit(model, AutoLGBQPC(3, backend="numpy").fit(data.astype(np.float64)))
+    assert_same_fit(model, AutoLGBQPC(3, backend="numpy").fit(data.astype(np.float64, "C")))
     np.testing.assert_array_equal(model.predict(data), model.labels_)
 
 

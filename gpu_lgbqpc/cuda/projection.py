@@ -33,10 +33,10 @@ def project(X: Array, projection: Projection) -> Array:
     half_shift, basis = cp.asarray(projection.shift * 0.5), cp.asarray(projection.basis, order="C")
     reduced = cp.empty((len(X), basis.shape[1]))
     for rows, chunk in device_chunks(X):
-        whole, steps = cp.empty(chunk.shape, np.int16), cp.empty(len(chunk))
+        pairs, steps = cp.empty((len(chunk), -(-len(basis) // 2)), np.int32), cp.empty(len(chunk))
         inputs = *_either_width(chunk), *chunk.shape, half_shift, ROW_BITS, *ROW_EXPONENTS
-        launch("projection.round_rows", len(chunk) * WARP, *inputs, projection.unit, whole, steps)
+        launch("projection.round_rows", len(chunk) * WARP, *inputs, projection.unit, pairs, steps)
         threads = -(-len(chunk) // ROWS_PER_BLOCK) * BLOCK
-        inputs = whole, *chunk.shape, basis, basis.shape[1], steps
+        inputs = pairs.view(np.int16), *chunk.shape, basis, basis.shape[1], steps
         launch("projection.multiply", threads, *inputs, reduced[rows])
     return reduced

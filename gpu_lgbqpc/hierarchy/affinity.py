@@ -93,7 +93,9 @@ def tie_balls(backend: Backend, sizes: Array, neighbors: Neighbors, on_host: Nei
         k = 2
     mass, scale = _without_piles(sizes, on_host.nearest(k))
     unit = np.median(scale)
-    density = np.square(unit / scale.clip(unit / SCALE_RANGE, unit * SCALE_RANGE))
+    density = unit / scale.clip(unit / SCALE_RANGE, unit * SCALE_RANGE)
+    if not is_wide:  # In wide data a small scale is as often a low dimension as a crowd.
+        density *= density
     # A tie is at most the larger of its two balls' mass * mass * density.
     most = (mass * mass * density).max() * 2 * on_host.ball.size
     density *= 2.0**TIE_BITS / power_of_two_above(most)

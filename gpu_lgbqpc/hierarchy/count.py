@@ -28,7 +28,7 @@ LEAST_HOLE, HOLE_WITHOUT_GAP = 2.25, 4.5
 # a look at its valley.
 FLAT_SHARPNESS, WORTH_A_LOOK, BEYOND_DOUBT = 45, 0.15, 4
 MOST_VALLEYS = 64
-# The halves of an even cloud lie this many deviations apart. A core and its halo count as no nearer.
+# The halves of an even cloud lie this many deviations apart. No two sides count as nearer.
 HALVES_APART = 3.5
 # The hollowness of a filled disc. Less only means that a group fills a volume.
 SOLID = 0.06
@@ -37,7 +37,7 @@ CHANCE_LEAK = 0.1
 # In wide data a side of a natural split stands out by the first, where pieces of one cloud reach
 # about 5. A split that stands out by the second rules out a single cloud.
 WIDE_PROMINENCE, CERTAIN_PROMINENCE = 8, 20
-WIDE_SHARPNESS = 12
+WIDE_SHARPNESS = 10
 # In wide data a smaller cut than this says no more, since stray clumps have none at all.
 WIDE_CUT_FLOOR = 0.003
 LEAST_BORDER = 1 / 8

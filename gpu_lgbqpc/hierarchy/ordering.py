@@ -27,9 +27,9 @@ class Ordering:
 
     def candidate_counts(self) -> Array:
         """List the natural count, and then those after which the worth of a split falls most."""
-        worth = 1 / self.merges.strength[::-1][: np.count_nonzero(self.tier) + 1]
+        worth = 1 / self.merges.strength[::-1][: np.count_nonzero(self.tier)]
         counts, fall = np.arange(2, len(worth) + 1), worth[:-1] / worth[1:]
-        merit = (1 - CANDIDATE_GAP / fall) * np.sqrt(counts) * (counts != self.natural_count)
+        merit = (fall - CANDIDATE_GAP) * np.sqrt(counts) * (counts != self.natural_count)
         best = np.argsort(-merit, kind="stable")[: min(MOST_CANDIDATES - 1, (merit > 0).sum())]
         return np.concatenate([[self.natural_count], counts[best]])
 

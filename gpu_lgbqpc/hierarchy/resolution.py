@@ -53,7 +53,7 @@ def covers(job: Any, asked: int, progress: Progress) -> Iterator[Cover]:
     """Yield a cover by the tree's own balls if those may do, and then one by seeds."""
     n_rows = job.shape[0]
     budget, n_seeds = ball_budget(n_rows, asked), max(MOST_SEEDS, BALLS_PER_CLUSTER * asked)
-    n_cells = _cell_count(min(n_rows, n_seeds))
+    n_cells = cell_count(min(n_rows, n_seeds))
     with progress.stage("tree"):
         tree = job.plant()
         is_divided = budget < n_rows and _is_low_dimensional(job.backend, tree, n_cells)
@@ -69,7 +69,7 @@ def covers(job: Any, asked: int, progress: Progress) -> Iterator[Cover]:
         yield cover
 
 
-def _cell_count(n_points: int) -> int:
+def cell_count(n_points: int) -> int:
     return min(CELLS_PER_ROOT_OF_SEEDS * math.isqrt(n_points), MOST_CELLS, n_points)
 
 
@@ -128,7 +128,7 @@ def find_neighbors(backend: Backend, points: Array, searcher: Searcher | None = 
         return _search_exactly(backend, points, NEIGHBORS)
     if searcher is None:
         tree = plant(backend, points)
-        cells = collect_balls(tree, cut_to_budget(tree, _cell_count(len(points))), 0.0)
+        cells = collect_balls(tree, cut_to_budget(tree, cell_count(len(points))), 0.0)
         home = backend.to_host(cells.membership)
         searcher = build_index(backend, points, home, cells.centers / tree.scale)
     return searcher.own_neighbors(NEIGHBORS)

@@ -78,12 +78,12 @@ def _center(sample: Array) -> tuple[Array, Array]:
     """Give a robust mean, and the rows less that mean as float32 of no more than a few units."""
     middle = np.sort(sample[:MEDIAN_ROWS], axis=0)[min(len(sample), MEDIAN_ROWS) // 2]
     middle = middle.astype(np.float64)
-    halves = np.multiply(sample, 0.5, dtype=np.float64)
+    halves = np.multiply(sample, 0.5, dtype=np.float64, order="C")
     halves -= middle * 0.5
     extent = np.maximum(halves.max(axis=1), -halves.min(axis=1))
     typical = np.clip(np.sort(extent)[len(extent) // 2], 2.0**-1000, 2.0**1000)
     halves /= np.maximum(extent / OUTLIER_PULL, typical)[:, None]
-    mean = halves.sum(axis=0) / len(sample)
+    mean = halves.sum(axis=0) / len(sample)  # In C order, this adds row after row.
     halves -= mean
     # Adding and taking away 1 leaves no subnormal number, which a GPU would flush.
     return middle + mean * (2 * typical), (halves.astype(np.float32) + 1) - 1

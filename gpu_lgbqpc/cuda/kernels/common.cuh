@@ -65,3 +65,6 @@ HELPER int run_of(const i64* first, int count, i64 place) {
     }
     return low;
 }
+
+// Two 16-bit numbers as one word.
+HELPER int packed(int low, int high) { return high * 65536 | (low & 0xffff); }

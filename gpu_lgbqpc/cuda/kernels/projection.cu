@@ -31,10 +31,10 @@ KERNEL hash_rows(ROWS, const i64* __restrict__ keys, i64* __restrict__ hashes) {
     if (lane_number() == 0) hashes[row] = (word ^ (word >> 31)) >> 1;
 }
 
-// round_rows: whole (n, d), each shifted row to `row_bits` bits, and steps (n), what one unit of its
-// products is worth; NaN for a row that is not finite. Launch: a warp for each row.
+// round_rows: each shifted row to `row_bits` bits, two features to a word, and steps (n), what one
+// unit of its products is worth; NaN for a row that is not finite. Launch: a warp for each row.
 KERNEL round_rows(ROWS, const double* __restrict__ half_shift, int row_bits, int least_exponent,
-                  int most_exponent, double unit, short* __restrict__ whole, double* __restrict__ steps) {
+                  int most_exponent, double unit, int* __restrict__ pairs, double* __restrict__ steps) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;
     int field = 0;  // The largest exponent field.
@@ -45,9 +45,17 @@ KERNEL round_rows(ROWS, const double* __restrict__ half_shift, int row_bits, int
     for (int step = WARP / 2; step > 0; step /= 2) field = max(field, __shfl_xor_sync(ALL_LANES, field, step));
     const int exponent = min(max(field - 1022, least_exponent), most_exponent);
     const double factor = power_of_two(row_bits - exponent);
-    for (int feature = lane_number(); feature < d; feature += WARP) {
-        const double half = value_at(narrow, wide, n, d, row, feature) * 0.5 - half_shift[feature];
-        whole[row * d + feature] = rounded_within(half * factor, 1 << row_bits);
+    const int n_pairs = (d + 1) / 2;
+    for (int pair = lane_number(); pair < n_pairs; pair += WARP) {
+        int both[2] = {};
+#pragma unroll
+        for (int side = 0; side < 2; ++side) {
+            const int feature = 2 * pair + side;
+            if (feature == d) continue;
+            const double half = value_at(narrow, wide, n, d, row, feature) * 0.5 - half_shift[feature];
+            both[side] = rounded_within(half * factor, 1 << row_bits);
+        }
+        pairs[row * n_pairs + pair] = packed(both[0], both[1]);
     }
     if (lane_number() == 0)
         steps[row] = field == 0x7ff ? from_bits(-1) : power_of_two(exponent - row_bits + 1) / unit;
@@ -57,7 +65,8 @@ constexpr int TILE = 64, DEPTH = 32, SIDE = 16, EACH = TILE / SIDE;
 static_assert(SIDE * SIDE == BLOCK);
 
 // multiply: reduced (n, r) = whole (n, d) times basis (d, r), times each row's step.
-// Launch: a block for each 64 rows; a thread keeps 4 by 4 sums. Needs: r <= 64; sums fit an int.
+// Launch: a block for each 64 rows; a thread keeps 4 by 4 sums.
+// Needs: r <= 64; sums fit an int; the rows of `whole` are padded to an even length.
 TILE_KERNEL multiply(const short* __restrict__ whole, i64 n, int d, const short* __restrict__ basis, int r,
                      const double* __restrict__ steps, double* __restrict__ reduced) {
     __shared__ int left[TILE][DEPTH + 1], right[DEPTH][TILE];
@@ -68,7 +77,7 @@ TILE_KERNEL multiply(const short* __restrict__ whole, i64 n, int d, const short*
         for (int entry = threadIdx.x; entry < TILE * DEPTH; entry += BLOCK) {
             const i64 row = first_row + entry / DEPTH;
             const int feature = base + entry % DEPTH, depth = base + entry / TILE, column = entry % TILE;
-            left[entry / DEPTH][entry % DEPTH] = row < n && feature < d ? whole[row * d + feature] : 0;
+            left[entry / DEPTH][entry % DEPTH] = row < n && feature < d ? whole[row * (d + d % 2) + feature] : 0;
             right[entry / TILE][column] = depth < d && column < r ? basis[(i64)depth * r + column] : 0;
         }
         __syncthreads();

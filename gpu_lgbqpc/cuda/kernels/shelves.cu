@@ -24,7 +24,7 @@ KERNEL stock(const double* __restrict__ points, int d, int n_shelves, int limit,
     for (int feature = 0; feature < d; feature += 2) {
         const int low = on_grid(row, origin + shelf * d, scale[shelf], d, feature, limit);
         const int high = on_grid(row, origin + shelf * d, scale[shelf], d, feature + 1, limit);
-        pairs[feature / 2 * m + place] = high * 65536 | (low & 0xffff);
+        pairs[feature / 2 * m + place] = packed(low, high);
         length += low * low + high * high;
     }
     lengths[place] = length;
