@@ -36,7 +36,7 @@ SOLID = 0.06
 CHANCE_LEAK = 0.1
 # In wide data a side of a natural split stands out by the first, where pieces of one cloud reach
 # about 5. A split that stands out by the second rules out a single cloud.
-WIDE_PROMINENCE, CERTAIN_PROMINENCE = 8, 20
+WIDE_PROMINENCE, CERTAIN_PROMINENCE = 8, 23
 WIDE_SHARPNESS = 10
 # In wide data a smaller cut than this says no more, since stray clumps have none at all.
 WIDE_CUT_FLOOR = 0.003
