@@ -8,12 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.contenders import PENALTY, auto, lgbqpc
+from benchmarks.contenders import PENALTY, lgbqpc
 from benchmarks.data import WORKLOADS
 from benchmarks.report import machine, median_seconds, table, table_row
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.records import Array
-from gpu_lgbqpc.balls.budget import ball_budget, cut_to_budget
 from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.job import Job
 
@@ -32,28 +31,16 @@ def levels_of(tree: Tree) -> float:
 
 
 def main() -> None:
-    header = [
-        "workload",
-        "one stream, ms",
-        "LGBQPC: levels",
-        "over the limit",
-        "AutoLGBQPC: levels",
-        "over the limit",
-    ]
+    header = ["workload", "one stream, ms", "levels", "over the limit"]
     print(machine(), table(header), sep="\n\n")
     for name, make in WORKLOADS.items():
         X, truth = make()
         count, job = int(truth.max()) + 1, Job(X, "numba")
         once = median_seconds(partial(stream, X.ravel().copy()), 9)
-        generator, budgeted = job.generator(), job.plant()
+        generator = job.generator()
         generator.cut(PENALTY, count)
-        cut_to_budget(budgeted, ball_budget(len(X), count))
-        cells = []
-        for levels, fit in (
-            (levels_of(generator.tree), lgbqpc(X, count)),
-            (levels_of(budgeted), auto(X, count)),
-        ):
-            cells += [f"{levels:.1f}", f"{median_seconds(fit) / (once * levels):.1f}"]
+        levels = levels_of(generator.tree)
+        cells = f"{levels:.1f}", f"{median_seconds(lgbqpc(X, count)) / (once * levels):.1f}"
         print(table_row([name, once * 1e3, *cells]), flush=True)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpu_fallback.records import Array
 from gpu_lgbqpc.hierarchy.count import Tier, Verdict
+from gpu_lgbqpc.hierarchy.gaps import LAST_SPLITS
 from gpu_lgbqpc.hierarchy.merging import Merges, MergeTree, reorder
 from gpu_lgbqpc.protocols import Backend
 
@@ -27,7 +28,9 @@ class Ordering:
 
     def candidate_counts(self) -> Array:
         """List the natural count, and then those after which the worth of a split falls most."""
-        worth = 1 / self.merges.strength[::-1][: np.count_nonzero(self.tier)]
+        n_large = np.count_nonzero(self.tier)
+        # Among the last splits, the worth falls steeply by chance.
+        worth = 1 / self.merges.strength[::-1][: max(LAST_SPLITS, n_large // 2)][:n_large]
         counts, fall = np.arange(2, len(worth) + 1), worth[:-1] / worth[1:]
         merit = (fall - CANDIDATE_GAP) * np.sqrt(counts) * (counts != self.natural_count)
         best = np.argsort(-merit, kind="stable")[: min(MOST_CANDIDATES - 1, (merit > 0).sum())]
