@@ -7,8 +7,8 @@ from gpu_lgbqpc.hierarchy.splits import Splits
 
 # Within one even cloud, conductance falls by up to about this factor from merge to merge.
 PLAIN_SEPARATION = 1.5
-# One in this many splits must come after a gap.
-LAST_SPLITS = 4
+# The last one in this many splits stand apart by chance, so a gap among them must be this wide.
+LAST_SPLITS, LAST_SEPARATION = 4, 4
 # Among c splits a chance gap is narrower the larger c is, by this over the root of c.
 CHANCE_GAP = 8
 # A crowd has this many splits or more, and its edge may be blurred over this share of them.
@@ -22,8 +22,8 @@ def before_the_gap(splits: Splits, is_large: Array) -> tuple[Array, float]:
     conductance = splits.conductance[order]
     kept_whole = np.minimum.accumulate(conductance[::-1])[::-1]
     separation = kept_whole[1:] / np.maximum.accumulate(conductance)[:-1]
-    # The last few splits stand apart from the rest by chance.
-    separation = separation[: max(LAST_SPLITS, len(order) - len(order) // LAST_SPLITS)]
+    last = separation[max(LAST_SPLITS, len(order) - len(order) // LAST_SPLITS) :]
+    last[last < LAST_SEPARATION] = 1
     if separation.max(initial=0) <= PLAIN_SEPARATION:
         return order[:0], 1.0
     # The merit of a separation levels off, so of several clear gaps the last wins.

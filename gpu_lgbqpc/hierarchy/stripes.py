@@ -12,6 +12,8 @@ from cpu_fallback.records import Array
 SAMPLED_BALLS = 512
 # A column of fewer levels names categories, and may well set clusters apart.
 LEAST_LEVELS = 5
+# A scale of exactly one step counts too: on such a lattice, draws would decide the neighbours.
+ONE_STEP = 0.99
 
 
 def spread_stripes(points: Array, neighbor: Array, scale: Array) -> Array | None:
@@ -26,7 +28,7 @@ def spread_stripes(points: Array, neighbor: Array, scale: Array) -> Array | None
     for column in np.flatnonzero(2 * is_level.sum(axis=0) > len(own)).tolist():
         levels = np.unique(own[is_level[:, column], column])
         step = np.median(np.diff(levels)) if len(levels) >= LEAST_LEVELS else 0
-        if step > np.median(scale[sampled]):
+        if step > ONE_STEP * np.median(scale[sampled]):
             spread = points.copy() if spread is None else spread
             spread[:, column] += step * _even_offsets(len(points), column)
     return spread
