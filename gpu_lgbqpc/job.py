@@ -82,9 +82,10 @@ class Job:
 
     def refuse_non_finite(self) -> None:
         """Raise an error that names the user's own row and column."""
-        if self.unreduced is not None and first_non_finite(self.matrix):
+        if self.unreduced is None:
+            refuse_non_finite(self.matrix, self.names)
+        elif first_non_finite(self.matrix):  # A projected row is finite if its source is.
             refuse_non_finite(self.unreduced, self.names)
-        refuse_non_finite(self.matrix, self.names)
 
     def reduce(self) -> Projection | None:
         """Put wide rows' principal components in their place, and give the projection."""
