@@ -15,6 +15,7 @@ lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.group-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)

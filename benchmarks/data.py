@@ -10,7 +10,7 @@ import numpy as np
 
 from cpu_fallback.records import Array
 from gpu_lgbqpc.datasets import blobs, rings
-from gpu_lgbqpc.scaling import standardize
+from gpu_lgbqpc.inputs.scaling import standardize
 
 SHARED = Path(os.environ.get("LGBQPC_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 ABSENT = f"The benchmark data is not in {SHARED}. Set LGBQPC_SHARED to the folder that holds it."

@@ -14,7 +14,7 @@ from benchmarks.report import machine, median_seconds, table, table_row
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.records import Array
 from gpu_lgbqpc.balls.tree import Tree
-from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.job import MemoryJob
 
 
 def stream(values: Array) -> None:
@@ -35,7 +35,7 @@ def main() -> None:
     print(machine(), table(header), sep="\n\n")
     for name, make in WORKLOADS.items():
         X, truth = make()
-        count, job = int(truth.max()) + 1, Job(X, "numba")
+        count, job = int(truth.max()) + 1, MemoryJob(X, "numba")
         once = median_seconds(partial(stream, X.ravel().copy()), 9)
         generator = job.generator()
         generator.cut(PENALTY, count)

@@ -26,8 +26,8 @@ from benchmarks.speed import peak_bytes
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.cli.on_dask import LOOPBACK
 from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.model.scores import score_counts
 from gpu_lgbqpc.partitioned.executor import Call, ClientExecutor
-from gpu_lgbqpc.scores import score_counts
 
 MODELS: dict[str, Callable[[], Any]] = {
     "LGBQPC": partial(LGBQPC, 3, penalty=PENALTY, n_neighbors=NEIGHBORS, backend="numba"),

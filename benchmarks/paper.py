@@ -8,7 +8,7 @@ from benchmarks.data import load_dataset, paper_files, paper_number, published_s
 from benchmarks.report import table, table_row
 from cpu_fallback.records import Array
 from gpu_lgbqpc import sweep
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 
 
 def grid_for(path: Path) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from benchmarks.report import table
 from cpu_fallback.records import Array
 from gpu_lgbqpc import AutoLGBQPC
 from gpu_lgbqpc.datasets import rings
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 
 OURS = ("count given", "count not given")
 PEERS = ("kmeans", "genie", "lumbermark", "hdbscan", "plscan")

@@ -18,11 +18,11 @@ from benchmarks.quality import both_scores, fit, true_count
 from benchmarks.report import table
 from cpu_fallback.parallelism import one_thread
 from cpu_fallback.records import Array
-from gpu_lgbqpc import auto
 from gpu_lgbqpc.hierarchy import build
-from gpu_lgbqpc.job import Job
-from gpu_lgbqpc.scaling import standardize
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.inputs.scaling import standardize
+from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.model import automatic
+from gpu_lgbqpc.model.scores import score
 
 GROUPS = "real", "paper", "suite"
 # These change the balls, which are otherwise made once for each set.
@@ -60,13 +60,13 @@ def keeping_balls() -> Iterator[None]:
     """Let all fits in the body, which are of one set, share their covers and neighbours."""
     made: list[Any] = []
     found: dict[int, Any] = {}
-    reduce, covers, search = Job.reduce, auto.covers, build._neighbors_without_stripes
+    reduce, covers, search = MemoryJob.reduce, automatic.covers, build._neighbors_without_stripes
 
-    def reduce_once(job: Job) -> Any:
+    def reduce_once(job: MemoryJob) -> Any:
         made[:] = made or [reduce(job), job]
         return made[0]
 
-    def cover_once(_job: Job, *arguments: Any) -> Iterator[Any]:
+    def cover_once(_job: MemoryJob, *arguments: Any) -> Iterator[Any]:
         made[2:] = made[2:] or covers(made[1], *arguments)
         return iter(made[2:])
 
@@ -74,8 +74,8 @@ def keeping_balls() -> Iterator[None]:
         return found.get(id(cover)) or found.setdefault(id(cover), search(backend, cover))
 
     with (
-        mock.patch.object(Job, "reduce", reduce_once),
-        mock.patch.object(auto, "covers", cover_once),
+        mock.patch.object(MemoryJob, "reduce", reduce_once),
+        mock.patch.object(automatic, "covers", cover_once),
         mock.patch.object(build, "_neighbors_without_stripes", search_once),
     ):
         yield

@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.contenders import CONTENDERS, EVERYWHERE, EXTRA, ON_WIDE_DATA
 from benchmarks.data import WIDE_WORKLOADS, WORKLOADS
 from benchmarks.report import machine, table, table_row
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 
 TIMED = WORKLOADS | WIDE_WORKLOADS
 WARM_UP_ROWS, WARM_UP_LIMIT = 5000, 300

@@ -1,4 +1,4 @@
-"""The NumPy back end, and the reference for the others. It fills `gpu_lgbqpc.protocols.Backend`."""
+"""The NumPy back end, and the reference for the others. It fills the protocol `Backend`."""
 
 import numpy as xp
 from numpy import asarray as to_host

@@ -1,4 +1,4 @@
-"""The passes over rows, in NumPy. `gpu_lgbqpc.protocols.Rows` says what each one returns."""
+"""The passes over rows, in NumPy. The protocol `Rows` says what each one returns."""
 
 from collections.abc import Iterator
 from functools import cached_property

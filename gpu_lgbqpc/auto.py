@@ -1,36 +1,18 @@
 """The estimator with nothing to tune."""
 
-import warnings
-from dataclasses import replace
-from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc import gpu
-from gpu_lgbqpc.base import BallClusterer, warn_if_too_few
-from gpu_lgbqpc.fitted import Fitted
-from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
-from gpu_lgbqpc.hierarchy.build import Hierarchy, build_hierarchy
+from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.merging import as_linkage
-from gpu_lgbqpc.hierarchy.resolution import covers, is_too_coarse
-from gpu_lgbqpc.job import fitting
-from gpu_lgbqpc.partitioned import is_lazy
+from gpu_lgbqpc.inputs.validation import check_count, check_noise_threshold
+from gpu_lgbqpc.model.automatic import AUTOMATIC_STAGES, fit_automatic
+from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.jobs import look_up, open_job
 from gpu_lgbqpc.progress import Progress
-from gpu_lgbqpc.validation import check_cluster_count, check_count, check_noise_threshold
-
-BASINS_PER_CLUSTER = 2
-
-
-def _warn_of_one_cloud(candidates: Array) -> None:
-    others = f" (the least doubtful are {candidates[1:].tolist()})" if len(candidates) > 1 else ""
-    warnings.warn(
-        "The rows form one cloud with no natural clusters, so all get one label. To divide it "
-        f"anyway, give the count{others}. If you expected clusters, scale features whose units "
-        "differ, drop those that are noise, or take logarithms of skewed ones.",
-        stacklevel=3,
-    )
 
 
 class AutoLGBQPC(BallClusterer):
@@ -88,38 +70,12 @@ class AutoLGBQPC(BallClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
         threshold = check_noise_threshold(self.noise_threshold)
-        with fitting(X, self.backend, reduces=True) as job, Progress(6, self.verbose) as progress:
-            n_rows = job.shape[0]
-            asked = 0 if self.n_clusters is None else check_cluster_count(self.n_clusters, n_rows)
-            progress.note(job.backend_name)
-            with progress.stage("projection"):
-                projection = job.reduce()
-            for cover in covers(job, asked, progress):
-                progress.note(f"{job.backend_name}, {len(cover.balls):,} balls")
-                least_basins = BASINS_PER_CLUSTER * asked
-                decision, hierarchy = build_hierarchy(job.backend, cover, least_basins, progress)
-                if not is_too_coarse(cover.balls, hierarchy.scale, hierarchy.counts[0]):
-                    break
-            with progress.stage("labels"):
-                balls = replace(cover.balls, granularity=1 / float(np.median(hierarchy.scale)))
-                clusters = hierarchy.clusters(balls.sizes, asked or hierarchy.counts[0])
-                fitted = Fitted(
-                    *(
-                        balls,
-                        cover.router,
-                        PEAK_NEIGHBORS,
-                        decision,
-                        clusters,
-                        hierarchy,
-                        threshold,
-                    ),
-                    projection=projection,
-                    seeds=cover.seeds,
-                )
-                warn_if_too_few(asked, len(balls))
-                if not asked and hierarchy.counts[0] == 1:
-                    _warn_of_one_cloud(hierarchy.counts)
-                self._keep(job, fitted, progress.seconds)
+        with (
+            open_job(X, self.backend, reduces=True) as job,
+            Progress(AUTOMATIC_STAGES, self.verbose) as progress,
+        ):
+            fitted = fit_automatic(job, self.n_clusters, threshold, progress)
+            self._keep(job, fitted, progress)
         return self
 
     @property
@@ -157,9 +113,7 @@ class AutoLGBQPC(BallClusterer):
             raise AttributeError(
                 "A model fitted on Dask is stored without its rows. Use `predict`."
             )
-        if is_lazy(membership):
-            return import_module("gpu_lgbqpc.partitioned.lazy").look_up(by_ball, membership)
-        return gpu.array_module(membership).asarray(by_ball).take(membership)
+        return look_up(by_ball, membership)
 
     def labels_for(self, n_clusters: int) -> Array:
         """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
@@ -173,4 +127,4 @@ class AutoLGBQPC(BallClusterer):
 
     def score_outliers(self, X: Any) -> Array:
         """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""
-        return self._apply(Fitted.score_rows, X, np.float64, "outlier_score")
+        return self._ask(Fitted.score_rows, X, np.float64, "outlier_score")

@@ -2,18 +2,15 @@
 
 from typing import Any, Self
 
-from gpu_lgbqpc.balls.result import collect_router
-from gpu_lgbqpc.base import BallClusterer, warn_if_too_few
-from gpu_lgbqpc.fitted import Fitted
-from gpu_lgbqpc.job import fitting
-from gpu_lgbqpc.peaks.centers import find_basins
-from gpu_lgbqpc.peaks.graph import Neighborhood
-from gpu_lgbqpc.progress import Progress
-from gpu_lgbqpc.validation import (
+from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
     check_count,
     check_penalty,
 )
+from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.jobs import open_job
+from gpu_lgbqpc.model.paper import PAPER_STAGES, fit_paper
+from gpu_lgbqpc.progress import Progress
 
 
 class LGBQPC(BallClusterer):
@@ -77,22 +74,8 @@ class LGBQPC(BallClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
         penalty, k = check_penalty(self.penalty), check_count("n_neighbors", self.n_neighbors)
-        with fitting(X, self.backend) as job, Progress(5, self.verbose) as progress:
+        with open_job(X, self.backend) as job, Progress(PAPER_STAGES, self.verbose) as progress:
             n_clusters = check_cluster_count(self.n_clusters, job.shape[0])
-            progress.note(job.backend_name)
-            with progress.stage("tree"):
-                generator = job.generator()
-            with progress.stage("cut"):
-                tree, (cut, granularity) = generator.tree, generator.cut(penalty, n_clusters)
-                balls, router = job.balls(tree, cut, granularity), collect_router(tree, cut)
-                del tree, generator
-            progress.note(f"{job.backend_name}, {len(balls):,} balls")
-            warn_if_too_few(n_clusters, len(balls))
-            with progress.stage("neighbours"):
-                neighborhood = Neighborhood(job.backend, balls, k)
-            with progress.stage("peaks"):
-                decision = neighborhood.decide(k)
-                clusters = find_basins(neighborhood, decision, n_clusters)
-            with progress.stage("labels"):
-                self._keep(job, Fitted(balls, router, k, decision, clusters), progress.seconds)
+            fitted = fit_paper(job, n_clusters, penalty, k, progress)
+            self._keep(job, fitted, progress)
         return self

@@ -8,15 +8,15 @@ import numpy as np
 from cpu_fallback.records import Array
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, in_user_units
-from gpu_lgbqpc.base import warn_if_too_few
-from gpu_lgbqpc.job import Job
-from gpu_lgbqpc.peaks.centers import find_basins
-from gpu_lgbqpc.peaks.graph import Neighborhood
-from gpu_lgbqpc.validation import (
+from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
     check_count,
     check_penalty,
 )
+from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.model.paper import warn_if_too_few
+from gpu_lgbqpc.peaks.centers import find_basins
+from gpu_lgbqpc.peaks.graph import Neighborhood
 
 # A sweep's setting costs about this share of a fit.
 SETTINGS_PER_FIT = 6
@@ -32,7 +32,7 @@ def granular_balls(X: Any, penalty: float = 0.04, *, backend: str = "auto") -> B
         The cost of one ball, in units of cbrt(n_rows). A higher penalty gives fewer balls.
     backend : {"auto", "cuda", "numba", "numpy"}, default="auto"
     """
-    penalty, job = check_penalty(penalty), Job(X, backend)
+    penalty, job = check_penalty(penalty), MemoryJob(X, backend)
     with job.memory_guard():
         generator = job.generator()
         balls = job.balls(generator.tree, *generator.cut(penalty))
@@ -64,7 +64,7 @@ def sweep(
     """
     costs = [check_penalty(penalty) for penalty in _listed(penalties)]
     counts = [check_count("n_neighbors", k) for k in _listed(n_neighbors)]
-    job = Job(X, backend, 1 + len(costs) * len(counts) / SETTINGS_PER_FIT)
+    job = MemoryJob(X, backend, 1 + len(costs) * len(counts) / SETTINGS_PER_FIT)
     n_clusters = check_cluster_count(n_clusters, job.shape[0])
     with job.memory_guard():
         generator = job.generator()
@@ -76,7 +76,11 @@ def _listed(values: Any) -> list[Any]:
 
 
 def _sweep(
-    job: Job, generator: BallGenerator, n_clusters: int, penalties: list[float], counts: list[int]
+    job: MemoryJob,
+    generator: BallGenerator,
+    n_clusters: int,
+    penalties: list[float],
+    counts: list[int],
 ) -> Iterator[tuple[float, int, Array]]:
     with job.memory_guard(whole_fit=False):
         for penalty in penalties:

@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, settings
 import gpu_lgbqpc
 from gpu_lgbqpc.cli.main import main
 from tests import emulator as host_emulator
-from tests.support import EVERYTHING
+from tests.support import EVERYTHING, groups
 
 os.environ.setdefault("NUMBA_NUM_THREADS", "2")
 
@@ -143,10 +143,10 @@ def make(request, estimator):
 @pytest.fixture
 def few_seeds(monkeypatch):
     """Make a small input take the path of a large one: a sample of seeds, and an index."""
-    resolution = import_module("gpu_lgbqpc.hierarchy.resolution")
+    resolution = import_module("gpu_lgbqpc.hierarchy.cover.resolution")
     monkeypatch.setattr(resolution, "MOST_SEEDS", 500)
     monkeypatch.setattr(resolution, "EXACT_POINTS", 100)
-    monkeypatch.setattr("gpu_lgbqpc.balls.seeded.LEAST_SEEDS", 4)
+    monkeypatch.setattr("gpu_lgbqpc.hierarchy.cover.seeded.LEAST_SEEDS", 4)
     return 500
 
 
@@ -166,3 +166,19 @@ def lgbqpc(capfd, tmp_path, monkeypatch):
         return SimpleNamespace(out=out, err=err, frame=lambda: pl.read_csv(io.StringIO(out)))
 
     return run
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Three groups in `in.csv`, with an identifier and a text column."""
+    X, truth = groups(150)
+    frame = pl.DataFrame(
+        {
+            "id": range(500, 650),
+            "east": X[:, 0],
+            "north": X[:, 1] * 1e3,
+            "kind": [f"k{g}" for g in truth],
+        }
+    )
+    frame.write_csv(tmp_path / "in.csv")
+    return frame

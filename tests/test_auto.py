@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 from benchmarks.quality import both_scores, group_scores
 from gpu_lgbqpc import AutoLGBQPC
 from gpu_lgbqpc.datasets import blobs, rings
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 from tests.support import assert_same_fit, groups, matrices, needs_shared, same_partition
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")

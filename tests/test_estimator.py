@@ -2,19 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from sklearn import metrics
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import check_estimator
 
 from cpu_fallback import memory
 from gpu_lgbqpc import LGBQPC, granular_balls, sweep
-from gpu_lgbqpc.cli.main import main
 from gpu_lgbqpc.datasets import rings
-from gpu_lgbqpc.scaling import fit_scaling, standardize
-from gpu_lgbqpc.scores import score
-from tests.support import groups, matrices
+from gpu_lgbqpc.model.scores import score
+from tests.support import groups
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
@@ -89,43 +84,3 @@ def test_a_graph_too_large_for_memory(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
     with pytest.raises(MemoryError, match=r"n_neighbors=5,000 needs about .* 1\.00 GB is free"):
         LGBQPC(penalty=0, n_neighbors=5000, backend="numpy").fit(rings(60_000)[0])
-
-
-def test_a_container_limit_counts(monkeypatch, tmp_path):
-    for name, text in {
-        "max": "1000\n",
-        "used": "700\n",
-        "memory.stat": "anon 5\nidle 50\n",
-    }.items():
-        (tmp_path / name).write_text(text)
-    monkeypatch.setattr(memory, "CGROUPS", [(tmp_path, "max", "used", "idle")])
-    assert memory.available_bytes() == 350
-
-
-def test_demo(capsys):
-    assert main(["demo"]) == 0
-    out = capsys.readouterr().out
-    assert all(word in out for word in ("60,000", "back end", "balls", "tree"))
-    assert float(out.split("ARI ")[1].split()[0]) > 99
-
-
-@given(matrices())
-def test_scaling_is_accurate_and_free_of_order(X):
-    deviation = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0, ddof=1), 1)
-    np.testing.assert_allclose(standardize(X), (X - X.mean(axis=0)) / deviation, atol=1e-6)
-    np.testing.assert_array_equal(standardize(X[::-1]), standardize(X)[::-1])
-    unit = fit_scaling(X, "minmax").apply(X)
-    assert not unit.min(axis=0).any()
-    np.testing.assert_array_equal(unit.max(axis=0), np.ptp(X, axis=0) > 0)
-
-
-@given(st.lists(st.tuples(st.integers(0, 3), st.integers(-1, 4)), min_size=1, max_size=40))
-def test_scores_are_scikit_learns(pairs):
-    truth, labels = np.array(pairs).T
-    expected = (
-        metrics.normalized_mutual_info_score(truth, labels),
-        metrics.adjusted_rand_score(truth, labels),
-    )
-    assert score(np.append(truth, -1), np.append(labels, 0)) == pytest.approx(
-        np.multiply(expected, 100), abs=1e-9
-    )

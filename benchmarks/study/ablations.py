@@ -11,7 +11,7 @@ from benchmarks.report import table
 from benchmarks.study.store import Store
 from benchmarks.study.variants import VARIANTS, sweep_variant
 from cpu_fallback.records import Array
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 
 # Mean NMI and ARI over D1-D40, from the paper's table of ablations.
 PUBLISHED = {

@@ -17,7 +17,7 @@ from benchmarks.study.store import Store
 from benchmarks.study.variants import density_peaks
 from cpu_fallback.records import Array
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 
 SEEDS = 10
 ROWS_PER_BLOCK = 500

@@ -14,16 +14,16 @@ from benchmarks.report import table
 from benchmarks.study.store import Store
 from cpu_fallback.records import Array
 from gpu_lgbqpc import plot
-from gpu_lgbqpc.backend import get_backend
+from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.balls.candidates import Candidates, cost_per_ball, grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.granularity import Granularity
 from gpu_lgbqpc.balls.result import collect_balls
 from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.inputs.scaling import standardize
+from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
-from gpu_lgbqpc.scaling import standardize
-from gpu_lgbqpc.scores import score
 
 TRIALS = 60
 GAMMAS = np.geomspace(0.5, 500, TRIALS)

@@ -11,7 +11,7 @@ from benchmarks.report import table
 from benchmarks.study.ablations import grid_of
 from benchmarks.study.store import Store
 from gpu_lgbqpc import granular_balls
-from gpu_lgbqpc.drawing import draw_grid
+from gpu_lgbqpc.plot.drawing import draw_grid
 
 SETS = ("D32", "D33", "D34", "D35")
 

@@ -11,7 +11,7 @@ from benchmarks.study.store import Store
 from benchmarks.study.variants import density_peaks, gb_pojg, gbdpc_density, plain_balls
 from cpu_fallback.records import Array
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 
 # The paper gives no grid for GB-POJG.
 GAMMAS, DELTAS = (0, 1, 2, 5, 10, 20, 50), np.arange(1, 11) / 10

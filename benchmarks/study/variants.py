@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc.backend import get_backend
+from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.balls.abnormal import Limits, Rule, limits_of, one_deviation
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.cut import best_cut, ensure_count, repair

@@ -1,4 +1,4 @@
-"""The passes over rows, on threads. `gpu_lgbqpc.protocols.Rows` says what each one returns."""
+"""The passes over rows, on threads. The protocol `Rows` says what each one returns."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +17,8 @@ from cpu_fallback.segments import Segments, farthest_in_segments
 BALL_OVERHEAD = 32
 # A ball of fewer values is not worth sharing between threads.
 LEAST_SHARED_VALUES = 2**18
+# One thread may take this many times its share of a level.
+UNEVEN_SHARE = 1.4
 PRODUCT_TILE = 8
 
 
@@ -70,20 +72,31 @@ class NumbaRows:
 
     def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
         """Divide each ball that one thread can take without holding the others up."""
-        size, n_features = nodes.size[parents], self.shape[1]
+        size = nodes.size[parents]
         children = np.arange(first_child, first_child + 2 * len(parents), 2)
-        largest = max(LEAST_SHARED_VALUES // n_features, int(1.4 * size.sum() / thread_count()))
-        if len(left := (size > largest).nonzero()[0]):
-            parents, children, size = (np.delete(each, left) for each in (parents, children, size))
+        is_shared = size > self._most_rows_for_one_thread(size)
+        if is_shared.any():
+            parents, children, size = parents[~is_shared], children[~is_shared], size[~is_shared]
+        self._divide_each(nodes, parents, children, size)
+        return np.flatnonzero(is_shared)
+
+    def _most_rows_for_one_thread(self, size: Array) -> int:
+        fair_share = size.sum() / thread_count()
+        return max(LEAST_SHARED_VALUES // self.shape[1], int(UNEVEN_SHARE * fair_share))
+
+    def _divide_each(self, nodes: Nodes, parents: Array, children: Array, size: Array) -> None:
+        n_features = self.shape[1]
 
         def divide(begin: int, end: int) -> None:
+            mine = slice(begin, end)
+            sides = _side_bits(size[mine].max())
             # Padding keeps two threads' scratch off one cache line.
-            scratch = _side_bits(size[begin:end].max()), np.empty(n_features + 16, np.int64)
-            mine = parents[begin:end], children[begin:end]
-            divide_whole_balls(self.blocks, self.order, nodes, *mine, *scratch)
+            sums = np.empty(n_features + 16, np.int64)
+            divide_whole_balls(
+                self.blocks, self.order, nodes, parents[mine], children[mine], sides, sums
+            )
 
         run_weighted(divide, (size + BALL_OVERHEAD) * (3 * n_features))
-        return left
 
     def sum_offsets(self, batch: Batch, anchor: Array, scale: Array, square: bool = False) -> Array:
         sums = np.empty((len(batch.pieces), self.shape[1]), np.int64)

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, sum_scale
 from cpu_fallback.records import Array, Nodes
-from gpu_lgbqpc.protocols import FusedRows, Rows
+from gpu_lgbqpc.backends.protocols import FusedRows, Rows
 
 
 def measure(

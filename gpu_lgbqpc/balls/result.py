@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cpu_fallback.records import Array, Router
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.cut import Cut, quality
 from gpu_lgbqpc.balls.tree import Tree
-from gpu_lgbqpc.protocols import Backend
 
 PIVOT_VALUES_PER_COPY = 2**16
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
 from cpu_fallback.records import Array, Nodes
+from gpu_lgbqpc.backends.protocols import Backend, Rows
 from gpu_lgbqpc.balls.division import divide, measure, sibling_pairs
-from gpu_lgbqpc.protocols import Backend, Rows
-from gpu_lgbqpc.validation import MAX_ROWS, refuse_non_finite
+from gpu_lgbqpc.inputs.validation import MAX_ROWS, refuse_non_finite
 
 # Data whose largest magnitude has a binary exponent outside this range is rescaled to its top.
 PLAIN_EXPONENTS = range(-100, 401)

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from gpu_lgbqpc import __version__
 from gpu_lgbqpc.cli.console import plain
+from gpu_lgbqpc.version import __version__
 
 BACKENDS = ("auto", "cuda", "numba", "numpy")
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc import __version__, gpu
-from gpu_lgbqpc.backend import MODULES, BackendUnavailableError, get_backend
-from gpu_lgbqpc.crosscheck import differing_stages, run_stages, samples
+from gpu_lgbqpc.backends import gpu
+from gpu_lgbqpc.backends.choice import BACKENDS, BackendUnavailableError, get_backend
+from gpu_lgbqpc.cli.crosscheck import differing_stages, run_stages, samples
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.estimator import LGBQPC
+from gpu_lgbqpc.version import __version__
 
 # With --benchmark: rows, as multiples of --rows, and features.
 BENCHMARK_SHAPES = ((50 / 3, 2), (10 / 3, 16), (1, 128), (500 / 3, 2))
@@ -44,8 +45,11 @@ def describe_machine() -> Iterator[tuple[str, str]]:
         yield "CuPy", _version_of("cupy-cuda12x", "cupy-cuda13x", "cupy")
         yield "cuGraph", _version_of("pylibcugraph-cu12", "pylibcugraph-cu13", "pylibcugraph")
         return
-    cupy = import_module("cupy")
-    runtime, cugraph = cupy.cuda.runtime, import_module("gpu_lgbqpc.cuda.sssp").library()
+    import cupy
+
+    from gpu_lgbqpc.cuda import sssp
+
+    runtime, cugraph = cupy.cuda.runtime, sssp.library()
     device, driver = runtime.getDeviceProperties(runtime.getDevice()), runtime.driverGetVersion()
     gigabytes = runtime.memGetInfo()[1] / 1e9
     yield (
@@ -69,7 +73,7 @@ def _version_of(*packages: str) -> str:
 def usable_backends(required: list[str]) -> tuple[list[str], list[str]]:
     """List the back ends that run, NumPy first, and the required ones that do not."""
     names, faults = [], []
-    for name in reversed(MODULES):
+    for name in reversed(BACKENDS):
         try:
             get_backend(name)
             names.append(name)

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_lgbqpc.auto import AutoLGBQPC
-from gpu_lgbqpc.base import BallClusterer
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
 from gpu_lgbqpc.cli.scale import choose_scaling
 from gpu_lgbqpc.cli.summary import shows_progress
 from gpu_lgbqpc.estimator import LGBQPC
-from gpu_lgbqpc.scaling import Scaling, in_one_part
+from gpu_lgbqpc.inputs.scaling import Scaling, in_one_part
+from gpu_lgbqpc.model.base import BallClusterer
 
 
 def make_model(options: Namespace) -> BallClusterer:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.datasets import rings
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.scores import score
 
 N_ROWS = 60_000
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc.base import BallClusterer
 from gpu_lgbqpc.cli.files import write_output, write_picture
 from gpu_lgbqpc.cli.summary import describe_input, report
-from gpu_lgbqpc.scores import score
+from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.output import with_clusters
 
@@ -33,11 +33,11 @@ def draw_clusters(
 ) -> None:
     """Draw two features in their own units, and more than two as the model saw them."""
     if options.plot:
-        from gpu_lgbqpc import plot
+        from gpu_lgbqpc.plot import clusters
 
         scaling = model._result.scaling
         shown = scaling.apply(X) if scaling and X.shape[1] > 2 else X
-        write_picture(options.plot, lambda ax: plot.clusters(shown, labels, ax, names=names))
+        write_picture(options.plot, lambda ax: clusters(shown, labels, ax, names=names))
 
 
 def finish(

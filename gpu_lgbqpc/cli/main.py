@@ -4,8 +4,8 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
-from importlib import import_module
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 
 from gpu_lgbqpc.cli.arguments import build_parser
 from gpu_lgbqpc.cli.console import say
@@ -28,9 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"lgbqpc: warning: {message}")
-            code = import_module(f"gpu_lgbqpc.cli.{options.command}").run(options)
+            code = _command(options.command)(options)
             sys.stdout.flush()
-            return int(code)
+            return code
     except BaseException as error:
         if interrupts or isinstance(error, KeyboardInterrupt):
             say("lgbqpc: interrupted")
@@ -39,6 +39,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
+
+
+def _command(name: str) -> Callable[[Namespace], int]:
+    """Import one command alone, so that it loads only the libraries that it needs."""
+    match name:
+        case "check":
+            from gpu_lgbqpc.cli.check import run
+        case "cluster":
+            from gpu_lgbqpc.cli.cluster import run
+        case "demo":
+            from gpu_lgbqpc.cli.demo import run
+        case "predict":
+            from gpu_lgbqpc.cli.predict import run
+        case "sweep":
+            from gpu_lgbqpc.cli.sweep import run
+    return run
 
 
 def _explain(error: BaseException) -> int:

@@ -17,14 +17,15 @@ import polars as pl
 from cpu_fallback.parallelism import one_thread
 from cpu_fallback.records import Array
 from gpu_lgbqpc.atomic import staging_path
-from gpu_lgbqpc.base import BallClusterer
 from gpu_lgbqpc.cli.files import check_outputs, choice_of
 from gpu_lgbqpc.cli.labelling import describe_model, draw_clusters
 from gpu_lgbqpc.cli.summary import describe_input, report
-from gpu_lgbqpc.extras import import_extra
-from gpu_lgbqpc.fitted import Fitted
-from gpu_lgbqpc.scaling import Scaling
-from gpu_lgbqpc.scores import score_counts
+from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.jobs import answer_rows
+from gpu_lgbqpc.model.scores import score_counts
+from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Choice, find_columns
 from gpu_lgbqpc.tables.folder import Part, count_groups, list_parts, sample_of
 from gpu_lgbqpc.tables.output import with_clusters
@@ -148,7 +149,7 @@ def _write_part(
     dataset, frame = part.read_with_frame(choice)
     with one_thread():
         labels = (
-            fitted.apply(Fitted.predict, backend, dataset.X)
+            answer_rows(fitted.predict, backend, dataset.X)
             if len(dataset.X)
             else np.empty(0, np.int32)
         )

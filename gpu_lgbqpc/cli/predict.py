@@ -3,10 +3,10 @@
 import time
 from argparse import Namespace
 
-from gpu_lgbqpc.base import BallClusterer
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
-from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
+from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model_file import load
 
 
@@ -32,6 +32,6 @@ def run(options: Namespace) -> int:
     dataset = read_input(options, names)
     _check_width(options, model, len(dataset.features))
     began, fitted = time.perf_counter(), model._result
-    job = Job.for_prediction(dataset.X, options.backend, fitted.scaling)
+    job = MemoryJob(dataset.X, options.backend, PREDICT_COST)
     labels, model.backend_ = fitted.predict(job), job.backend_name
     return finish(options, dataset, model, labels, time.perf_counter() - began)

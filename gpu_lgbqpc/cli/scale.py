@@ -3,8 +3,8 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
+from gpu_lgbqpc.inputs.scaling import OnEach, Scaling, extent_in_parts, fit_scaling_in_parts
 from gpu_lgbqpc.inputs.units import share_one_unit
-from gpu_lgbqpc.scaling import OnEach, Scaling, extent_in_parts, fit_scaling_in_parts
 
 
 def choose_scaling(

@@ -13,9 +13,9 @@ from gpu_lgbqpc.cli.files import read_input, write_output, write_picture
 from gpu_lgbqpc.cli.scale import choose_scaling
 from gpu_lgbqpc.cli.summary import describe_input, report, shows_progress
 from gpu_lgbqpc.functions import sweep
+from gpu_lgbqpc.inputs.scaling import in_one_part
+from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.progress import Progress
-from gpu_lgbqpc.scaling import in_one_part
-from gpu_lgbqpc.scores import score
 from gpu_lgbqpc.tables.output import from_frame
 
 
@@ -38,7 +38,7 @@ def run(options: Namespace) -> int:
                 rows.append((penalty, k, *score(truth, labels)))
     frame = pl.DataFrame(rows, ["penalty", "neighbors", "nmi", "ari"], orient="row")
     if options.plot:
-        from gpu_lgbqpc.drawing import draw_grid
+        from gpu_lgbqpc.plot.drawing import draw_grid
 
         write_picture(options.plot, lambda ax: draw_grid(ax, [row[:3] for row in rows], "NMI"))
     write_output(options, from_frame(frame))

@@ -1,4 +1,4 @@
-"""The passes over rows, on the device. `gpu_lgbqpc.protocols.Rows` says what each one returns."""
+"""The passes over rows, on the device. The protocol `Rows` says what each one returns."""
 
 from typing import Any
 
@@ -57,26 +57,40 @@ class CudaRows:
 
     def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
         """Divide a whole level, with the arithmetic by ball in four launches."""
+        children = Nodes._make(column[first_child:][: 2 * len(parents)] for column in nodes)
+        batch, scale, divisor = self._split_into(children, nodes, parents)
+        self._measure(children, batch, scale, divisor)
+        return parents[:0]
+
+    def _split_into(
+        self, children: Nodes, nodes: Nodes, parents: Array
+    ) -> tuple[Batch, Array, Array]:
+        """Give the children their ranges, and their anchors in place of centres."""
         m, d = len(parents), self.shape[1]
-        (start, size), (alpha, beta) = cp.empty((2, m), np.int64), cp.empty((2, m, d))
+        start, size = cp.empty((2, m), np.int64)
+        alpha, beta = cp.empty((2, m, d))
         table = nodes.start, nodes.size, nodes.alpha, nodes.beta
         launch("nodes.read_parents", m * d, parents, m, d, *table, start, size, alpha, beta)
         batch = self.batch(start, size)
-        sides = batch.first, start, alpha, beta, *self.split(batch, alpha, beta)
+        alpha_size, reach = self.split(batch, alpha, beta)
 
-        new = Nodes._make(column[first_child : first_child + 2 * m] for column in nodes)
-        first, (scale, divisor, limit) = cp.empty(2 * m + 1, np.int64), cp.empty((3, 2 * m))
-        anchor, made = new.center, (first, new.start, new.size, new.center, scale, divisor)
-        launch("nodes.start_children", anchor.size, *sides, m, d, LEAST_REACH, SUM_BITS, *made)
-        batch = Batch(new.start, first, batch.n_rows)
+        first = cp.empty(2 * m + 1, np.int64)
+        scale, divisor = cp.empty((2, 2 * m))
+        sides = batch.first, start, alpha, beta, alpha_size, reach
+        made = first, children.start, children.size, children.center, scale, divisor
+        launch("nodes.start_children", 2 * m * d, *sides, m, d, LEAST_REACH, SUM_BITS, *made)
+        return Batch(children.start, first, batch.n_rows), scale, divisor
+
+    def _measure(self, balls: Nodes, batch: Batch, scale: Array, divisor: Array) -> None:
+        anchor, (m, d) = balls.center, balls.center.shape
         offset = self.sum_offsets(batch, anchor, scale) / divisor[:, None]
-        totals, farthest = self.sum_distances(batch, anchor, offset, scale)
-        launch("nodes.find_radii", 2 * m, totals, divisor, 2 * m, COVERAGE_SLACK, new.radius, limit)
-        covered, opposite = self.cover(batch, anchor, offset, limit, farthest.row)
-        found = offset, divisor, farthest.squared, covered, farthest.row, opposite.row, 2 * m, d
-        rest = new.coverage, new.max_radius, new.center, new.alpha, new.beta
-        launch("nodes.finish_children", anchor.size, *found, *rest)
-        return parents[:0]
+        totals, alpha = self.sum_distances(batch, anchor, offset, scale)
+        limit = cp.empty(m)
+        launch("nodes.find_radii", m, totals, divisor, m, COVERAGE_SLACK, balls.radius, limit)
+        covered, beta = self.cover(batch, anchor, offset, limit, alpha.row)
+        found = offset, divisor, alpha.squared, covered, alpha.row, beta.row, m, d
+        rest = balls.coverage, balls.max_radius, balls.center, balls.alpha, balls.beta
+        launch("nodes.finish_children", m * d, *found, *rest)
 
     def sum_offsets(self, batch: Batch, anchor: Array, scale: Array, square: bool = False) -> Array:
         sums = cp.zeros(anchor.shape, np.int64)

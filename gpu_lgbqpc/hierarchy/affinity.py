@@ -12,7 +12,7 @@ import numpy as np
 
 from cpu_fallback.arithmetic import MOST_FOUND, power_of_two_above
 from cpu_fallback.records import Array, Neighbors, Ties
-from gpu_lgbqpc.protocols import Backend
+from gpu_lgbqpc.backends.protocols import Backend
 
 NEIGHBORS = MOST_FOUND - 1
 SCALE_NEIGHBOR = 4

@@ -7,10 +7,10 @@ import numpy as np
 
 from cpu_fallback.records import Array, Links
 from cpu_fallback.segments import run_starts
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Affinity
 from gpu_lgbqpc.peaks.centers import Basins, find_basins
 from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
-from gpu_lgbqpc.protocols import Backend
 
 # So few neighbours rarely reach across a gap.
 PEAK_NEIGHBORS = 3

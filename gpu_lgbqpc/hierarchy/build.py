@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from cpu_fallback.records import Array, Links, Neighbors
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground, scale_neighbor, tie_balls
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS, find_peaks, settle_borders
 from gpu_lgbqpc.hierarchy.categories import are_categories
 from gpu_lgbqpc.hierarchy.count import Tier, as_one_cloud, judge
+from gpu_lgbqpc.hierarchy.cover.resolution import Cover, find_neighbors
 from gpu_lgbqpc.hierarchy.holes import hole_depth
 from gpu_lgbqpc.hierarchy.merging import (
     Merges,
@@ -20,14 +22,12 @@ from gpu_lgbqpc.hierarchy.merging import (
 )
 from gpu_lgbqpc.hierarchy.ordering import Ordering, put_in_order
 from gpu_lgbqpc.hierarchy.outliers import spacing_of
-from gpu_lgbqpc.hierarchy.resolution import Cover, find_neighbors
 from gpu_lgbqpc.hierarchy.splits import describe_splits
 from gpu_lgbqpc.hierarchy.stripes import spread_stripes
 from gpu_lgbqpc.hierarchy.valleys import valley_depth
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
 from gpu_lgbqpc.progress import Progress
-from gpu_lgbqpc.protocols import Backend
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,10 @@ class Hierarchy:
     n_neighbors: int
     # Those along which peaks were found. A model of format 1 searches for them again.
     peak_neighbors: Neighbors | None
+
+    @property
+    def natural_count(self) -> int:
+        return int(self.counts[0])
 
     def clusters(self, sizes: Array, count: int) -> Basins:
         return clusters_at(self.merges.pairs, self.basins, sizes, count)

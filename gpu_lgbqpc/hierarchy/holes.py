@@ -5,6 +5,8 @@ between two points as the geometric mean of the windows at those points (Prekopa
 shortfall is a hole.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
@@ -38,21 +40,44 @@ def _means(points: Array, mass: Array, labels: Array) -> Array:
 def deepest_hole(points: Array, mass: Array, centers: Array) -> float:
     """Give the largest shortfall in deviations, over all pairs and windows of doubling size."""
     first, second = np.triu_indices(len(centers), 1)
-    columns = zip(centers.T, points.T, strict=True)
-    to_center = sum_of_squares(own[:, None] - column for own, column in columns)
-    apart = sum_of_squares((centers[first] - centers[second]).T)
-    to_middle = (to_center[first] + to_center[second]) / 2 - apart[:, None] / 4
-    tables, ranked = (to_center[first], to_center[second], to_middle), np.sort(to_center, axis=1)
-    # Both columns hold whole numbers, so their sums are exact.
-    weights = np.rint(np.column_stack([mass, mass + RIM_SHARE * mass * (mass - 1)]))
+    to_center = _squared_distances(centers, points)
+    to_middle = _squared_to_middles(centers, to_center, first, second)
+    to_windows = to_center[first], to_center[second], to_middle
+    nearest_first = np.sort(to_center, axis=1)
+    rows_and_doubt = _rows_and_doubt(mass)
 
-    deepest, count = 0.0, LEAST_WINDOW
-    while 2 * count < len(mass):
-        limit = np.maximum(ranked[first, count], ranked[second, count])[:, None]
-        windows = np.stack([(table <= limit) @ weights for table in tables])
-        deepest = max(deepest, _shortfall(windows[..., 0], windows[..., 1]))
-        count *= 2
+    deepest = 0.0
+    for count in _window_sizes(len(mass)):
+        # The three windows of a pair are alike, and hold `count` balls or more at both ends.
+        limit = np.maximum(nearest_first[first, count], nearest_first[second, count])[:, None]
+        sums = np.stack([(squared <= limit) @ rows_and_doubt for squared in to_windows])
+        deepest = max(deepest, _shortfall(rows=sums[..., 0], doubt=sums[..., 1]))
     return deepest
+
+
+def _squared_distances(centers: Array, points: Array) -> Array:
+    """Give a table of shape (centres, points)."""
+    columns = zip(centers.T, points.T, strict=True)
+    return sum_of_squares(own[:, None] - column for own, column in columns)
+
+
+def _squared_to_middles(centers: Array, to_center: Array, first: Array, second: Array) -> Array:
+    """Measure from the middle of each pair of centres to each point, by Apollonius's theorem."""
+    apart = sum_of_squares((centers[first] - centers[second]).T)
+    return (to_center[first] + to_center[second]) / 2 - apart[:, None] / 4
+
+
+def _rows_and_doubt(mass: Array) -> Array:
+    """Give each ball's rows and the variance that they add, as whole numbers that sum exactly."""
+    doubt = mass + RIM_SHARE * mass * (mass - 1)
+    return np.rint(np.column_stack([mass, doubt]))
+
+
+def _window_sizes(n_balls: int) -> Iterator[int]:
+    count = LEAST_WINDOW
+    while 2 * count < n_balls:
+        yield count
+        count *= 2
 
 
 def _shortfall(rows: Array, doubt: Array) -> float:

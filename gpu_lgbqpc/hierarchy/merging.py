@@ -10,8 +10,8 @@ from cpu_fallback.arithmetic import sum_in_order
 from cpu_fallback.dendrogram import Layout, Regrouping
 from cpu_fallback.records import Array, Links
 from cpu_fallback.ties import links_of
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.peaks.centers import Basins, follow_to_roots
-from gpu_lgbqpc.protocols import Backend
 
 
 class Merges(NamedTuple):

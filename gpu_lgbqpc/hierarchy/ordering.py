@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpu_fallback.records import Array
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.count import Tier, Verdict
 from gpu_lgbqpc.hierarchy.gaps import LAST_SPLITS
 from gpu_lgbqpc.hierarchy.merging import Merges, MergeTree, reorder
-from gpu_lgbqpc.protocols import Backend
 
 MOST_CANDIDATES = 5
 # A count is offered if the next split is worth this many times less than its last.

@@ -7,10 +7,10 @@ import numpy as np
 
 from cpu_fallback.arithmetic import sum_in_order
 from cpu_fallback.records import Array
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground
 from gpu_lgbqpc.hierarchy.merging import MergeTree
 from gpu_lgbqpc.peaks.centers import Basins
-from gpu_lgbqpc.protocols import Backend
 
 # A cut gains this share of one ball's ties, so that all wide gaps count alike.
 TIE_FLOOR = 0.005

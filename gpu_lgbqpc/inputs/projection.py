@@ -5,7 +5,6 @@ a sample, in which every large product is one of whole numbers.
 """
 
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +12,8 @@ from cpu_fallback.arithmetic import BASIS_SUM_BITS, SHELF_FEATURES, power_of_two
 from cpu_fallback.hashing import random_words
 from cpu_fallback.records import Array, Projection
 from cpu_fallback.segments import run_starts
-from gpu_lgbqpc import gpu
-from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.protocols import Backend
+from gpu_lgbqpc.backends.devices import array_module, on_host
+from gpu_lgbqpc.backends.protocols import Backend
 
 COMPONENTS = SHELF_FEATURES
 SAMPLE_ROWS, SAMPLE_VALUES = 4096, 2**25
@@ -46,7 +44,7 @@ def sample_part(backend: Backend, X: Array) -> tuple[Array, Array]:
     """Give the hashes and the rows that one part offers to the sample, on the host."""
     hashes = backend.to_host(backend.hash_rows(X))
     places = least_distinct(hashes, sample_size(X.shape[1]))
-    return hashes[places], gpu.on_host(X[gpu.array_module(X).asarray(places)])
+    return hashes[places], on_host(X[array_module(X).asarray(places)])
 
 
 def join_samples(samples: Iterable[tuple[Array, Array]]) -> Array:
@@ -127,23 +125,3 @@ def map_back(projection: Projection, reduced: Array) -> Array:
     points *= step / projection.unit
     points += projection.shift
     return points
-
-
-class ProjectedBalls(Balls):
-    """Balls of projected rows. Their centres can be as large as X, and are mapped back on use."""
-
-    _reduced: Array
-    _projection: Projection
-
-    @classmethod
-    def of(cls, balls: Balls, projection: Projection) -> "ProjectedBalls":
-        made = cls(**vars(balls))
-        vars(made).update(_reduced=vars(made).pop("centers"), _projection=projection)
-        return made
-
-    @cached_property
-    def centers(self) -> Array:  # type: ignore[override]
-        return self.centers_of(slice(None))
-
-    def centers_of(self, balls: Array) -> Array:
-        return map_back(self._projection, self._reduced[balls])

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.records import Array, Projection, Router
-from gpu_lgbqpc import gpu
-from gpu_lgbqpc.backend import check_backend_name, choose_backend
+from gpu_lgbqpc.backends import gpu
+from gpu_lgbqpc.backends.choice import check_backend_name, choose_backend
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import Balls, collect_router, describe_balls
-from gpu_lgbqpc.balls.seeded import Seeds, join_seeds
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.hierarchy.cover.parts import Parts
+from gpu_lgbqpc.hierarchy.cover.seeded import Seeds, join_seeds
 from gpu_lgbqpc.inputs.projection import COMPONENTS, fit_projection, join_samples
-from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.inputs.validation import check_shape, column_names, non_finite_error
+from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
 from gpu_lgbqpc.partitioned import lazy, tasks
 from gpu_lgbqpc.partitioned.executor import LocalExecutor, current_executor
 from gpu_lgbqpc.partitioned.parts import ShardedParts
 from gpu_lgbqpc.partitioned.rows import ShardedRows
 from gpu_lgbqpc.partitioned.tree import ShardedGenerator, ShardedTree
-from gpu_lgbqpc.validation import check_shape, column_names, non_finite_error
 
 # A guess, which only helps "auto" choose a back end for the balls.
 ROWS_PER_BALL = 100
@@ -35,7 +36,7 @@ def partitioned_job(X: Any, backend: str) -> Iterator["PartitionedJob"]:
 
 
 class PartitionedJob:
-    """Offers the estimators what `Job` does."""
+    """The protocol `Job` over shards."""
 
     def __init__(self, executor: LocalExecutor, X: Any, backend: str) -> None:
         self.X, self.header, self.requested = X, lazy.header_of(X), backend
@@ -89,7 +90,7 @@ class PartitionedJob:
     def parts(self, tree: Tree, cut: Cut) -> ShardedParts:
         return self._shards().update(tasks.in_cells, collect_router(tree, cut))
 
-    def membership(self, _parts: ShardedParts, router: Router, seeds: Seeds) -> Any:
+    def membership(self, _parts: Parts, router: Router, seeds: Seeds) -> Any:
         return self._lazy_balls(router, seeds)
 
     def _lazy_balls(self, router: Router, seeds: Seeds | None = None) -> Any:
@@ -103,7 +104,7 @@ class PartitionedJob:
 def _find_balls(
     projection: Projection | None, router: Router, seeds: Seeds | None, backend: str, partition: Any
 ) -> Array:
-    job = Job.for_prediction(partition, backend, None)
+    job = MemoryJob(partition, backend, PREDICT_COST)
     job.project(projection)
     reached = job.route(router)
     if seeds:

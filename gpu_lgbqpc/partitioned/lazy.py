@@ -10,8 +10,8 @@ import numpy as np
 
 from cpu_fallback.parallelism import one_thread
 from cpu_fallback.records import Array
-from gpu_lgbqpc import gpu
-from gpu_lgbqpc.validation import check_real, check_shape, column_names, stand_in
+from gpu_lgbqpc.backends.devices import array_module, is_on_device
+from gpu_lgbqpc.inputs.validation import check_real, check_shape, column_names, stand_in
 
 
 def is_frame(X: Any) -> bool:
@@ -40,17 +40,17 @@ def map_rows(X: Any, function: Callable[[Any], Array], dtype: Any, name: str) ->
     shared, apply = dask.delayed(function, traverse=False), partial(_apply, dtype, name)
     if is_frame(X):
         return X.map_partitions(apply, shared, meta=apply(X._meta, function))
-    empty = gpu.array_module(X._meta).empty(0, dtype)
+    empty = array_module(X._meta).empty(0, dtype)
     return X.map_blocks(apply, shared, drop_axis=[1] * (X.ndim - 1), dtype=dtype, meta=empty)
 
 
 def _apply(dtype: Any, name: str, partition: Any, function: Callable[[Any], Array]) -> Any:
     with one_thread():
-        xp = gpu.array_module(partition)
+        xp = array_module(partition)
         values = function(partition) if len(partition) else xp.empty(0, dtype)
     if not hasattr(partition, "iloc"):
         return values
-    series = import_module("cudf" if gpu.is_on_device(partition) else "pandas").Series
+    series = import_module("cudf" if is_on_device(partition) else "pandas").Series
     return series(values, index=partition.index, name=name)
 
 
@@ -60,5 +60,5 @@ def look_up(by_ball: Array, membership: Any) -> Any:
 
 
 def _take(by_ball: Array, membership: Any) -> Array:
-    xp = gpu.array_module(membership)
+    xp = array_module(membership)
     return xp.asarray(by_ball).take(xp.asarray(membership))

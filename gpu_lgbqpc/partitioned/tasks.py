@@ -13,18 +13,18 @@ import numpy as np
 from cpu_fallback.parallelism import one_thread
 from cpu_fallback.records import Array, Nodes, Projection, Router
 from cpu_fallback.segments import Segments
-from gpu_lgbqpc import gpu
-from gpu_lgbqpc.backend import choose_backend
+from gpu_lgbqpc.backends.choice import choose_backend
+from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_host
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cut import best_cut, penalized_quality
 from gpu_lgbqpc.balls.division import sibling_pairs
 from gpu_lgbqpc.balls.result import reach_balls
-from gpu_lgbqpc.balls.seeded import Part, keyed_part
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
 from gpu_lgbqpc.inputs.projection import sample_part
-from gpu_lgbqpc.protocols import Backend
-from gpu_lgbqpc.scaling import column_bounds
-from gpu_lgbqpc.validation import as_matrix, first_non_finite
+from gpu_lgbqpc.inputs.scaling import column_bounds
+from gpu_lgbqpc.inputs.validation import as_matrix, first_non_finite
 
 Shard: TypeAlias = tuple[Array, Any]
 
@@ -37,7 +37,7 @@ class Plan(NamedTuple):
 
     def resolve(self, matrix: Array) -> Backend:
         return choose_backend(
-            self.backend, self.shape, on_device=gpu.is_on_device(matrix), resident=matrix.shape
+            self.backend, self.shape, on_device=is_on_device(matrix), resident=matrix.shape
         )
 
 
@@ -62,7 +62,7 @@ def survey(partition: Any) -> Shard:
         return None, Survey(0)
     matrix = as_matrix(partition)
     with np.errstate(over="ignore"):
-        matrix = gpu.array_module(matrix).ascontiguousarray(matrix, np.float64)
+        matrix = array_module(matrix).ascontiguousarray(matrix, np.float64)
     return matrix, Survey(len(matrix), *column_bounds(matrix), first_non_finite(matrix))
 
 
@@ -77,7 +77,7 @@ def run_step(plan: Plan, step: Callable[..., Any], part: Any, shared: tuple[Any,
 
 
 def _rows_for(backend: Backend, shard: Shard) -> Array:
-    return gpu.on_host(shard[0]) if backend.xp is np else shard[0]
+    return on_host(shard[0]) if backend.xp is np else shard[0]
 
 
 def sample(backend: Backend, shard: Shard) -> tuple[Array, Array]:
@@ -97,11 +97,7 @@ def in_cells(backend: Backend, shard: Shard, router: Router) -> Part:
 
 def _beside(matrix: Array, values: Array) -> Array:
     """Move values to the side, host or GPU, where `matrix` is."""
-    return (
-        gpu.array_module(matrix).asarray(values)
-        if gpu.is_on_device(matrix)
-        else gpu.on_host(values)
-    )
+    return array_module(matrix).asarray(values) if is_on_device(matrix) else on_host(values)
 
 
 def rescale(factor: float, shard: Shard) -> Shard:
@@ -117,10 +113,10 @@ class Loaded:
             segments = Segments(start, size)
             self.start, self.positions = (
                 segments.first,
-                gpu.array_module(matrix).asarray(segments.positions),
+                array_module(matrix).asarray(segments.positions),
             )
             matrix = matrix.take(self.positions, axis=0)
-        self.rows = backend.load_rows(gpu.on_host(matrix) if backend.xp is np else matrix)
+        self.rows = backend.load_rows(on_host(matrix) if backend.xp is np else matrix)
         self.size = size
 
     def run(self, name: str, arguments: Sequence[Any]) -> Any:
@@ -141,7 +137,7 @@ class Loaded:
 
 
 def _on_host(result: Any) -> Any:
-    return tuple(map(_on_host, result)) if isinstance(result, tuple) else gpu.on_host(result)
+    return tuple(map(_on_host, result)) if isinstance(result, tuple) else on_host(result)
 
 
 @contextmanager
@@ -190,7 +186,7 @@ def grow(plan: Plan, roots: Nodes, growth: Growth, shard: Shard) -> Shard:
         both = sibling_pairs(xp, tree.child[parents])
         children = Nodes._make(backend.to_host(column.take(both, axis=0)) for column in tree.nodes)
         if loaded.positions is not None:
-            children = children._replace(start=gpu.on_host(loaded.positions)[children.start])
+            children = children._replace(start=on_host(loaded.positions)[children.start])
         size = children.size[0::2] + children.size[1::2]
         return loaded.reordered(), Divisions(children.start[0::2].copy(), size, children)
 
@@ -208,4 +204,4 @@ def join_pieces(sizes: Array, *pieces: Array) -> Shard:
         pieces[piece][ends[piece, ball] - sizes[piece, ball] : ends[piece, ball]]
         for ball, piece in zip(*np.nonzero(sizes.T), strict=True)
     ]
-    return gpu.array_module(pieces[0]).concatenate(runs), None
+    return array_module(pieces[0]).concatenate(runs), None

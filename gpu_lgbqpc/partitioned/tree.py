@@ -7,7 +7,8 @@ from typing import cast
 import numpy as np
 
 from cpu_fallback.records import Array, Nodes
-from gpu_lgbqpc.backend import get_backend
+from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.backends.protocols import Rows
 from gpu_lgbqpc.balls.candidates import abnormal_leaves, grow_candidates, whole_cube_root
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.division import sibling_pairs
@@ -15,7 +16,6 @@ from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.tree import Level, Tree, root_tree
 from gpu_lgbqpc.partitioned import tasks
 from gpu_lgbqpc.partitioned.rows import ShardedRows
-from gpu_lgbqpc.protocols import Rows
 
 # A task takes several times its shard's size.
 SHARD_BYTES = 2**25

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from cpu_fallback.records import Array, Graph, Neighbors
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.protocols import Backend
 
 # Neighbour lists, their scratch space and the edges in both directions.
 BYTES_PER_NEIGHBOR = 80

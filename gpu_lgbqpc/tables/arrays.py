@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc.extras import import_extra
+from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.records import Table, TableError, by_position, check_bytes, check_size
 
 LIKELY_NAMES = ("x", "data", "fea", "features")

@@ -6,8 +6,8 @@ import re
 import zipfile
 from typing import Any
 
-from gpu_lgbqpc.extras import import_extra
 from gpu_lgbqpc.tables.delimited import from_records
+from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError, check_bytes
 
 # The reader holds a sheet as a dense grid of cells of this size.

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from cpu_fallback.records import Array
-from gpu_lgbqpc.extras import import_extra
+from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.records import TableError, by_position
 

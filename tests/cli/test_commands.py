@@ -14,7 +14,7 @@ import pytest
 
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC, load
 from gpu_lgbqpc.datasets import rings
-from gpu_lgbqpc.scaling import fit_scaling
+from gpu_lgbqpc.inputs.scaling import fit_scaling
 from gpu_lgbqpc.tables import output
 from tests.support import ROOT, run_python
 

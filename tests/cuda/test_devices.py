@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks.gpu_counts import tally
 from gpu_lgbqpc import LGBQPC, granular_balls, sweep
-from gpu_lgbqpc import backend as backends
+from gpu_lgbqpc.backends import choice as backends
 from gpu_lgbqpc.datasets import rings
 from tests.cuda import device_inputs
 from tests.support import assert_same_fit, run_python
@@ -179,7 +179,7 @@ def test_no_writable_cache_folder(cupy, tmp_path):
     (tmp_path / "file").touch()
     code = """
         import os
-        from gpu_lgbqpc import gpu
+        from gpu_lgbqpc.backends import gpu
         print(gpu.problem(), os.environ["CUPY_CACHE_IN_MEMORY"])
     """
     printed = run_python(code, CUPY_CACHE_DIR=str(tmp_path / "file" / "cache"))

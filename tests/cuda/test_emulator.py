@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from gpu_lgbqpc.crosscheck import differing_stages, run_stages, samples
+from gpu_lgbqpc.cli.crosscheck import differing_stages, run_stages, samples
 from tests import nvrtc
 from tests.emulator.device import KernelFaultError
 from tests.support import ROOT

@@ -1,0 +1,72 @@
+"""Telling where an array is, and moving it. CuPy loads on demand, and Dask not at all."""
+
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.backends.gpu import INSTALL
+
+
+def _library_of(value: Any) -> set[str]:
+    return {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+
+
+def is_on_device(value: Any) -> bool:
+    if "torch" in _library_of(value):
+        return bool(value.is_cuda)
+    return type(value).__module__.startswith("cudf.core") or hasattr(
+        value, "__cuda_array_interface__"
+    )
+
+
+def as_array(value: Any) -> Array:
+    """View a CuPy, PyTorch or cuDF object as a CuPy array. Host objects stay on the host."""
+    is_tensor = "torch" in _library_of(value)
+    if is_tensor:
+        value = value.detach()
+        value = value.float() if value.is_floating_point() and value.element_size() < 4 else value
+    if not is_on_device(value):
+        return value
+    try:
+        import cupy
+    except ImportError as error:
+        raise ImportError(
+            f"X is on a GPU, which needs CuPy. {INSTALL}, or copy X to the host."
+        ) from error
+    if is_tensor:
+        return cupy.asarray(cupy.from_dlpack(value))  # DLPack orders the two libraries' streams.
+    if hasattr(value, "to_cupy"):
+        for name, dtype in getattr(value, "dtypes", {}).items() if value.ndim == 2 else ():
+            if getattr(dtype, "kind", "O") not in "biuf":
+                raise ValueError(
+                    f"Column {name!r} of X holds {dtype}. Drop it, or make it numeric."
+                )
+        return value.astype("float64").to_cupy(na_value=np.nan)
+    return cupy.asarray(value)
+
+
+def on_host(array: Array) -> Array:
+    """Give a NumPy or CuPy array as a NumPy array."""
+    return array.get() if is_on_device(array) else array
+
+
+def on_device(array: Array) -> Array:
+    """Give a NumPy or CuPy array as a CuPy array."""
+    import cupy
+
+    return cupy.asarray(array)
+
+
+def array_module(array: Array) -> Any:
+    """Give CuPy for an array on the device, and NumPy otherwise."""
+    if not is_on_device(array):
+        return np
+    import cupy
+
+    return cupy
+
+
+def is_lazy(value: Any) -> bool:
+    """Recognise a Dask collection without importing Dask."""
+    return hasattr(type(value), "__dask_graph__")

@@ -1,0 +1,74 @@
+"""Whether a GPU is there and works."""
+
+import ctypes
+import os
+import sys
+import tempfile
+import textwrap
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+INSTALL = (
+    "Install the extra that matches your driver (`nvidia-smi` shows its CUDA version): from the "
+    'source folder, `pip install ".[cuda12]"` or `pip install ".[cuda13]"`'
+)
+
+
+def driver_sees_a_gpu() -> bool:
+    """Ask the NVIDIA driver directly, which needs no CuPy."""
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    count = ctypes.c_int(0)
+    failed = driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count))
+    return not failed and count.value > 0
+
+
+def problem() -> str | None:
+    """Say why the CUDA back end cannot run and what to do, or give None if it can."""
+    return _problem_in(os.getpid())  # A forked child cannot use its parent's CUDA context.
+
+
+@cache
+def _problem_in(_process: int) -> str | None:
+    try:
+        _allow_for_no_cache_folder()
+        import cupy
+    except Exception as error:
+        return f"CuPy cannot be imported ({_briefly(error)}). {INSTALL}."
+    try:
+        cupy.cuda.runtime.getDeviceCount()
+    except Exception as error:
+        return (
+            f"CUDA finds no usable GPU ({_briefly(error)}). Check `nvidia-smi` and "
+            "CUDA_VISIBLE_DEVICES; in Colab, choose a GPU runtime; start worker processes by spawn."
+        )
+    try:
+        from gpu_lgbqpc import cuda
+
+        cuda.load_rows(np.zeros((1, 1))).bounds()
+    except MemoryError:
+        pass  # The device works and is full for now. The job will say how much it needs.
+    except Exception as error:
+        return f"A trial kernel failed ({_briefly(error)}). {INSTALL}."
+    return None
+
+
+def _allow_for_no_cache_folder() -> None:
+    """CuPy fails if it cannot write its kernel cache, unless told to keep that in memory."""
+    folder = Path(os.environ.get("CUPY_CACHE_DIR") or "~/.cupy/kernel_cache")
+    if find_spec("cupy"):
+        try:
+            folder.expanduser().mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder.expanduser()).close()
+        except (OSError, RuntimeError):
+            # It still insists on a folder that exists.
+            os.environ.update(CUPY_CACHE_IN_MEMORY="1", CUPY_CACHE_DIR=str(Path(__file__).parent))
+
+
+def _briefly(error: Exception) -> str:
+    return textwrap.shorten(str(error).replace("=====", ""), 300) or type(error).__name__

@@ -1,0 +1,85 @@
+"""Comparing a back end with NumPy, stage by stage and to the bit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpu_fallback.geodesic import as_sparse
+from cpu_fallback.records import Array, Graph
+from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.balls.candidates import grow_candidates
+from gpu_lgbqpc.balls.generator import BallGenerator
+from gpu_lgbqpc.balls.result import collect_balls, collect_router
+from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.datasets import blobs, rings
+from gpu_lgbqpc.hierarchy.build import build_hierarchy
+from gpu_lgbqpc.hierarchy.cover.resolution import cell_count, cover_with_seeds
+from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.peaks.centers import find_basins
+from gpu_lgbqpc.peaks.graph import Neighborhood
+from gpu_lgbqpc.progress import Progress
+
+PENALTY, NEIGHBORS, CLUSTERS = 0.01, 6, 3
+Stages = dict[str, list[Array]]
+
+
+def samples(n_rows: int) -> Iterator[tuple[str, Array]]:
+    """Yield inputs that between them reach every kernel and every tie rule."""
+    rng = np.random.default_rng(0)
+    yield "rings", rings(n_rows)[0]
+    yield "70 features, float32", blobs(n_rows // 8, 70, 6)[0].astype(np.float32)
+    yield "a grid with repeats", rng.integers(0, 12, (n_rows // 4, 3)) / 10
+    yield "timestamps", 1.5e9 + rng.exponential(size=(n_rows // 4, 1)).cumsum(axis=0)
+
+
+def run_stages(name: str, X: Array) -> Stages:
+    """Fit on one back end, and keep what each stage gives."""
+    backend = get_backend(name)
+    tree = plant(backend, X)
+    generator = BallGenerator(grow_candidates(tree))
+    nodes = tree.nodes
+    columns = nodes.size, nodes.coverage, nodes.radius, nodes.max_radius, nodes.center
+    stages = {"tree": [column[: tree.count] for column in columns]}
+
+    cut, granularity = generator.cut(PENALTY, CLUSTERS)
+    balls, router = collect_balls(tree, cut, granularity), collect_router(tree, cut)
+    stages["cut"] = [np.array(granularity), balls.membership, router.pivots]
+
+    neighborhood = Neighborhood(backend, balls, NEIGHBORS)
+    stages["neighbours"] = list(neighborhood.neighbors)
+    graph = neighborhood.graph(NEIGHBORS)
+    matrix = as_sparse(Graph(*map(backend.to_host, graph))).sorted_indices()
+    stages["graph"] = [matrix.indptr, matrix.indices, matrix.data]
+
+    decision = neighborhood.decide(NEIGHBORS)
+    paths = backend.geodesic_distances(graph, backend.xp.arange(CLUSTERS))
+    stages["geodesics"] = [decision.density, decision.delta, decision.parent, paths]
+
+    # One neighbour leaves many components, whose tops need the search for a denser ball anywhere.
+    decisions = decision, neighborhood.decide(1)
+    ball_labels = [find_basins(neighborhood, each, CLUSTERS).labels for each in decisions]
+    stages["labels"] = [backend.label_rows(labels, balls.membership) for labels in ball_labels]
+    stages["predict"] = [backend.route(X, router)]
+    stages |= _automatic_stages(name, X)
+    return {stage: [backend.to_host(array) for array in arrays] for stage, arrays in stages.items()}
+
+
+def _automatic_stages(name: str, X: Array) -> Stages:
+    """Take the automatic mode's path for large, wide data, whatever the size of X."""
+    job = MemoryJob(X, name, reduces=True)
+    job.reduce()
+    cover = cover_with_seeds(job, job.plant(), cell_count(len(X) // 8), len(X) // 8)
+    assert cover.searcher is not None
+    decision, hierarchy = build_hierarchy(job.backend, cover, 0, Progress())
+    return {
+        "seeds": [cover.points, cover.balls.centers, cover.balls.radii, cover.balls.membership],
+        "index": list(cover.searcher.own_neighbors(min(NEIGHBORS, len(cover.points) - 1))),
+        "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
+    }
+
+
+def differing_stages(found: Stages, reference: Stages) -> list[str]:
+    """Name the stages that differ in any value. NaN never counts as equal."""
+    return [
+        stage for stage in reference if not all(map(np.array_equal, found[stage], reference[stage]))
+    ]

@@ -1,0 +1,171 @@
+"""Fine balls: each cell is divided at once, around some of its rows, called seeds.
+
+In many dimensions a division by two pivots puts many rows in the wrong ball, and the nearest seed
+puts few. Every distinct row is a seed if the budget allows.
+"""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.arithmetic import COVERAGE_SLACK, sum_scale
+from cpu_fallback.records import Array, Neighbors
+from cpu_fallback.segments import Segments, run_starts
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.hierarchy.cover.index import Index, Searcher, build_index, distances_to
+from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS, Part, Parts
+
+# A small, far cell keeps enough seeds to be a cluster.
+LEAST_SEEDS = 32
+# A row that is no seed looks for this many, in as many cells.
+NEAR_SEEDS = 5
+ROWS_PER_BLOCK = 2**16
+
+
+class Seeds(NamedTuple):
+    """What it takes to find a row's ball."""
+
+    keys: Array  # (p,) int64, rising
+    index: Index  # type: ignore[assignment]
+
+
+def _least_keys(keys: Array, quota: Array) -> Array:
+    """Keep each cell's least distinct keys."""
+    keys = np.sort(keys)
+    keys = keys[run_starts(keys)]
+    counts = np.bincount(keys >> HASH_BITS, minlength=len(quota))
+    return keys[Segments(counts.cumsum() - counts, np.minimum(counts, quota)).positions]
+
+
+def _offer_keys(_backend: Backend, part: Part, quota: Array) -> Array:
+    return _least_keys(part.keys, quota)
+
+
+def _find_seeds(part: Part, keys: Array) -> tuple[Array, Array]:
+    """Give the places of the rows that are seeds, and their numbers."""
+    last = keys[np.append(run_starts(keys >> HASH_BITS)[1:], len(keys)) - 1]
+    places = np.flatnonzero(part.keys <= last[part.cell])
+    numbers = keys.searchsorted(part.keys[places])
+    is_seed = keys[numbers] == part.keys[places]
+    return places[is_seed], numbers[is_seed]
+
+
+def _offer_seeds(backend: Backend, part: Part, keys: Array) -> tuple[Array, Array]:
+    places, numbers = _find_seeds(part, keys)
+    numbers, first = np.unique(numbers, return_index=True)
+    return numbers, backend.to_host(part.rows.take(backend.xp.asarray(places[first]), axis=0))
+
+
+def sow(backend: Backend, parts: Parts, cells: Balls, budget: int) -> tuple[Seeds, Searcher]:
+    """Choose about `budget` seeds by their hashes, and index them."""
+    quota = np.maximum(-(-cells.sizes * budget // cells.sizes.sum()), LEAST_SEEDS)
+    keys = reduce(
+        lambda kept, more: _least_keys(np.concatenate([kept, more]), quota),
+        parts.results(_offer_keys, quota),
+    )
+    points = np.empty((len(keys), cells.centers.shape[1]))
+    for numbers, rows in parts.results(_offer_seeds, keys):
+        points[numbers] = rows + 0.0  # Equal rows may differ in the sign of a zero.
+    searcher = build_index(backend, points, (keys >> HASH_BITS).astype(np.int32), cells.centers)
+    return Seeds(keys, searcher.index), searcher
+
+
+def search_rest(
+    backend: Backend, part: Part, seeds: Seeds, ball: Array
+) -> Iterator[tuple[Array, Neighbors]]:
+    """Write the seeds' own balls to `ball`. Yield the other rows' places with their near seeds."""
+    places, numbers = _find_seeds(part, seeds.keys)
+    ball[:], ball[places] = -1, numbers
+    rest = np.flatnonzero(ball < 0)
+    if len(rest) == 0:
+        return
+    # Rows of one cell search the same shelves, which then stay in the cache.
+    rest = rest[part.cell[rest].astype(np.int16).argsort(kind="stable")]
+    searcher = Searcher(backend, seeds.index)
+    for begin in range(0, len(rest), ROWS_PER_BLOCK):
+        block = rest[begin : begin + ROWS_PER_BLOCK]
+        queries = part.rows.take(backend.xp.asarray(block), axis=0)
+        near = searcher.nearest(queries, part.cell[block], NEAR_SEEDS)
+        yield block, Neighbors(*map(backend.to_host, near))
+
+
+def join_seeds(backend: Backend, part: Part, seeds: Seeds) -> Part:
+    """Put each row in the ball of its nearest seed."""
+    ball, distance = np.empty(len(part.cell), np.int32), np.zeros(len(part.cell))
+    for places, near in search_rest(backend, part, seeds, ball):
+        ball[places], distance[places] = near.ball[:, 0], near.distance[:, 0]
+    return part._replace(ball=ball, distance=distance)
+
+
+def _count_and_reach(_backend: Backend, part: Part, n_balls: int) -> tuple[Array, Array]:
+    reach = np.zeros(n_balls)
+    np.maximum.at(reach, part.ball, part.distance)
+    return np.bincount(part.ball, minlength=n_balls), reach
+
+
+def _sum_offsets(backend: Backend, part: Part, points: Array, scale: Array) -> Array:
+    arguments = map(backend.xp.asarray, (part.ball, points, scale))
+    return backend.to_host(backend.sum_by_ball(part.rows, *arguments))
+
+
+def _measure_from(backend: Backend, part: Part, centers: Array) -> Part:
+    return part._replace(distance=distances_to(backend, part.rows, centers, part.ball))
+
+
+def _sum_distances(_backend: Backend, part: Part, scale: Array) -> Array:
+    sums = np.zeros(len(scale), np.int64)
+    np.add.at(sums, part.ball, (part.distance * scale[part.ball]).astype(np.int64))
+    return sums
+
+
+def _count_within(_backend: Backend, part: Part, limit: Array) -> Array:
+    return np.bincount(part.ball[part.distance <= limit[part.ball]], minlength=len(limit))
+
+
+def _sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Array, Array]:
+    return reduce(
+        lambda a, b: (a[0] + b[0], np.maximum(a[1], b[1])), parts.results(_count_and_reach, n_balls)
+    )
+
+
+def measure_balls(parts: Parts, points: Array) -> Balls:
+    """Describe the balls around seeds, with no membership. The parts have joined their seeds."""
+    sizes, reach = _sizes_and_reach(parts, len(points))
+    if not reach.any():
+        return Balls(points, reach, reach, sizes, sizes, 0.0, None)
+    scale = sum_scale(np, sizes, reach * reach)
+    centers = points + sum(parts.results(_sum_offsets, points, scale)) / (sizes * scale)[:, None]
+    parts = parts.update(_measure_from, centers)
+    radii = sum(parts.results(_sum_distances, scale)) / (sizes * scale)
+    coverage = sum(parts.results(_count_within, radii * COVERAGE_SLACK))
+    # Far from the origin, a centre's rounding can leave no row within the mean distance's slack.
+    coverage = np.maximum(coverage, 1)
+    return Balls(
+        centers, radii, _sizes_and_reach(parts, len(points))[1], sizes, coverage, 0.0, None
+    )
+
+
+def place_rows(backend: Backend, part: Part, seeds: Seeds, balls: Balls, labels: Array) -> Array:
+    """Give each row a ball: its nearest seed's if it lies within that, as every fitted row does.
+
+    Any other row gets the nearest ball with the label that its near seeds favour.
+    """
+    ball = np.empty(len(part.cell), np.int32)
+    for places, near in search_rest(backend, part, seeds, ball):
+        nearest, rows = near.ball[:, 0], part.rows.take(backend.xp.asarray(places), axis=0)
+        is_inside = distances_to(backend, rows, balls.centers, nearest) <= balls.max_radii[nearest]
+        ball[places] = np.where(is_inside, nearest, _favored(near, labels))
+    return ball
+
+
+def _favored(near: Neighbors, labels: Array) -> Array:
+    """Let each near ball vote for its label, by its inverse squared distance."""
+    distance = near.distance.clip(2.0**-500, 2.0**500)
+    weights, voted = np.square(distance[:, :1] / distance), labels[near.ball]
+    support = np.zeros(voted.shape)
+    for label, weight in zip(voted.T, weights.T, strict=True):
+        support += (voted == label[:, None]) * weight[:, None]
+    return near.ball[np.arange(len(voted)), support.argmax(axis=1)]

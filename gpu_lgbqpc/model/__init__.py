@@ -1,0 +1,1 @@
+"""What the estimators share: the two fits, the fitted state and its file format."""

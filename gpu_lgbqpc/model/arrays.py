@@ -1,0 +1,191 @@
+"""The arrays of a saved model: their names, types and shapes, and the checks on them.
+
+Compiled code trusts every shape and index, so all are checked when a file is read.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.arithmetic import BASIS_SUM_BITS, MOST_FOUND, SHELF_FEATURES
+from cpu_fallback.records import Array, Neighbors, Projection, Router, Shelving
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.hierarchy.build import Hierarchy
+from gpu_lgbqpc.hierarchy.cover.index import Index
+from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS
+from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
+from gpu_lgbqpc.hierarchy.merging import Merges
+from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.peaks.centers import Basins
+from gpu_lgbqpc.peaks.graph import Decision
+
+# Each array's type, its shape, and the axis that its values index. There are n rows, d features,
+# r features after any projection, p balls, q ends of the router, c clusters and m basins.
+GROUPS = {
+    "balls": {
+        "centers": ("f8", "p r", ""),
+        "radii": ("f8", "p", ""),
+        "max_radii": ("f8", "p", ""),
+        "sizes": ("i8", "p", ""),
+        "coverage": ("i8", "p", ""),
+    },
+    "membership": {"membership": ("i4", "n", "p")},
+    "router": {"pivots": ("f8", "q-1 2 r", ""), "branches": ("i4", "q-1 2", "")},
+    "decision": {"density": ("f8", "p", ""), "delta": ("f8", "p", ""), "parent": ("i4", "p", "")},
+    "clusters": {"cluster_peaks": ("i8", "c", "p"), "cluster_labels": ("i4", "p", "c")},
+    "basins": {"basin_peaks": ("i8", "m", "p"), "basin_labels": ("i4", "p", "m")},
+    "merges": {"merge_pairs": ("i8", "m-1 2", ""), "merge_strength": ("f8", "m-1", "")},
+    "scales": {"ball_scale": ("f8", "p", ""), "ball_spacing": ("f8", "p", "")},
+    "scaling": {"feature_shift": ("f8", "d", ""), "feature_spread": ("f8", "d", "")},
+    # Since format 2.
+    "judgement": {"natural_counts": ("i8", "j", ""), "ball_say": ("f8", "p", "")},
+    "peak_neighbors": {"near_balls": ("i4", "p k", "p"), "near_distances": ("f8", "p k", "")},
+    "projection": {"basis_shift": ("f8", "d", ""), "basis": ("i2", "d r", "")},
+    "seeds": {"seed_keys": ("i8", "p", ""), "cell_centers": ("f8", "q r", "")},
+    "seed_points": {"seed_points": ("f8", "p r", "")},  # Only if they are not the centres.
+    "near_cells": {"near_cells": ("i4", "q w", "q"), "near_scale": ("f8", "q", "")},
+    "filing": {
+        "filed_seeds": ("i4", "p", "p"),
+        "filed_ends": ("i8", "q", ""),
+        "filed_scale": ("f8", "q", ""),
+    },
+}
+ARRAYS = {name: spec for group in GROUPS.values() for name, spec in group.items()}
+FINITE = "centers", "radii", "pivots", "basis_shift", "cell_centers", "seed_points"
+FORMAT_1_NEIGHBORS = 16
+
+
+def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Array]]:
+    """Name the arrays of a fit that is on the host."""
+    balls, decision, hierarchy = fitted.balls, fitted.decision, fitted.hierarchy
+    groups: dict[str, Any] = {
+        "balls": [getattr(balls, name) for name in GROUPS["balls"]],
+        "membership": None if balls.membership is None else [balls.membership],
+        "router": fitted.router[:2],
+        "decision": (decision.density, decision.delta, decision.parent),
+        "clusters": fitted.clusters,
+        "scaling": fitted.scaling,
+        "projection": fitted.projection and fitted.projection[:2],
+    }
+    if hierarchy:
+        groups["basins"], groups["merges"] = hierarchy.basins, hierarchy.merges
+        groups["scales"] = hierarchy.scale, hierarchy.spacing
+        groups["judgement"] = hierarchy.counts, hierarchy.say
+        groups["peak_neighbors"] = hierarchy.peak_neighbors
+    if fitted.seeds:
+        points, near, filing = fitted.seeds.index
+        groups["seeds"] = fitted.seeds.keys, near.origin
+        groups["seed_points"] = None if np.array_equal(points, balls.centers) else [points]
+        groups["near_cells"] = near.points.reshape(len(near.scale), -1), near.scale
+        groups["filing"] = filing.points, filing.offsets[1:], filing.scale
+    for group, values in groups.items():
+        for name, value in zip(GROUPS[group], values, strict=True) if values else ():
+            yield name, np.asarray(value, "<" + ARRAYS[name][0])
+
+
+def require(condition: Any, name: str) -> None:
+    if not condition:
+        raise ValueError(f"its {name} do not fit the rest")
+
+
+def _checked(found: Mapping[str, Array]) -> dict[str, Array]:
+    """Check each array's type, shape and indices. Give them C-ordered and in the host's order."""
+    arrays, lengths = {}, {"2": 2}
+    for name, array in found.items():
+        dtype, shape, _ = ARRAYS[name]
+        require(array.dtype == "<" + dtype and array.ndim == len(shape.split()), name)
+        for axis, length in zip(shape.split(), array.shape, strict=True):
+            length += axis.endswith("-1")
+            require(lengths.setdefault(axis[0], length) == length > 0, name)
+        arrays[name] = np.ascontiguousarray(array, dtype)
+    for name, array in arrays.items():
+        if indexed := ARRAYS[name][2]:
+            require(array.min() >= 0 and array.max() < lengths[indexed], name)
+        require(name not in FINITE or np.isfinite(array).all(), name)
+    require("basis" in arrays or lengths.get("d", lengths["r"]) == lengths["r"], "features")
+    require("seed_keys" in arrays or lengths["q"] == lengths["p"], "branches")
+    return arrays
+
+
+def _router(pivots: Array, branches: Array, scale: float) -> Router:
+    # Every branch leads to an end or to a later division, so every row reaches an end.
+    own = np.arange(len(branches))[:, None]
+    is_valid = np.where(
+        branches < 0, ~branches <= len(own), (branches > own) & (branches < len(own))
+    )
+    require(is_valid.all() and 0 < scale < math.inf, "branches")
+    return Router(pivots, branches, scale)
+
+
+def _projection(shift: Array, basis: Array, unit: float) -> Projection:
+    fits = np.abs(basis.astype(np.int64)).sum(axis=0).max() < 2**BASIS_SUM_BITS
+    require(fits and basis.shape[1] <= SHELF_FEATURES and unit >= 1, "components")
+    return Projection(shift, basis, float(unit))
+
+
+def _seeds(groups: Mapping[str, Any]) -> Seeds:
+    (keys, centers), (near, near_scale) = groups["seeds"], groups["near_cells"]
+    (points, *_), (filed, ends, scale) = (
+        groups.get("seed_points", groups["balls"]),
+        groups["filing"],
+    )
+    offsets, n_cells = np.concatenate([[0], ends]), len(centers)
+    require((np.diff(keys) > 0).all(), "seed_keys")
+    require(np.array_equal(np.unique(keys >> HASH_BITS), np.arange(n_cells)), "seed_keys")
+    # A search must find as many distinct points as it is asked for.
+    require(near.shape[1] >= min(MOST_FOUND, n_cells), "near_cells")
+    require((np.diff(np.sort(near)) > 0).all() and len(np.unique(filed)) == len(filed), "shelves")
+    require((np.diff(offsets) > 0).all() and offsets[-1] == len(filed), "shelves")
+    fraction, exponent = np.frexp(np.concatenate([near_scale, scale]))
+    require((fraction == 0.5).all() and np.abs(exponent).max() < 500, "shelves")
+    require(points.shape[1] <= SHELF_FEATURES, "seeds")
+    cells = Shelving(near.ravel(), np.arange(n_cells + 1) * near.shape[1], centers, near_scale)
+    return Seeds(keys, Index(points, cells, Shelving(filed, offsets, centers, scale)))
+
+
+def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any], balls: Balls) -> Hierarchy:
+    basins, merges = Basins(*groups["basins"]), Merges(*groups["merges"])
+    made = len(basins.peaks) + np.arange(len(merges.pairs))[:, None]
+    require(((merges.pairs >= 0) & (merges.pairs < made)).all(), "merge_pairs")
+    if header["version"] == 1:
+        counts, say = np.array([len(groups["clusters"][0])]), balls.sizes
+        k = min(FORMAT_1_NEIGHBORS, len(balls) - 1)
+    else:
+        (counts, say), k = groups["judgement"], int(header["tied_neighbors"])
+    near = Neighbors(*groups["peak_neighbors"]) if "peak_neighbors" in groups else None
+    scale, spacing = groups["scales"]
+    return Hierarchy(basins, merges, counts, scale, spacing, say, k, near)
+
+
+def fitted_from(header: Mapping[str, Any], found: Mapping[str, Array]) -> Fitted:
+    """Rebuild a fit of any format. A KeyError or ValueError means that the file is damaged."""
+    arrays = _checked(found)
+    groups: dict[str, Any] = {
+        group: [arrays[name] for name in names]
+        for group, names in GROUPS.items()
+        if names.keys() & arrays.keys()
+    }
+    require(header["n_neighbors"] >= 1, "settings")
+    balls = Balls(
+        granularity=float(header["granularity"]),
+        membership=arrays.get("membership"),
+        **dict(zip(GROUPS["balls"], groups["balls"], strict=True)),
+    )
+    threshold = header["noise_threshold"]
+    return Fitted(
+        balls,
+        _router(arrays["pivots"], arrays["branches"], float(header["scale"])),
+        int(header["n_neighbors"]),
+        Decision(arrays["density"], arrays["delta"], arrays["parent"], str(header["engine"])),
+        Basins(*groups["clusters"]),
+        _hierarchy(header, groups, balls) if header["estimator"] == "AutoLGBQPC" else None,
+        None if threshold is None else float(threshold),
+        Scaling(*groups["scaling"]) if "scaling" in groups else None,
+        _projection(arrays["basis_shift"], arrays["basis"], header["basis_unit"])
+        if "projection" in groups
+        else None,
+        _seeds(groups) if "seeds" in groups else None,
+    )

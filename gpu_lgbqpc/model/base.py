@@ -1,0 +1,176 @@
+"""What the estimators share: input handling, the fitted balls and `predict`."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from cpu_fallback.geodesic import as_sparse
+from cpu_fallback.records import Array, Graph, Neighbors
+from gpu_lgbqpc.backends.choice import choose_backend, usable_for_model
+from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.inputs.validation import check_ball_numbers
+from gpu_lgbqpc.job import Job, MemoryJob
+from gpu_lgbqpc.model.archive import SavedModel, write_model
+from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.jobs import RowQuery, can_be_stored
+from gpu_lgbqpc.peaks.graph import Neighborhood
+from gpu_lgbqpc.progress import Progress
+
+
+class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """An estimator that labels granular balls, and rows through them."""
+
+    backend: str
+    verbose: bool
+    _fitted: Fitted
+    _measures_gaps = True
+
+    def _keep(self, job: Job, fitted: Fitted, progress: Progress) -> None:
+        """Take on a result. Nothing changes earlier, so a failed fit keeps the last one."""
+        with progress.stage("labels"):
+            labels = job.label_rows(fitted.ball_labels, fitted.balls.membership)
+        validate_data(self, job.header, skip_check_array=True)
+        self._fitted, self.labels_ = fitted, labels
+        self.backend_, self.timings_ = job.backend_name, progress.seconds
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Give the state with every array on the host, so that it opens without CuPy or Dask."""
+        items = super().__getstate__().items()
+        state = {name: on_host(value) for name, value in items if can_be_stored(value)}
+        if "_fitted" in state:
+            state["_fitted"] = self._fitted.portable()
+        return state
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fitted")
+
+    @property
+    def _result(self) -> Fitted:
+        check_is_fitted(self)
+        return self._fitted
+
+    @property
+    def balls_(self) -> Balls:
+        return self._result.user_balls
+
+    @property
+    def n_balls_(self) -> int:
+        return len(self._result.balls)
+
+    @property
+    def granularity_(self) -> float:
+        return self._result.balls.granularity * self._result.router.scale
+
+    @property
+    def n_clusters_(self) -> int:
+        return len(self._result.clusters.peaks)
+
+    @property
+    def ball_labels_(self) -> Array:
+        return self._result.ball_labels
+
+    @property
+    def center_balls_(self) -> Array:
+        return self._result.clusters.peaks
+
+    @property
+    def cluster_centers_(self) -> Array:
+        return self.balls_.centers_of(self.center_balls_)
+
+    @property
+    def relative_quality_(self) -> Array:
+        return self._result.decision.density
+
+    @property
+    def delta_(self) -> Array:
+        return self._result.decision.delta / self._result.router.scale
+
+    @property
+    def graph_(self) -> csr_array:
+        backend, graph = self._rebuild_graph()
+        matrix = as_sparse(Graph(*map(backend.to_host, graph)))
+        matrix.data /= self._result.router.scale
+        matrix.sort_indices()
+        return matrix
+
+    @property
+    def geodesic_engine_(self) -> str:
+        return self._result.decision.engine
+
+    def _rebuild_graph(self) -> tuple[Backend, Graph]:
+        """The graph is larger than the rest of the model and quick to make, so it is not stored."""
+        balls, k, hierarchy = self._result.balls, self._result.n_neighbors, self._result.hierarchy
+        backend = choose_backend(usable_for_model(self.backend), balls.centers.shape)
+        if found := hierarchy.peak_neighbors if hierarchy else None:
+            found = Neighbors(*map(backend.xp.asarray, found))
+        return backend, Neighborhood(backend, balls, k, self._measures_gaps, found).graph(k)
+
+    def geodesic_distances(self, balls: Any) -> Array:
+        """Measure the shortest paths along `graph_` from some balls to all.
+
+        Parameters
+        ----------
+        balls : array-like of shape (n_sources,)
+            Ball numbers, such as `center_balls_`.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_sources, n_balls)
+            Infinite where no path leads.
+        """
+        sources = check_ball_numbers(balls, self.n_balls_)
+        if len(sources) == 0:
+            return np.empty((0, self.n_balls_))
+        backend, graph = self._rebuild_graph()
+        task = f"A table of {len(sources):,} by {self.n_balls_:,} distances"
+        with backend.room_for(16 * len(sources) * self.n_balls_, task):
+            distances = backend.geodesic_distances(graph, backend.xp.asarray(sources))
+            return backend.to_host(distances) / self._result.router.scale
+
+    def predict(self, X: Any) -> Array:
+        """Find each row's ball, and give it that ball's label.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+
+        Returns
+        -------
+        labels : array of shape (n_rows,), int32
+            Equal to `labels_` for the rows that were fitted.
+        """
+        return self._ask(Fitted.predict, X, np.int32, "cluster")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to one file, with no pickle in it. `gpu_lgbqpc.load` opens it."""
+        write_model(self._as_saved(), path)
+
+    def _as_saved(self) -> SavedModel:
+        fitted, names = self._result, getattr(self, "feature_names_in_", None)
+        names = None if names is None else list(names)
+        return SavedModel(fitted, self.get_params(), names, self.backend_, self.timings_)
+
+    def _restore(self, saved: SavedModel) -> None:
+        fitted = self._fitted = saved.fitted
+        self.backend_, self.timings_ = saved.backend, saved.timings
+        self.n_features_in_ = fitted.n_features
+        if fitted.balls.membership is not None:
+            self.labels_ = fitted.ball_labels.take(fitted.balls.membership)
+        if saved.feature_names is not None:
+            self.feature_names_in_ = np.array(saved.feature_names, object)
+
+    def _ask(
+        self, method: Callable[[Fitted, MemoryJob], Array], X: Any, dtype: type, name: str
+    ) -> Array:
+        """Give one value for each new row."""
+        query = RowQuery(partial(method, self._result.with_membership(None)), dtype, name)
+        check_header = partial(validate_data, self, skip_check_array=True, reset=False)
+        return query.ask(X, self.backend, check_header)

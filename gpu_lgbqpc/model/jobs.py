@@ -1,0 +1,74 @@
+"""The way to a user's rows. Only this module of `model` tells Dask input from any other.
+
+Dask is slow to import and optional, so `partitioned` loads when such input arrives.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.backends.choice import usable_for_model
+from gpu_lgbqpc.backends.devices import array_module, is_lazy
+from gpu_lgbqpc.job import PREDICT_COST, Job, MemoryJob
+
+
+@contextmanager
+def open_job(X: Any, backend: str, reduces: bool = False) -> Iterator[Job]:
+    """Hold the job of one fit. With `reduces`, the fit will call `reduce`."""
+    if is_lazy(X):
+        from gpu_lgbqpc.partitioned.job import partitioned_job
+
+        with partitioned_job(X, backend) as job:
+            yield job
+    else:
+        in_memory = MemoryJob(X, backend, reduces=reduces)
+        with in_memory.memory_guard():
+            yield in_memory
+
+
+class RowQuery(NamedTuple):
+    """A question with one answer for each new row."""
+
+    answer: Callable[[MemoryJob], Array]
+    dtype: type
+    name: str  # Of the series, where X is a Dask data frame.
+
+    def ask(self, X: Any, backend: str, check_header: Callable[[Any], object]) -> Array:
+        """Answer for all rows once their columns are checked: at once, or lazily on Dask."""
+        if is_lazy(X):
+            from gpu_lgbqpc.partitioned import lazy
+
+            X = lazy.in_whole_rows(X)
+            check_header(lazy.header_of(X))
+            return lazy.map_rows(
+                X, partial(answer_rows, self.answer, backend), self.dtype, self.name
+            )
+        job = MemoryJob(X, usable_for_model(backend), PREDICT_COST)
+        check_header(job.header)
+        return _guarded(self.answer, job)
+
+
+def answer_rows(answer: Callable[[MemoryJob], Array], backend: str, X: Array) -> Array:
+    """Answer for rows in memory whose columns are known to be right."""
+    return _guarded(answer, MemoryJob(X, backend, PREDICT_COST))
+
+
+def _guarded(answer: Callable[[MemoryJob], Array], job: MemoryJob) -> Array:
+    with job.memory_guard(whole_fit=False):
+        return answer(job)
+
+
+def look_up(by_ball: Array, membership: Array) -> Array:
+    """Give each fitted row its ball's value, where the membership is."""
+    if is_lazy(membership):
+        from gpu_lgbqpc.partitioned import lazy
+
+        return lazy.look_up(by_ball, membership)
+    return array_module(membership).asarray(by_ball).take(membership)
+
+
+def can_be_stored(value: Any) -> bool:
+    """A lazy result belongs to its data, and is no part of a stored model."""
+    return not is_lazy(value)

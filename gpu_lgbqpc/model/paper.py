@@ -1,0 +1,44 @@
+"""The stages of `LGBQPC`, in order."""
+
+import warnings
+
+from gpu_lgbqpc.balls.result import collect_router
+from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.peaks.centers import find_basins
+from gpu_lgbqpc.peaks.graph import Neighborhood
+from gpu_lgbqpc.progress import Progress
+
+PAPER_STAGES = 5
+
+
+def fit_paper(job: Job, n_clusters: int, penalty: float, k: int, progress: Progress) -> Fitted:
+    """Cluster a job's rows by the paper's method, with `k` neighbours for each ball."""
+    progress.note(job.backend_name)
+    with progress.stage("tree"):
+        generator = job.generator()
+    with progress.stage("cut"):
+        cut, granularity = generator.cut(penalty, n_clusters)
+        balls = job.balls(generator.tree, cut, granularity)
+        router = collect_router(generator.tree, cut)
+        del generator  # Its tree holds a copy of X.
+    progress.note(f"{job.backend_name}, {len(balls):,} balls")
+    warn_if_too_few(n_clusters, len(balls))
+    with progress.stage("neighbours"):
+        neighborhood = Neighborhood(job.backend, balls, k)
+    with progress.stage("peaks"):
+        decision = neighborhood.decide(k)
+        clusters = find_basins(neighborhood, decision, n_clusters)
+    return Fitted(balls, router, k, decision, clusters)
+
+
+def warn_if_too_few(n_clusters: int, n_balls: int) -> None:
+    if n_balls < n_clusters:
+        from sklearn.exceptions import ConvergenceWarning
+
+        warnings.warn(
+            f"n_clusters={n_clusters}, but X has only {n_balls} distinct rows. "
+            "Each becomes one cluster.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,137 @@
+"""What the plots share: the projection, the colours, and drawing millions of points quickly."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpu_fallback.records import Array
+from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.inputs.scaling import column_bounds
+from gpu_lgbqpc.inputs.validation import as_matrix, column_names, refuse_non_finite
+
+GREY = "0.62"
+# More points than this are counted into an image of this many pixels a side.
+MOST_MARKERS, PIXELS = 20_000, 500
+PROJECTION_ROWS = 20_000
+GOLDEN_RATIO = 0.618
+
+
+class View:
+    """A plane in which to show a matrix, and other points of the same space."""
+
+    def __init__(self, X: Any, names: Sequence[str] | None) -> None:
+        self.X = on_host(as_matrix(X))
+        refuse_non_finite(self.X)
+        names = column_names(X) if names is None else names
+        n_features = self.X.shape[1]
+        self.names = [str(name) for name in names] if names is not None else ["", ""]
+        self.axes = None
+        if n_features > 2:
+            from sklearn.decomposition import PCA
+
+            sample = self.X[:: max(1, len(self.X) // PROJECTION_ROWS)].astype(np.float64)
+            self.axes = np.eye(n_features, 2)
+            if len(sample) > 2 and np.ptp(sample, axis=0).any():
+                self.axes = PCA(2, random_state=0).fit(sample / np.abs(sample).max()).components_.T
+            self.names = ["principal component 1", "principal component 2"]
+
+    def project(self, points: Array) -> Array:
+        if self.axes is not None:
+            return points @ self.axes
+        if points.shape[1] == 1:  # Spread upward, so that the points can be told apart.
+            height = np.ptp(self.X.astype(np.float64)) / 5
+            return np.c_[points, np.arange(len(points)) * GOLDEN_RATIO % 1 * height]
+        return points.astype(np.float64, copy=False)
+
+    def prepare(self, ax: Axes) -> Axes:
+        """Label the axes. A user's names are plain text, never markup."""
+        for axis, name in zip((ax.xaxis, ax.yaxis), self.names, strict=False):
+            axis.set_label_text("".join(filter(str.isprintable, name))[:80], parse_math=False)
+        spans = np.ptp(self.project(self.X[:: max(1, len(self.X) // PROJECTION_ROWS)]), axis=0)
+        if spans.max() < 8 * spans.min():
+            ax.set_aspect("equal", "datalim")
+        if self.X.shape[1] == 1:
+            ax.set_yticks([])
+        return ax
+
+
+def new_figure(size: tuple[float, float] = (7, 5.5)) -> Figure:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    return new_figure().add_subplot() if ax is None else ax
+
+
+def palette() -> Array:
+    """Give RGB colours for the clusters, strong ones first, and last the grey of noise."""
+    paired, extra = (mpl.colormaps[name](np.arange(20))[:, :3] for name in ("tab20", "tab20b"))
+    paired = np.delete(paired, [14, 15], axis=0)  # These two are grey.
+    return np.vstack(
+        [paired[0::2], paired[1::2], extra[0::4], extra[2::4], mpl.colors.to_rgb(GREY)]
+    )
+
+
+def _slots(labels: Array, count: int) -> Array:
+    return np.where(labels < 0, count - 1, labels % (count - 1))
+
+
+def colors_of(labels: Array) -> Array:
+    colors = palette()
+    return colors[_slots(labels, len(colors))]
+
+
+def draw_points(ax: Axes, points: Array, labels: Array) -> None:
+    if len(points) <= MOST_MARKERS:
+        area = np.clip(12_000 / len(points), 2, 24)
+        ax.scatter(
+            points[:, 0], points[:, 1], s=area, c=colors_of(labels), linewidths=0, rasterized=True
+        )
+        return
+    low, high = column_bounds(points)
+    margin = np.where(high > low, (high - low) * 0.03, 0.5)
+    low, high = low - margin, high + margin
+    x, y = (
+        ((points[:, at] - low[at]) * (PIXELS / (high - low)[at]))
+        .astype(np.intp)
+        .clip(0, PIXELS - 1)
+        for at in (0, 1)
+    )
+    pixel, colors = y * PIXELS + x, palette()
+    slots, count = _slots(labels, len(colors)), np.bincount(pixel, minlength=PIXELS**2)
+    mixed = [
+        np.bincount(pixel, channel[slots], PIXELS**2) / np.maximum(count, 1) for channel in colors.T
+    ]
+    opacity = np.where(count, 0.55 + 0.45 * np.log1p(count) / np.log1p(count.max()), 0)
+    image = np.stack([*mixed, opacity], axis=1).clip(0, 1).reshape(PIXELS, PIXELS, 4)
+    extent = low[0], high[0], low[1], high[1]
+    ax.imshow(
+        image, origin="lower", extent=extent, aspect=ax.get_aspect(), interpolation="antialiased"
+    )
+
+
+def draw_grid(ax: Axes, scores: Sequence[tuple[float, int, float]], title: str) -> Axes:
+    """Draw (penalty, neighbours, score) triples as a heat map, with a ring on the best."""
+    if not scores:
+        raise ValueError("There are no results to draw. A sweep can be read only once.")
+    penalties, counts, values = np.array(scores).T
+    (columns, column), (rows, row) = (
+        np.unique(each, return_inverse=True) for each in (penalties, counts)
+    )
+    grid = np.full((len(rows), len(columns)), np.nan)
+    grid[row, column] = values
+    image = ax.imshow(grid, origin="lower", aspect="auto", vmin=0, vmax=max(values.max(), 1))
+    ax.figure.colorbar(image, ax=ax, label=f"{title} x 100")
+    for set_ticks, ticks in ((ax.set_xticks, columns), (ax.set_yticks, rows)):
+        shown = np.arange(0, len(ticks), -(-len(ticks) // 10))
+        set_ticks(shown, [f"{tick:g}" for tick in ticks[shown]])
+    best = values.argmax()
+    ax.scatter(column[best], row[best], s=70, facecolors="none", edgecolors="red", linewidths=1.5)
+    ax.set(xlabel="penalty", ylabel="neighbours", title=f"Best {title}: {values[best]:.1f}")
+    return ax

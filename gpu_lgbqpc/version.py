@@ -1,0 +1,3 @@
+"""The version, apart from `__init__` so that any layer can read it."""
+
+__version__ = "0.2.0"

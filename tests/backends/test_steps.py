@@ -1,0 +1,145 @@
+"""The heavy steps of `AutoLGBQPC`: against plain definitions, and each twin against NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
+
+from cpu_fallback.records import Neighbors, Projection, Shelving
+from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.hierarchy.cover.index import build_index
+from tests.support import matrices
+
+seeds = st.integers(0, 2**32)
+
+
+def run(name, step, *arguments):
+    backend = get_backend(name)
+    return backend.to_host(getattr(backend, step)(*arguments))
+
+
+@given(seed=seeds, n_features=st.sampled_from([1, 3, 33, 70]))
+def test_equal_rows_and_no_others_hash_alike(backend, seed, n_features):
+    X = np.random.default_rng(seed).integers(-1, 2, (200, n_features)) * np.float32(1)
+    X[::2] *= -1  # Some zeros are now negative.
+    hashes = run(backend, "hash_rows", X)
+    np.testing.assert_array_equal(hashes, run("numpy", "hash_rows", X.astype(int)))
+    assert len(set(hashes)) == len(np.unique(X + 0, axis=0))
+    assert hashes.min() >= 0
+
+
+@given(seed=seeds, n_features=st.sampled_from([1, 65, 130]), width=st.sampled_from([3, 64]))
+def test_projection(backend, seed, n_features, width):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(77, n_features)) * 10.0 ** rng.integers(-3, 30, (77, 1))
+    X[5, -1], X[6, 0] = np.nan, np.inf
+    basis = rng.integers(-3000, 3000, (n_features, width)).astype(np.int16)
+    projection = Projection(rng.normal(size=n_features), basis, 4096.0)
+    reduced = run(backend, "project", X, projection)
+    np.testing.assert_array_equal(reduced, run("numpy", "project", X, projection))
+    assert np.isnan(reduced[5:7]).all()
+    shifted = X[7:] - projection.shift
+    error = np.abs(reduced[7:] - shifted @ basis / 4096).max(axis=1)
+    assert (error <= np.abs(shifted).max(axis=1) * n_features / 4096).all()
+
+
+@given(seed=seeds, n_features=st.sampled_from([1, 2, 7, 64]), k=st.sampled_from([1, 5, 16]))
+def test_a_search_of_shelves(backend, seed, n_features, k):
+    """On whole numbers the grid loses nothing. The last queries are far enough to be clipped."""
+    rng, steps = np.random.default_rng(seed), get_backend(backend)
+    points = rng.integers(-9, 10, (100, n_features)).astype(float)
+    queries = np.vstack([points[:20] + 1, points[:3] * 1e4, points[:3] * 1e300])
+    offsets, origin = np.array([0, 1, 17, 50, 100]), rng.integers(-3, 4, (4, n_features)) * 1.0
+    shelving = Shelving(rng.permutation(100).astype(np.int32), offsets, origin, 2.0 ** np.arange(4))
+    probes = np.argsort(rng.random((len(queries), 4))).astype(np.int32)
+
+    def search(steps):
+        shelves = steps.stock_shelves(steps.xp.asarray(points), shelving)
+        asked = map(steps.xp.asarray, (queries, probes))
+        return steps.to_host(steps.search_shelves(shelves, *asked, k, False))
+
+    found = search(steps)
+    np.testing.assert_array_equal(found, search(get_backend("numpy")))
+    squared = cdist(queries[:20], points, "sqeuclidean")
+    np.testing.assert_array_equal(found[:20], squared.argsort(kind="stable")[:, :k])
+
+
+@given(X=matrices(200), n_cells=st.integers(1, 30))
+def test_an_index_gives_each_point_distinct_neighbours(backend, X, n_cells):
+    steps, points = get_backend(backend), np.unique(X, axis=0)
+    n_cells, k = min(n_cells, len(points)), min(15, len(points) - 1)
+    home = (np.arange(len(points)) * n_cells // len(points)).astype(np.int32)
+    centers = np.array([points[home == cell].mean(axis=0) for cell in range(n_cells)])
+    if k:
+        found, expected = (
+            [*map(each.to_host, build_index(each, points, home, centers).own_neighbors(k))]
+            for each in (steps, get_backend("numpy"))
+        )
+        np.testing.assert_array_equal(found, expected)
+        assert all(len({own, *row}) == k + 1 for own, row in enumerate(found[0]))
+        exact = np.linalg.norm(points[:, None] - points[found[0]], axis=2)
+        np.testing.assert_allclose(found[1], np.sort(exact), rtol=1e-12)
+
+
+def random_ties(steps, seed, n_balls=120, k=7):
+    rng = np.random.default_rng(seed)
+    order = (rng.random((n_balls, n_balls)) + np.eye(n_balls)).argsort()
+    lists = order[:, :k].astype(np.int32), np.sort(rng.random((n_balls, k)))
+    factors = rng.random(n_balls) + 0.1, rng.integers(1, 4, n_balls) * 1.0, np.full(n_balls, 300.0)
+    neighbors = Neighbors(*map(steps.xp.asarray, lists))
+    return steps.tie_balls(neighbors, *map(steps.xp.asarray, factors)), lists, factors
+
+
+def dense(steps, rows):
+    offsets, targets, weights = (np.asarray(steps.to_host(each)) for each in rows)
+    return csr_array((weights, targets, offsets), shape=(len(offsets) - 1,) * 2).toarray()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ties_votes_and_links(backend, seed):
+    steps = get_backend(backend)
+    ties, (ball, distance), (scale, mass, _) = random_ties(steps, seed)
+    expected = np.zeros((len(ball),) * 2)
+    for (own, slot), other in np.ndenumerate(ball):
+        mine, theirs = {own, *ball[own]}, {other, *ball[other]}
+        bell = (1 + (distance[own, slot] / max(scale[own], scale[other])) ** 2 / 4) ** -4
+        overlap = len(mine & theirs) / len(mine | theirs)
+        expected[own, other] = int(300 * mass[own] * mass[other] * overlap * bell) + 1
+    matrix = dense(steps, ties)
+    np.testing.assert_array_equal(matrix, expected + expected.T)
+
+    labels, fixed = np.arange(len(ball), dtype=np.int32) % 9, np.arange(9)
+    members = np.eye(9, dtype=int)[labels]
+    voted = np.r_[fixed, (matrix @ members).argmax(axis=1)[9:]]
+    np.testing.assert_array_equal(steps.vote(ties, labels, 9, fixed, 1, False), voted)
+    reference = get_backend("numpy")
+    np.testing.assert_array_equal(
+        steps.vote(ties, labels, 9, fixed[:0], 4, True),
+        reference.vote(random_ties(reference, seed)[0], labels, 9, fixed[:0], 4, True),
+    )
+    links = steps.link_groups(ties, labels, 9)
+    np.testing.assert_array_equal(dense(reference, links), members.T @ matrix @ members)
+
+
+@pytest.mark.parametrize("name", ["numpy", "numba"])
+@pytest.mark.parametrize("seed", range(3))
+def test_merging_takes_the_strongest_mean_tie_first(name, seed):
+    steps = get_backend(name)
+    links = steps.link_groups(random_ties(steps, seed)[0], np.arange(120, dtype=np.int32) % 30, 30)
+    matrix, mass = dense(steps, links), np.random.default_rng(seed).random(30) + 1
+    groups, expected = [[basin] for basin in range(30)], set()
+    while len(groups) > 1:
+        pairs = [(a, b) for a in groups for b in groups if a < b]
+        a, b = max(
+            pairs, key=lambda p: matrix[np.ix_(*p)].sum() / mass[p[0]].sum() / mass[p[1]].sum()
+        )
+        groups = [group for group in groups if group not in (a, b)] + [a + b]
+        expected.add((frozenset(a + b), matrix[np.ix_(a, b)].sum()))
+
+    pairs, ties = steps.merge_groups(links, mass)
+    made = [frozenset([basin]) for basin in range(30)]
+    for first, second in pairs:
+        made.append(made[first] | made[second])
+    assert set(zip(made[30:], ties, strict=True)) == expected
