@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from benchmarks.report import machine, median_seconds, table
@@ -29,7 +30,7 @@ def python(*arguments: object) -> None:
 def file_handling(name: str, frame: pl.DataFrame, folder: Path) -> list[object]:
     source, target = folder / "in.csv", folder / "out.csv"
     frame.write_csv(source)
-    labels = rings(len(frame))[1]
+    labels = rings(len(frame))[1].astype(np.int32)
 
     def ours() -> None:
         dataset = read_dataset(str(source), ReadOptions(), Choice())

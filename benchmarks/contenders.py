@@ -8,24 +8,24 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import gpu_lgbqpc
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Indices, Reals
 
 PENALTY, NEIGHBORS = 0.02, 8
-Run: TypeAlias = Callable[[], Array | None]
+Run: TypeAlias = Callable[[], Indices | None]
 
 
-def lgbqpc(X: Array, count: int, backend: str = "numba", penalty: float = PENALTY) -> Run:
+def lgbqpc(X: Reals, count: int, backend: str = "numba", penalty: float = PENALTY) -> Run:
     model = partial(
         gpu_lgbqpc.LGBQPC, count, penalty=penalty, n_neighbors=NEIGHBORS, backend=backend
     )
     return lambda: model().fit_predict(X)
 
 
-def auto(X: Array, count: int | None) -> Run:
+def auto(X: Reals, count: int | None) -> Run:
     return lambda: gpu_lgbqpc.AutoLGBQPC(count, backend="numba").fit_predict(X)
 
 
-def paper_sweep(X: Array, count: int) -> Run:
+def paper_sweep(X: Reals, count: int) -> Run:
     def run() -> None:
         for _ in gpu_lgbqpc.sweep(X, count, np.arange(31) / 100, range(1, 21), backend="numba"):
             pass
@@ -33,7 +33,7 @@ def paper_sweep(X: Array, count: int) -> Run:
     return run
 
 
-def brute_neighbors(X: Array, _count: int, penalty: float = PENALTY) -> Run:
+def brute_neighbors(X: Reals, _count: int, penalty: float = PENALTY) -> Run:
     from sklearn.neighbors import NearestNeighbors
 
     centers = gpu_lgbqpc.granular_balls(X, penalty, backend="numba").centers
@@ -46,13 +46,13 @@ def brute_neighbors(X: Array, _count: int, penalty: float = PENALTY) -> Run:
     return run
 
 
-def peer(module: str, name: str, X: Array, count: int, **options: Any) -> Run:
+def peer(module: str, name: str, X: Reals, count: int, **options: Any) -> Run:
     estimator = getattr(import_module(module), name)
     options = options if name == "HDBSCAN" else {"n_clusters": count, **options}
     return lambda: estimator(**options).fit_predict(X)
 
 
-CONTENDERS: dict[str, Callable[[Array, int], Run]] = {
+CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {
     "LGBQPC": lgbqpc,
     "AutoLGBQPC": auto,
     "AutoLGBQPC, no count": lambda X, _: auto(X, None),

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices, Int32s, Reals
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.inputs.scaling import standardize
 
 SHARED = Path(os.environ.get("LGBQPC_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 ABSENT = f"The benchmark data is not in {SHARED}. Set LGBQPC_SHARED to the folder that holds it."
 
-WORKLOADS: dict[str, Callable[[], tuple[Array, Array]]] = {
+WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
     "rings-60k": partial(rings, 60_000),
     "rings-1m": partial(rings, 1_000_000),
     "blobs-200k-16d": partial(blobs, 200_000, 16),
@@ -24,12 +24,12 @@ WORKLOADS: dict[str, Callable[[], tuple[Array, Array]]] = {
 }
 
 
-def mnist() -> tuple[Array, Array]:
+def mnist() -> tuple[Reals, Indices]:
     X, truth = load_dataset(next(path for path in dataset_files("real") if "mnist" in path.stem))
     return X.astype(np.float32), truth
 
 
-def embeddings(n_rows: int, n_features: int = 384, n_groups: int = 100) -> tuple[Array, Array]:
+def embeddings(n_rows: int, n_features: int = 384, n_groups: int = 100) -> tuple[Reals, Indices]:
     """Round groups in float32, made without a float64 copy."""
     rng = np.random.default_rng(0)
     truth = rng.integers(n_groups, size=n_rows)
@@ -39,7 +39,7 @@ def embeddings(n_rows: int, n_features: int = 384, n_groups: int = 100) -> tuple
     return X, truth
 
 
-WIDE_WORKLOADS: dict[str, Callable[[], tuple[Array, Array]]] = {
+WIDE_WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
     "mnist": mnist,
     "groups-1m-384d": partial(embeddings, 1_000_000),
 }
@@ -53,7 +53,7 @@ def dataset_files(group: str) -> list[Path]:
     return files
 
 
-def load_dataset(path: Path) -> tuple[Array, Array]:
+def load_dataset(path: Path) -> tuple[Floats, Int32s]:
     """Give features, z-scored for the paper's sets, and true labels with -1 for noise."""
     with np.load(path) as file:
         X, truth = file["X"], file["y"]
@@ -68,7 +68,7 @@ def read_rows(name: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def published_scores(numbers: list[str]) -> dict[str, Array]:
+def published_scores(numbers: list[str]) -> dict[str, Floats]:
     """Give each algorithm's published NMI and ARI on some sets; shape (sets, 2), NaN if absent."""
     rows = {(row["dataset"], row["metric"]): row for row in read_rows("datasets/published.csv")}
     names = [name for name in rows["D1", "NMI"] if name not in ("dataset", "name", "metric")]

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Indices, Reals
 
-Labelled: TypeAlias = tuple[Array, Array]
+Labelled: TypeAlias = tuple[Reals, Indices]
 
 
 def _groups(rng: Generator, centers: Any, sizes: Any, spread: Any = 1.0) -> Labelled:

@@ -11,13 +11,13 @@ import numpy as np
 from benchmarks.contenders import PENALTY, lgbqpc
 from benchmarks.data import WORKLOADS
 from benchmarks.report import machine, median_seconds, table, table_row
+from cpu_fallback.arrays import Reals
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Array
 from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.job import MemoryJob
 
 
-def stream(values: Array) -> None:
+def stream(values: Reals) -> None:
     run_evenly(
         lambda begin, end: np.negative(values[begin:end], out=values[begin:end]),
         len(values),

@@ -6,19 +6,19 @@ import numpy as np
 
 from benchmarks.data import load_dataset, paper_files, paper_number, published_scores
 from benchmarks.report import table, table_row
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Int64s
 from gpu_lgbqpc import sweep
 from gpu_lgbqpc.model.scores import score
 
 
-def grid_for(path: Path) -> tuple[Array, Array]:
+def grid_for(path: Path) -> tuple[Floats, Int64s]:
     """Give the paper's penalties and neighbour counts."""
     if path.parent.name == "large":
         return np.arange(41) / 200, np.arange(1, 31)
     return np.arange(31) / 100, np.arange(1, 21)
 
 
-def grid_scores(path: Path) -> Array:
+def grid_scores(path: Path) -> Floats:
     """Score every setting; shape (penalties, neighbour counts, 2), NMI then ARI."""
     (X, truth), (penalties, counts) = load_dataset(path), grid_for(path)
     results = sweep(X, truth.max() + 1, penalties, counts, backend="numba")

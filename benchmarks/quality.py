@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.data import WORKLOADS, dataset_files, load_dataset, read_rows
 from benchmarks.hard_inputs import HARD_INPUTS
 from benchmarks.report import table
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices, Reals
 from gpu_lgbqpc import AutoLGBQPC
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
@@ -22,17 +22,17 @@ FITTED_SHARE = 0.8
 NOISE_THRESHOLD = 4
 
 
-def fit(X: Array, count: int | None = None, noise_threshold: float | None = None) -> AutoLGBQPC:
+def fit(X: Reals, count: int | None = None, noise_threshold: float | None = None) -> AutoLGBQPC:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The rows form one cloud")
         return AutoLGBQPC(count, backend="numba", noise_threshold=noise_threshold).fit(X)
 
 
-def true_count(truth: Array) -> int:
+def true_count(truth: Indices) -> int:
     return len(np.unique(truth[truth >= 0]))
 
 
-def both_scores(X: Array, truth: Array) -> list[float]:
+def both_scores(X: Reals, truth: Indices) -> list[float]:
     """Give the ARI with and without the true count."""
     return [score(truth, fit(X, count).labels_).ari for count in (true_count(truth), None)]
 
@@ -50,7 +50,7 @@ def group_scores(group: str) -> dict[str, list[float]]:
     }
 
 
-def held_out_scores(X: Array, truth: Array) -> list[float]:
+def held_out_scores(X: Reals, truth: Indices) -> list[float]:
     """Fit a shuffled share of the rows. Give the clusters found, and its ARI and the others'."""
     order = np.random.default_rng(0).permutation(len(X))
     fitted, new = np.split(order, [round(FITTED_SHARE * len(X))])
@@ -59,7 +59,7 @@ def held_out_scores(X: Array, truth: Array) -> list[float]:
     return [model.n_clusters_, *(score(*pair).ari for pair in pairs)]
 
 
-def single_clouds(trials: int) -> Iterator[Array]:
+def single_clouds(trials: int) -> Iterator[Floats]:
     """Yield Gaussian and uniform clouds, a third of them stretched."""
     rng = np.random.default_rng(2024)
     for trial in range(trials):
@@ -68,7 +68,7 @@ def single_clouds(trials: int) -> Iterator[Array]:
         yield X * np.exp(rng.normal(size=shape[1])) if trial % 3 == 0 else X
 
 
-def noise_shares(X: Array, truth: Array) -> list[float]:
+def noise_shares(X: Reals, truth: Indices) -> list[float]:
     """Give the percentage of the background, and of the clusters' rows, that is called noise."""
     is_noise = fit(X, noise_threshold=NOISE_THRESHOLD).labels_ == -1
     return [100 * is_noise[rows].mean() for rows in (truth < 0, truth >= 0)]

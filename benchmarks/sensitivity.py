@@ -16,8 +16,8 @@ from sklearn.datasets import load_digits, load_wine
 from benchmarks.data import dataset_files, load_dataset
 from benchmarks.quality import both_scores, fit, true_count
 from benchmarks.report import table
+from cpu_fallback.arrays import Floats, Indices, Reals
 from cpu_fallback.parallelism import one_thread
-from cpu_fallback.records import Array
 from gpu_lgbqpc.hierarchy import build
 from gpu_lgbqpc.inputs.scaling import standardize
 from gpu_lgbqpc.job import MemoryJob
@@ -81,14 +81,14 @@ def keeping_balls() -> Iterator[None]:
         yield
 
 
-def _scores(X: Array, truth: Array, name: str, factor: float) -> list[float]:
+def _scores(X: Reals, truth: Indices, name: str, factor: float) -> list[float]:
     with changed(name, factor):
         model, count = fit(X), true_count(truth)
         given = model.labels_for(count) if 2 * count <= model.n_basins_ else fit(X, count).labels_
     return [score(truth, labels).ari for labels in (given, model.labels_)]
 
 
-def scores_of(path: Path) -> Array:
+def scores_of(path: Path) -> Floats:
     """Score one set under every change; shape (changes, 2)."""
     data = load_dataset(path)
     with one_thread():
@@ -98,11 +98,11 @@ def scores_of(path: Path) -> Array:
     return np.array([found[each] for each in CHANGES])
 
 
-def _pair(scores: Array) -> str:
+def _pair(scores: Floats) -> str:
     return " / ".join(f"{each:.1f}" for each in scores)
 
 
-def show_changes(scores: Array, groups: Array) -> None:
+def show_changes(scores: Floats, groups: Reals) -> None:
     means = {group: scores[groups == group].mean(axis=0) for group in GROUPS}
     rows = [["as they are", *(text for each in means.values() for text in (_pair(each[0]), ""))]]
     for at, name in enumerate(CONSTANTS):
@@ -114,7 +114,7 @@ def show_changes(scores: Array, groups: Array) -> None:
     print(table(["given / not given", *header], rows), end="\n\n")
 
 
-def show_families(scores: Array, families: Array) -> None:
+def show_families(scores: Floats, families: Reals) -> None:
     """Choose the best change without one family of sets, and score that family with it."""
     rows = []
     for family in dict.fromkeys(families):

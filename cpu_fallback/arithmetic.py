@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceFloats, DeviceInt64s, Floats
 
 # Rows this close (squared) count as equal, since their distances would underflow.
 LEAST_REACH = 2.0**-960
@@ -35,19 +35,18 @@ MOST_FOUND = 16
 FARTHEST_TIE = 2.0**20
 
 
-def sum_of_squares(differences: Iterable[Array]) -> Array:
+def sum_of_squares(differences: Iterable[DeviceFloats]) -> DeviceFloats:
     """Square and add one fresh array a feature, in order. The arrays are overwritten."""
-    total = None
-    for difference in differences:
+    rest = iter(differences)
+    total = next(rest)
+    total *= total
+    for difference in rest:
         difference *= difference
-        if total is None:
-            total = difference
-        else:
-            total += difference
+        total += difference
     return total
 
 
-def sum_scale(xp: ModuleType, size: Array, reach: Array) -> Array:
+def sum_scale(xp: ModuleType, size: DeviceInt64s, reach: DeviceFloats) -> DeviceFloats:
     """Choose for each ball the finest power of two at which its sums fit an int64.
 
     `reach` is the largest squared distance from the ball's anchor to one of its rows.
@@ -57,11 +56,11 @@ def sum_scale(xp: ModuleType, size: Array, reach: Array) -> Array:
     return xp.ldexp(xp.ones_like(reach), SUM_BITS - size_bits - reach_bits)
 
 
-def power_of_two_above(values: Array) -> Array:
+def power_of_two_above(values: Floats) -> Floats:
     """Give the least power of two above each value that is not negative; 1 for 0."""
     return np.ldexp(1.0, np.frexp(values)[1])
 
 
-def sum_in_order(values: Array) -> Array:
+def sum_in_order(values: Floats) -> Floats:
     """Sum along the last axis one value after another, which no vector width changes."""
     return np.add.accumulate(values, axis=-1)[..., -1]

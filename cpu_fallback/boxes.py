@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceFloat32s, DeviceFloats
 
 
 class Rough(NamedTuple):
@@ -23,12 +23,12 @@ class Rough(NamedTuple):
     `t * growth + slack[query]`.
     """
 
-    centers: Array  # (p, d) float32, shifted and scaled
-    slack: Array  # (p,) float64
+    centers: DeviceFloat32s  # (p, d) float32, shifted and scaled
+    slack: DeviceFloats  # (p,) float64
     growth: float
 
 
-def rough_centers(xp: ModuleType, centers: Array) -> Rough:
+def rough_centers(xp: ModuleType, centers: DeviceFloats) -> Rough:
     """Round the centres, about a typical one and at a scale where no square overflows."""
     sample = centers[:: max(1, len(centers) // 64)]
     shifted = centers - xp.sort(sample, axis=0)[len(sample) // 2]

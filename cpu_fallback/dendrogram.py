@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array, Links
+from cpu_fallback.arrays import Floats, Int64s, Reals
+from cpu_fallback.records import Links
 
 # A node's spread is measured on at most this many of its leaves a side.
 SPREAD_LEAVES = 128
@@ -17,23 +18,23 @@ SPREAD_LEAVES = 128
 class Layout(NamedTuple):
     """The leaves in an order where each node's are adjacent."""
 
-    leaves: Array  # (m,)
-    start: Array  # (2 m - 1,) where a node's leaves begin
-    count: Array  # (2 m - 1,)
+    leaves: Int64s  # (m,)
+    start: Int64s  # (2 m - 1,) where a node's leaves begin
+    size: Int64s  # (2 m - 1,)
 
 
 class Regrouping(NamedTuple):
     """Scratch for `join_in_order`. A group goes by the leaf that leads it."""
 
-    leader: Array  # (m,) each leaf's way to its group's leader
-    node: Array  # (m,) a group's node in the new tree
-    following: Array  # (m,) the group's next leaf, or -1
-    last: Array  # (m,) the group's last leaf
-    pull: Array  # (m,) the ties to each group, or -1
-    pulling: Array  # (m,) the groups whose pull is set
+    leader: Int64s  # (m,) each leaf's way to its group's leader
+    node: Int64s  # (m,) a group's node in the new tree
+    following: Int64s  # (m,) the group's next leaf, or -1
+    last: Int64s  # (m,) the group's last leaf
+    pull: Int64s  # (m,) the ties to each group, or -1
+    pulling: Int64s  # (m,) the groups whose pull is set
 
 
-def sum_up(pairs: Array, table: Array) -> None:
+def sum_up(pairs: Int64s, table: Reals) -> None:
     """Add to each merge's row of `table` the sum of its children's."""
     for merge in range(len(pairs)):
         first, second, node = pairs[merge, 0], pairs[merge, 1], len(pairs) + 1 + merge
@@ -41,20 +42,20 @@ def sum_up(pairs: Array, table: Array) -> None:
             table[node, column] += table[first, column] + table[second, column]
 
 
-def lay_out(pairs: Array, layout: Layout) -> None:
-    """Fill a layout whose counts start at 1 and whose starts start at 0."""
-    leaves, start, count = layout
+def lay_out(pairs: Int64s, layout: Layout) -> None:
+    """Fill a layout whose sizes start at 1 and whose starts start at 0."""
+    leaves, start, size = layout
     for merge in range(len(pairs)):
-        count[len(leaves) + merge] = count[pairs[merge, 0]] + count[pairs[merge, 1]]
+        size[len(leaves) + merge] = size[pairs[merge, 0]] + size[pairs[merge, 1]]
     for merge in range(len(pairs) - 1, -1, -1):
         start[pairs[merge, 0]] = start[len(leaves) + merge]
-        start[pairs[merge, 1]] = start[len(leaves) + merge] + count[pairs[merge, 0]]
+        start[pairs[merge, 1]] = start[len(leaves) + merge] + size[pairs[merge, 0]]
     for leaf in range(len(leaves)):
         leaves[start[leaf]] = leaf
 
 
 def pick_losers(
-    pairs: Array, rank: Array, mass: Array, best: Array, leader: Array, loser: Array
+    pairs: Int64s, rank: Int64s, mass: Floats, best: Int64s, leader: Int64s, loser: Int64s
 ) -> None:
     """Name the leaf whose group ends at each merge, and raise `rank` to when that happens.
 
@@ -72,14 +73,14 @@ def pick_losers(
 
 
 def join_in_order(
-    links: Links, layout: Layout, order: Array, loser: Array, scratch: Regrouping, pairs: Array
+    links: Links, layout: Layout, order: Int64s, loser: Int64s, scratch: Regrouping, pairs: Int64s
 ) -> None:
     """Join each merge's loser to the group under that merge to which it is tied most."""
     leader, node, following, last, pull, pulling = scratch
     for step in range(len(order)):
         merge = order[step]
         begin = layout.start[len(leader) + merge]
-        end = begin + layout.count[len(leader) + merge]
+        end = begin + layout.size[len(leader) + merge]
         lost = leaf = loser[merge]
         n_pulling = 0
         while leaf >= 0:
@@ -106,14 +107,16 @@ def join_in_order(
         following[last[kept]], last[kept] = lost, last[lost]
 
 
-def spread_along(pairs: Array, layout: Layout, centers: Array, mass: Array, spread: Array) -> None:
+def spread_along(
+    pairs: Int64s, layout: Layout, centers: Floats, mass: Floats, spread: Floats
+) -> None:
     """Give each merge its sides' pooled variance along the line between their centres.
 
     It is multiplied by the squared length of that line. `spread` starts at 0.
     """
     for side in pairs.T:
-        stride = -(-layout.count[side] // SPREAD_LEAVES)
-        taken = -(-layout.count[side] // stride)
+        stride = -(-layout.size[side] // SPREAD_LEAVES)
+        taken = -(-layout.size[side] // stride)
         merge = np.repeat(np.arange(len(pairs)), taken)
         place = np.arange(len(merge)) - (taken.cumsum() - taken)[merge]
         leaf = layout.leaves[layout.start[side][merge] + place * stride[merge]]
@@ -125,7 +128,7 @@ def spread_along(pairs: Array, layout: Layout, centers: Array, mass: Array, spre
         spread += variance * (mass[side] / mass[len(pairs) + 1 :])
 
 
-def _sum_up_by_rows(pairs: Array, table: Array) -> None:
+def _sum_up_by_rows(pairs: Int64s, table: Reals) -> None:
     for node, (first, second) in enumerate(pairs.tolist(), len(pairs) + 1):
         table[node] += table[first] + table[second]
 

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from cpu_fallback.arrays import Floats, Int64s
 from cpu_fallback.neighbors import is_denser
-from cpu_fallback.records import Array, Denser, Graph
+from cpu_fallback.records import Denser, Graph
 from cpu_fallback.segments import Segments, run_starts
 
 SEARCHES_PER_BATCH = 2**14
@@ -25,12 +26,12 @@ def as_sparse(graph: Graph) -> csr_array:
     return csr_array((graph.lengths, graph.targets, offsets), shape=(n_balls, n_balls))
 
 
-def geodesic_distances(graph: Graph, sources: Array) -> Array:
+def geodesic_distances(graph: Graph, sources: Int64s) -> Floats:
     """Measure the shortest paths from `sources` to every ball; infinite where there is none."""
     return dijkstra(as_sparse(graph), indices=sources)
 
 
-def nearest_denser(graph: Graph, density: Array) -> Denser:
+def nearest_denser(graph: Graph, density: Floats) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
     n_balls = len(density)
     result = Denser(np.full(n_balls, np.inf), np.full(n_balls, -1, np.int32), "scipy")
@@ -43,7 +44,7 @@ def nearest_denser(graph: Graph, density: Array) -> Denser:
 
 
 def _search_alone(
-    matrix: csr_array, density: Array, source: int, radius: float, result: Denser
+    matrix: csr_array, density: Floats, source: int, radius: float, result: Denser
 ) -> None:
     """SciPy cannot stop at a denser ball, so search out to growing multiples of `radius`."""
     for multiple in (2, 6, np.inf):
@@ -56,8 +57,8 @@ def _search_alone(
 
 
 def _search_together(
-    graph: Graph, density: Array, sources: Array, result: Denser
-) -> tuple[Array, Array]:
+    graph: Graph, density: Floats, sources: Int64s, result: Denser
+) -> tuple[Int64s, Floats]:
     """Advance all searches one edge a round. Give those still running, and how far each got."""
     n_balls, degree, least_length = len(density), np.diff(graph.offsets), graph.lengths.min()
     # A pair is source * n_balls + ball. `known` is sorted, and `frontier` improved last round.
@@ -94,7 +95,7 @@ def _search_together(
 
 
 def _keep_nearest(
-    source: Array, ball: Array, distance: Array, density: Array, result: Denser
+    source: Int64s, ball: Int64s, distance: Floats, density: Floats, result: Denser
 ) -> None:
     """Record in `result` each path to a denser ball that beats its source's best so far."""
     found = is_denser(density, ball, source)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
-from cpu_fallback.records import Array, Graph, Neighbors
+from cpu_fallback.arrays import Floats
+from cpu_fallback.records import Graph, Neighbors
 
 
-def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
+def ball_graph(neighbors: Neighbors, radii: Floats) -> Graph:
     """Join each ball to its neighbours, in both directions."""
     ball, distance = neighbors
     own = np.broadcast_to(np.arange(len(radii), dtype=np.int32)[:, None], ball.shape)
@@ -25,7 +26,7 @@ def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
     )
 
 
-def relative_quality(quality: Array, neighbors: Neighbors) -> Array:
+def relative_quality(quality: Floats, neighbors: Neighbors) -> Floats:
     """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
     total = np.zeros_like(quality)
     for column in neighbors.ball.T:

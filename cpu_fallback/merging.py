@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpu_fallback.records import Array, Links
+from cpu_fallback.arrays import Floats, Int64s
+from cpu_fallback.records import Links
 
 
-def merge_groups(links: Links, mass: Array) -> tuple[Array, Array]:
+def merge_groups(links: Links, mass: Floats) -> tuple[Int64s, Int64s]:
     """Merge groups that are each other's most strongly tied, until no link is left.
 
     A walk follows the strongest mean tie, to the lower group on a draw, until it gains no more.

@@ -8,7 +8,16 @@ with a matrix product. The exact formula decides. Any order gives the same resul
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.records import Array, Neighbors
+from cpu_fallback.arrays import (
+    DeviceFlags,
+    DeviceFloats,
+    DeviceIndices,
+    DeviceInt64s,
+    Floats,
+    Int32s,
+    Int64s,
+)
+from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import Segments
 
 QUERIES_PER_TILE = 48
@@ -17,7 +26,7 @@ CANDIDATES_PER_TILE = 2048
 EPSILON = float(np.finfo(np.float64).eps)
 
 
-def is_denser(density: Array, ball: Array, other: Array) -> Array:
+def is_denser(density: DeviceFloats, ball: DeviceIndices, other: DeviceInt64s) -> DeviceFlags:
     """Tell whether `ball` ranks before `other`: by falling density, then by number."""
     own, others = density[ball], density[other]
     return (own > others) | ((own == others) & (ball < other))
@@ -26,7 +35,7 @@ def is_denser(density: Array, ball: Array, other: Array) -> Array:
 class BallIndex:
     """The balls, with a bounding box for each run of them."""
 
-    def __init__(self, centers: Array, radii: Array, density: Array | None) -> None:
+    def __init__(self, centers: Floats, radii: Floats, density: Floats | None) -> None:
         self.centers, self.radii, self.density = centers, radii, density
         self.columns = np.ascontiguousarray(centers.T)
         self.box_start = np.arange(0, len(radii), BALLS_PER_BOX)
@@ -37,7 +46,7 @@ class BallIndex:
         # Bounds the relative rounding error of a squared distance in either form.
         self.error = 4 * (centers.shape[1] + 4) * EPSILON
 
-    def search(self, queries: Array, k: int) -> Neighbors:
+    def search(self, queries: Int64s, k: int) -> Neighbors:
         """Search for one tile of queries."""
         window = np.arange(max(queries[0] - k, 0), min(queries[-1] + k + 1, len(self.radii)))
         window = window[: CANDIDATES_PER_TILE + k]
@@ -58,7 +67,7 @@ class BallIndex:
         kept = least <= bound[slot]
         return self.select(queries, slot[kept], ball[kept], k)
 
-    def gap_range(self, queries: Array, balls: Array) -> tuple[Array, Array]:
+    def gap_range(self, queries: Int64s, balls: Int64s) -> tuple[Floats, Floats]:
         """Bracket each gap from below and above; both are infinite for a pair that is barred."""
         origin = self.centers[queries[len(queries) // 2]]
         near, far = self.centers[queries] - origin, self.centers[balls] - origin
@@ -73,12 +82,12 @@ class BallIndex:
         return np.sqrt(np.maximum(squared - slack, 0)) - radii, np.sqrt(squared + slack) - radii
 
     @staticmethod
-    def within(least: Array, bound: Array, balls: Array) -> tuple[Array, Array, Array]:
+    def within(least: Floats, bound: Floats, balls: Int64s) -> tuple[Int64s, Int64s, Floats]:
         finite_bound = np.minimum(bound, np.finfo(np.float64).max)
         slot, column = np.nonzero(least <= finite_bound[:, None])
         return slot, balls[column], least[slot, column]
 
-    def balls_in_reach(self, queries: Array, bound: Array) -> Array:
+    def balls_in_reach(self, queries: Int64s, bound: Floats) -> Int64s:
         """List the balls of every box that may hold a gap within some query's bound."""
         centers = self.centers[queries]
         apart = np.maximum(self.low - centers.max(axis=0), centers.min(axis=0) - self.high).clip(0)
@@ -87,7 +96,7 @@ class BallIndex:
         boxes = np.flatnonzero(distance - radii <= bound.max())
         return Segments(self.box_start[boxes], self.box_size[boxes]).positions
 
-    def select(self, queries: Array, slot: Array, ball: Array, k: int) -> Neighbors:
+    def select(self, queries: Int64s, slot: Int64s, ball: Int64s, k: int) -> Neighbors:
         """Rank the shortlisted pairs by the exact formula."""
         query = queries[slot]
         distance = np.sqrt(sum_of_squares(column[query] - column[ball] for column in self.columns))
@@ -99,7 +108,7 @@ class BallIndex:
         return Neighbors(ball[best].astype(np.int32), distance[best])
 
 
-def _search(index: BallIndex, queries: Array, k: int) -> Neighbors:
+def _search(index: BallIndex, queries: Int64s, k: int) -> Neighbors:
     tiles = [
         index.search(queries[begin : begin + QUERIES_PER_TILE], k)
         for begin in range(0, len(queries), QUERIES_PER_TILE)
@@ -107,11 +116,13 @@ def _search(index: BallIndex, queries: Array, k: int) -> Neighbors:
     return Neighbors(*(np.concatenate(part) for part in zip(*tiles, strict=True)))
 
 
-def nearest_balls(centers: Array, radii: Array, k: int) -> Neighbors:
+def nearest_balls(centers: Floats, radii: Floats, k: int) -> Neighbors:
     """Find each ball's `k` others of least gap, for 1 <= k < p."""
     return _search(BallIndex(centers, radii, None), np.arange(len(radii)), k)
 
 
-def nearest_denser_anywhere(centers: Array, radii: Array, density: Array, queries: Array) -> Array:
+def nearest_denser_anywhere(
+    centers: Floats, radii: Floats, density: Floats, queries: Int64s
+) -> Int32s:
     """Find the denser ball of least gap for rising `queries`, none of them the densest."""
     return _search(BallIndex(centers, radii, density), queries, 1).ball[:, 0]

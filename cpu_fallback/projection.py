@@ -3,12 +3,13 @@
 import numpy as np
 
 from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
-from cpu_fallback.records import Array, Projection
+from cpu_fallback.arrays import Floats, Reals
+from cpu_fallback.records import Projection
 
 VALUES_PER_BLOCK = 2**18
 
 
-def project(X: Array, projection: Projection) -> Array:
+def project(X: Reals, projection: Projection) -> Floats:
     """Give the projected rows as float64. A row that is not finite gives NaN.
 
     Each shifted row is first rounded to ROW_BITS bits of its largest value.

@@ -3,12 +3,13 @@
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.records import Array, Router
+from cpu_fallback.arrays import Floats, Int32s, Reals
+from cpu_fallback.records import Router
 
 ROWS_PER_BLOCK = 2**14
 
 
-def route(X: Array, router: Router) -> Array:
+def route(X: Reals, router: Router) -> Int32s:
     """Give each row the number of the ball that it reaches. The router has a division or more."""
     balls = np.empty(len(X), np.int32)
     alpha, beta = np.ascontiguousarray(router.pivots.transpose(1, 2, 0))
@@ -21,7 +22,7 @@ def route(X: Array, router: Router) -> Array:
     return balls
 
 
-def _route_block(columns: Array, alpha: Array, beta: Array, branches: Array) -> Array:
+def _route_block(columns: Floats, alpha: Floats, beta: Floats, branches: Int32s) -> Int32s:
     node = np.zeros(columns.shape[1], np.int32)
     moving = np.arange(len(node))
     while len(moving):
@@ -33,6 +34,6 @@ def _route_block(columns: Array, alpha: Array, beta: Array, branches: Array) -> 
     return ~node
 
 
-def label_rows(ball_labels: Array, membership: Array) -> Array:
+def label_rows(ball_labels: Int32s, membership: Int32s) -> Int32s:
     """Give each row its ball's int32 label."""
     return ball_labels.take(membership)

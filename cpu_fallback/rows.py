@@ -6,22 +6,23 @@ from functools import cached_property
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.records import Array, Farthest
+from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
+from cpu_fallback.records import Farthest
 from cpu_fallback.segments import Segments, farthest_in_segments
 
 
 class Batch(Segments):
     """Some balls and, once a pass has asked for it, a copy of their rows."""
 
-    def __init__(self, source: Array, start: Array, size: Array) -> None:
+    def __init__(self, source: Floats, start: Int64s, size: Int64s) -> None:
         super().__init__(start, size)
         self.source, self.n_rows = source, len(self.positions)
 
     @cached_property
-    def columns(self) -> Array:
+    def columns(self) -> Floats:
         return self.source.take(self.positions, axis=1)
 
-    def differences(self, point: Array, offset: Array | None = None) -> Iterator[Array]:
+    def differences(self, point: Floats, offset: Floats | None = None) -> Iterator[Floats]:
         """Yield (row - point) - offset one feature at a time, each ball with its own point."""
         for feature, column in enumerate(self.columns):
             difference = column - self.spread(point[:, feature])
@@ -29,13 +30,13 @@ class Batch(Segments):
                 difference -= self.spread(offset[:, feature])
             yield difference
 
-    def squared_distances(self, point: Array, offset: Array | None = None) -> Array:
+    def squared_distances(self, point: Floats, offset: Floats | None = None) -> Floats:
         return sum_of_squares(self.differences(point, offset))
 
-    def farthest(self, squared: Array) -> Farthest:
+    def farthest(self, squared: Floats) -> Farthest:
         return Farthest(*farthest_in_segments(self, squared, self.source))
 
-    def scaled_sums(self, terms: Iterator[Array], scale: Array) -> Array:
+    def scaled_sums(self, terms: Iterator[Floats], scale: Floats) -> Int64s:
         """Sum each feature's terms exactly, as truncated multiples of 1 / scale."""
         row_scale = self.spread(scale)
         return np.stack([self.sum((term * row_scale).astype(np.int64)) for term in terms], axis=1)
@@ -44,37 +45,37 @@ class Batch(Segments):
 class NumpyRows:
     """A float64 copy of X, column by column, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: Array) -> None:
+    def __init__(self, X: Reals) -> None:
         self.columns = np.array(X.T, dtype=np.float64, order="C")
         self.order = np.arange(len(X), dtype=np.int32)
         self.shape: tuple[int, int] = X.shape
 
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Floats, Floats]:
         return self.columns.min(axis=1), self.columns.max(axis=1)
 
     def rescale(self, factor: float) -> None:
         self.columns *= factor
 
-    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
+    def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
         return Batch(self.columns, start, size)
 
-    def sum_offsets(self, batch: Batch, anchor: Array, scale: Array) -> Array:
+    def sum_offsets(self, batch: Batch, anchor: Floats, scale: Floats) -> Int64s:
         return batch.scaled_sums(batch.differences(anchor), scale)
 
     def sum_distances(
-        self, batch: Batch, anchor: Array, offset: Array, scale: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Batch, anchor: Floats, offset: Floats, scale: Floats
+    ) -> tuple[Int64s, Farthest]:
         squared = batch.squared_distances(anchor, offset)
         terms = (np.sqrt(squared) * batch.spread(scale)).astype(np.int64)
         return batch.sum(terms), batch.farthest(squared)
 
     def cover(
-        self, batch: Batch, anchor: Array, offset: Array, limit: Array, alpha: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Batch, anchor: Floats, offset: Floats, limit: Floats, alpha: Floats
+    ) -> tuple[Int64s, Farthest]:
         is_covered = batch.squared_distances(anchor, offset) <= batch.spread(limit)
         return batch.sum(is_covered), batch.farthest(batch.squared_distances(alpha))
 
-    def split(self, batch: Batch, alpha: Array, beta: Array) -> tuple[Array, Array]:
+    def split(self, batch: Batch, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
         to_alpha, to_beta = batch.squared_distances(alpha), batch.squared_distances(beta)
         joins_alpha = to_alpha <= to_beta
         alpha_size = batch.sum(joins_alpha)
@@ -88,13 +89,13 @@ class NumpyRows:
             values[front], values[back] = values[back], values[front]
         return alpha_size, np.stack(reach, axis=1)
 
-    def sum_squares(self, batch: Batch, center: Array, scale: Array) -> Array:
+    def sum_squares(self, batch: Batch, center: Floats, scale: Floats) -> Int64s:
         return batch.scaled_sums((term * term for term in batch.differences(center)), scale)
 
     def sum_products(
-        self, batch: Batch, center: Array, scale: Array, first: slice, second: slice
-    ) -> Array:
-        def whole_numbers(ball: int, features: slice) -> Array:
+        self, batch: Batch, center: Floats, scale: Floats, first: slice, second: slice
+    ) -> Floats:
+        def whole_numbers(ball: int, features: slice) -> Floats:
             values = self.columns[features, batch.start[ball] :][:, : batch.size[ball]]
             return np.rint((values - center[ball, features, None]) * scale[ball, features, None])
 
@@ -105,10 +106,10 @@ class NumpyRows:
             ]
         )
 
-    def matrix(self) -> Array:
+    def matrix(self) -> Floats:
         return self.columns.T.copy()
 
-    def membership(self, start: Array, size: Array) -> Array:
+    def membership(self, start: Int64s, size: Int64s) -> Int32s:
         balls = np.empty(len(self.order), np.int32)
         balls[self.order] = np.repeat(np.arange(len(size), dtype=np.int32), size)
         return balls

@@ -1,37 +1,41 @@
 """Many ranges of one array, handled as a single flat array."""
 
+from typing import cast
+
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices, Int64s, Reals
 
 
 class Segments:
     """The ranges `start[i] : start[i] + size[i]`, laid end to end. Reductions need size >= 1."""
 
-    def __init__(self, start: Array, size: Array) -> None:
+    def __init__(self, start: Int64s, size: Int64s) -> None:
         self.start, self.size = start, size
         self.first = size.cumsum() - size
         self.positions = np.arange(size.sum()) + self.spread(start - self.first)
 
-    def spread(self, values: Array) -> Array:
+    def spread(self, values: Reals) -> Reals:
         """Repeat each range's value once for each of its items."""
         return values.repeat(self.size)
 
-    def sum(self, integers: Array) -> Array:
+    def sum(self, integers: Reals) -> Int64s:
         return np.add.reduceat(integers, self.first, dtype=np.int64)
 
-    def max(self, values: Array) -> Array:
+    def max(self, values: Floats) -> Floats:
         return np.maximum.reduceat(values, self.first)
 
 
-def run_starts(keys: Array) -> Array:
+def run_starts(keys: Indices) -> Int64s:
     """Find where each run of equal keys begins."""
     is_first = np.ones(len(keys), bool)
     is_first[1:] = keys[1:] != keys[:-1]
     return np.flatnonzero(is_first)
 
 
-def farthest_in_segments(segments: Segments, squared: Array, columns: Array) -> tuple[Array, Array]:
+def farthest_in_segments(
+    segments: Segments, squared: Floats, columns: Floats
+) -> tuple[Floats, Floats]:
     """Give each range's largest value and its row of `columns` (d, n), the least on a tie."""
     largest = segments.max(squared)
     tied = np.flatnonzero(squared == segments.spread(largest))
@@ -44,3 +48,8 @@ def farthest_in_segments(segments: Segments, squared: Array, columns: Array) -> 
         is_least = values == np.minimum.reduceat(values, run_starts(owner))[owner]
         positions, owner = positions[is_least], owner[is_least]
     return largest, np.ascontiguousarray(columns[:, positions[run_starts(owner)]].T)
+
+
+def sum_by_label(labels: Indices, values: Reals, count: int = 0) -> Floats:
+    """Sum the values of each label, in their order. There are `count` sums or more."""
+    return cast(Floats, np.bincount(labels, values, count))

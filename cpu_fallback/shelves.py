@@ -16,7 +16,8 @@ from cpu_fallback.arithmetic import (
     QUERY_LIMIT,
     sum_of_squares,
 )
-from cpu_fallback.records import Array, Neighbors, Shelving
+from cpu_fallback.arrays import Floats, Int32s, Int64s
+from cpu_fallback.records import Neighbors, Shelving
 
 PAIRS_PER_TILE = 2**17
 VALUES_PER_BLOCK = 2**19
@@ -25,22 +26,24 @@ NOTHING = np.iinfo(np.int64).max
 
 class Shelves(NamedTuple):
     shelving: Shelving
-    whole: Array  # (m, d) the points on their shelves' grids
+    whole: Floats  # (m, d) the points on their shelves' grids
 
 
-def _on_grid(rows: Array, origin: Array, scale: Array, limit: int) -> Array:
+def _on_grid(rows: Floats, origin: Floats, scale: Floats, limit: int) -> Floats:
     with np.errstate(over="ignore"):
         return np.rint((rows - origin) * scale).clip(-limit, limit)
 
 
-def stock_shelves(points: Array, shelving: Shelving) -> Shelves:
+def stock_shelves(points: Floats, shelving: Shelving) -> Shelves:
     """Round float64 points to their shelves' grids."""
     shelf = np.repeat(np.arange(len(shelving.scale)), np.diff(shelving.offsets))
     frames = shelving.origin[shelf], shelving.scale[shelf, None]
     return Shelves(shelving, _on_grid(points[shelving.points], *frames, POINT_LIMIT))
 
 
-def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_own: bool) -> Array:
+def search_shelves(
+    shelves: Shelves, queries: Floats, probes: Int32s, k: int, is_own: bool
+) -> Int32s:
     """Find the `k` nearest points on each query's shelves `probes`, which must hold that many.
 
     With `is_own`, query i is point i and does not find itself.
@@ -64,7 +67,7 @@ def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_o
     return (np.sort(ranks) & NUMBER_MASK).astype(np.int32)
 
 
-def _rank_shelf(shelves: Shelves, shelf: int, queries: Array) -> Array:
+def _rank_shelf(shelves: Shelves, shelf: int, queries: Floats) -> Int64s:
     points, offsets, origin, scale = shelves.shelving
     held = slice(offsets[shelf], offsets[shelf + 1])
     whole, far = shelves.whole[held], _on_grid(queries, origin[shelf], scale[shelf], FAR_LIMIT)
@@ -74,7 +77,7 @@ def _rank_shelf(shelves: Shelves, shelf: int, queries: Array) -> Array:
     return squared.view(np.int64) & ~NUMBER_MASK | points[held]
 
 
-def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
+def measure_neighbors(queries: Floats, points: Floats, found: Int32s) -> Neighbors:
     """Measure each query's exact distances to its points `found`, and sort them."""
     distance = np.empty(found.shape)
     step = max(1, VALUES_PER_BLOCK // (found.shape[1] * points.shape[1]))
@@ -84,10 +87,10 @@ def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
             differences = queries[block, None] - points[found[block]]
             distance[block] = np.sqrt(sum_of_squares(differences.transpose(2, 0, 1).copy()))
     order = np.lexsort((found, distance))
-    return Neighbors(*(np.take_along_axis(each, order, axis=1) for each in (found, distance)))
+    return Neighbors(np.take_along_axis(found, order, 1), np.take_along_axis(distance, order, 1))
 
 
-def sum_by_ball(rows: Array, ball: Array, anchor: Array, scale: Array) -> Array:
+def sum_by_ball(rows: Floats, ball: Int32s, anchor: Floats, scale: Floats) -> Int64s:
     """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
     sums, row_scale = np.zeros(anchor.shape[::-1], np.int64), scale[ball]
     for total, column, start in zip(sums, rows.T, anchor.T, strict=True):

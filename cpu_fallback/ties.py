@@ -4,13 +4,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cpu_fallback.arithmetic import FARTHEST_TIE
-from cpu_fallback.records import Array, Links, Neighbors, Ties
+from cpu_fallback.arrays import Floats, Int32s, Int64s
+from cpu_fallback.records import Links, Neighbors, Ties
 from cpu_fallback.segments import run_starts
 
 BALLS_PER_BLOCK = 512
 
 
-def tie_balls(neighbors: Neighbors, scale: Array, mass: Array, density: Array) -> Ties:
+def tie_balls(neighbors: Neighbors, scale: Floats, mass: Floats, density: Floats) -> Ties:
     """Tie each ball to those on its list, of which there are fewer than MOST_FOUND.
 
     A tie is the product of both masses, the lesser density, the overlap of the two lists, and a
@@ -36,7 +37,7 @@ def tie_balls(neighbors: Neighbors, scale: Array, mass: Array, density: Array) -
     )
 
 
-def _shared_neighbors(ball: Array) -> Array:
+def _shared_neighbors(ball: Int32s) -> Floats:
     """Count the balls on both lists of each pair, where a ball is on its own list."""
     lists = np.column_stack([np.arange(len(ball), dtype=np.int32), ball])
     shared = np.empty(ball.shape)
@@ -50,14 +51,14 @@ def _shared_neighbors(ball: Array) -> Array:
     return shared
 
 
-def _by_label(offsets: Array, labels: Array, weights: Array, count: int) -> csr_array:
+def _by_label(offsets: Int64s, labels: Int32s, weights: Int64s, count: int) -> csr_array:
     """Sum each row's weights by label, in order of label."""
     matrix = csr_array((weights, labels, offsets), shape=(len(offsets) - 1, count), copy=True)
     matrix.sum_duplicates()
     return matrix
 
 
-def vote(ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft: bool) -> Array:
+def vote(ties: Ties, labels: Int32s, count: int, fixed: Int64s, rounds: int, soft: bool) -> Int32s:
     """Give each ball the label that it is tied to most, the lowest on a draw, all at once.
 
     The balls `fixed` keep their labels. With `soft`, a ball's vote counts only as far as its label
@@ -81,7 +82,7 @@ def vote(ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft:
     return labels
 
 
-def link_groups(ties: Ties, labels: Array, count: int) -> Links:
+def link_groups(ties: Ties, labels: Int32s, count: int) -> Links:
     """Sum the ties between the `count` groups that `labels` names."""
     pairs = labels.astype(np.int64).repeat(np.diff(ties.offsets)) * count + labels[ties.targets]
     order = np.argsort(pairs)
@@ -89,7 +90,7 @@ def link_groups(ties: Ties, labels: Array, count: int) -> Links:
     return links_of(pairs[order[first]], np.add.reduceat(ties.weights[order], first), count)
 
 
-def links_of(pairs: Array, weights: Array, count: int) -> Links:
+def links_of(pairs: Int64s, weights: Int64s, count: int) -> Links:
     """Arrange rising, distinct keys source * count + target as rows."""
     offsets = pairs.searchsorted(np.arange(count + 1) * count)
     return Links(offsets, (pairs % count).astype(np.int32), weights)

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s, Reals
 from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.merging import as_linkage
 from gpu_lgbqpc.inputs.validation import check_count, check_noise_threshold
@@ -92,22 +92,22 @@ class AutoLGBQPC(BallClusterer):
         return self._hierarchy.n_neighbors
 
     @property
-    def candidate_counts_(self) -> Array:
+    def candidate_counts_(self) -> Int64s:
         return self._hierarchy.counts
 
     @property
-    def ball_basins_(self) -> Array:
+    def ball_basins_(self) -> Int32s:
         return self._hierarchy.basins.labels
 
     @property
-    def linkage_(self) -> Array:
+    def linkage_(self) -> Floats:
         return as_linkage(self._hierarchy.merges)
 
     @property
-    def outlier_scores_(self) -> Array:
+    def outlier_scores_(self) -> DeviceOrLazy:
         return self._by_row(self._result.outlier_scores(self._result.clusters.labels))
 
-    def _by_row(self, by_ball: Array) -> Array:
+    def _by_row(self, by_ball: Reals) -> DeviceOrLazy:
         membership = self._result.balls.membership
         if membership is None:
             raise AttributeError(
@@ -115,7 +115,7 @@ class AutoLGBQPC(BallClusterer):
             )
         return look_up(by_ball, membership)
 
-    def labels_for(self, n_clusters: int) -> Array:
+    def labels_for(self, n_clusters: int) -> DeviceOrLazy:
         """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
         if check_count("n_clusters", n_clusters) > self.n_basins_:
             raise ValueError(
@@ -125,6 +125,6 @@ class AutoLGBQPC(BallClusterer):
         clusters = self._hierarchy.clusters(self._result.balls.sizes, n_clusters)
         return self._by_row(self._result.with_noise(clusters.labels))
 
-    def score_outliers(self, X: Any) -> Array:
+    def score_outliers(self, X: Any) -> DeviceOrLazy:
         """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""
         return self._ask(Fitted.score_rows, X, np.float64, "outlier_score")

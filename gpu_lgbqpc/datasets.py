@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Int64s
 
 
-def rings(n_rows: int, seed: int = 0) -> tuple[Array, Array]:
+def rings(n_rows: int, seed: int = 0) -> tuple[Floats, Int64s]:
     """Draw three noisy concentric rings, shaped like the paper's CC-60K, and each row's ring."""
     rng = np.random.default_rng(seed)
     ring = rng.choice(3, n_rows, p=[8 / 15, 5 / 15, 2 / 15])
@@ -14,7 +14,7 @@ def rings(n_rows: int, seed: int = 0) -> tuple[Array, Array]:
     return np.c_[radius * np.cos(angle), radius * np.sin(angle)], ring
 
 
-def blobs(n_rows: int, n_features: int, count: int = 20, seed: int = 0) -> tuple[Array, Array]:
+def blobs(n_rows: int, n_features: int, count: int = 20, seed: int = 0) -> tuple[Floats, Int64s]:
     """Draw stretched Gaussian clusters of unequal size and spread, and each row's cluster."""
     rng = np.random.default_rng(seed)
     blob = rng.choice(count, n_rows, p=rng.dirichlet(np.full(count, 5.0)))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceInt32s
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, in_user_units
 from gpu_lgbqpc.inputs.validation import (
@@ -46,7 +46,7 @@ def sweep(
     n_neighbors: Iterable[int],
     *,
     backend: str = "auto",
-) -> Iterator[tuple[float, int, Array]]:
+) -> Iterator[tuple[float, int, DeviceInt32s]]:
     """Run `LGBQPC` at every pair of settings, with one tree and one neighbour search a penalty.
 
     Parameters
@@ -81,7 +81,7 @@ def _sweep(
     n_clusters: int,
     penalties: list[float],
     counts: list[int],
-) -> Iterator[tuple[float, int, Array]]:
+) -> Iterator[tuple[float, int, DeviceInt32s]]:
     with job.memory_guard(whole_fit=False):
         for penalty in penalties:
             balls = collect_balls(generator.tree, *generator.cut(penalty, n_clusters))

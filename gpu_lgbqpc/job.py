@@ -6,7 +6,8 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from cpu_fallback.records import Array, Projection, Router
+from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, DeviceReals, Int32s
+from cpu_fallback.records import Projection, Router
 from gpu_lgbqpc.backends.choice import bytes_needed, choose_backend
 from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_device, on_host
 from gpu_lgbqpc.balls.candidates import grow_candidates
@@ -48,7 +49,7 @@ class Job(RowSource, Protocol):
     def generator(self) -> BallGenerator:
         """Grow the tree of the paper's method."""
 
-    def label_rows(self, ball_labels: Array, membership: Array) -> Array:
+    def label_rows(self, ball_labels: Int32s, membership: DeviceOrLazy) -> DeviceOrLazy:
         """Give each row its ball's label, where X is."""
 
 
@@ -66,7 +67,7 @@ class MemoryJob:
         self.header = stand_in(self.shape[1], self.names) if self.on_device else X
         if self.backend.xp is np:
             self.matrix = on_host(self.matrix)
-        self.unreduced: Array = None
+        self.unreduced: DeviceReals | None = None
 
     def memory_guard(self, whole_fit: bool = True) -> AbstractContextManager[None]:
         """Explain a lack of memory in the body. Check beforehand if it is to hold a whole fit."""
@@ -106,28 +107,28 @@ class MemoryJob:
         cell = collect_balls(tree, cut, 0.0).membership
         return OnePart(self.backend, self.part(tree.scale, cell))
 
-    def part(self, scale: float, cell: Array) -> Part:
+    def part(self, scale: float, cell: DeviceInt32s) -> Part:
         return keyed_part(self.backend, self.matrix, scale, cell)
 
-    def membership(self, parts: Parts, _router: Router, _seeds: Seeds) -> Array:
+    def membership(self, parts: Parts, _router: Router, _seeds: Seeds) -> DeviceInt32s:
         return self.deliver(cast(OnePart, parts).part.ball)
 
     def generator(self) -> BallGenerator:
         return BallGenerator(grow_candidates(self.plant()))
 
-    def deliver(self, values: Array) -> Array:
+    def deliver(self, values: DeviceReals) -> DeviceReals:
         return on_device(values) if self.on_device else on_host(values)
 
     def balls(self, tree: Tree, cut: Cut, granularity: float) -> Balls:
         balls = collect_balls(tree, cut, granularity)
         return replace(balls, membership=self.deliver(balls.membership))
 
-    def label_rows(self, ball_labels: Array, membership: Array) -> Array:
+    def label_rows(self, ball_labels: Int32s, membership: DeviceInt32s) -> DeviceInt32s:
         if self.backend.xp is np:
             membership = on_host(membership)
         return self.deliver(self.backend.label_rows(ball_labels, membership))
 
-    def route(self, router: Router) -> Array:
+    def route(self, router: Router) -> DeviceInt32s:
         """Give the ball that each row reaches, on the back end."""
         self.refuse_non_finite()
         return reach_balls(self.backend, self.matrix, router)

@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+import tomllib
 
 import matplotlib as mpl
 import nbformat
@@ -72,3 +73,18 @@ def test_command_examples(page, monkeypatch, tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_diagram_matches_the_folders_and_the_checked_layers():
+    diagram = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("```")[1]
+    own = diagram.partition("gpu_lgbqpc/\n")[2].partition("cpu_fallback/")[0]
+    drawn = re.findall(r"(?<=  )(\w+)(?:/|\.py)", own)
+    found = [
+        path.stem
+        for path in (ROOT / "gpu_lgbqpc").iterdir()
+        if path.suffix == ".py" or (path / "__init__.py").exists()
+    ]
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
+    assert drawn == [name for layer in layers for name in layer.split(" | ")]
+    assert sorted([*drawn, "__init__"]) == sorted(found)

@@ -10,7 +10,7 @@ from benchmarks.paper import grid_for
 from benchmarks.report import table
 from benchmarks.study.store import Store
 from benchmarks.study.variants import VARIANTS, sweep_variant
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats
 from gpu_lgbqpc.model.scores import score
 
 # Mean NMI and ARI over D1-D40, from the paper's table of ablations.
@@ -27,7 +27,7 @@ PUBLISHED = {
 }
 
 
-def _grid(name: str, path: Path) -> Array:
+def _grid(name: str, path: Path) -> Floats:
     (X, truth), (penalties, counts) = load_dataset(path), grid_for(path)
     results = sweep_variant(VARIANTS[name], X, truth.max() + 1, penalties, counts)
     return np.reshape(
@@ -35,7 +35,7 @@ def _grid(name: str, path: Path) -> Array:
     )
 
 
-def grid_of(store: Store, name: str, path: Path) -> Array:
+def grid_of(store: Store, name: str, path: Path) -> Floats:
     """Give a variant's NMI and ARI at every setting; shape (penalties, neighbour counts, 2)."""
     return store.result(f"grid-{name}", path, partial(_grid, name))
 

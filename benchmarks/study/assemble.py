@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices, Int32s, Reals
 from gpu_lgbqpc.atomic import replacing
 from gpu_lgbqpc.tables.features import Choice, read_dataset
 from gpu_lgbqpc.tables.records import ReadOptions
@@ -56,14 +56,14 @@ def read_manifest() -> list[Entry]:
         return [Entry(**row) for row in csv.DictReader(file)]
 
 
-def checksum(X: Array, truth: Array) -> str:
+def checksum(X: Reals, truth: Indices) -> str:
     """Hash the values and the partition. Copies that differ only in their saving still match."""
     _, first, group = np.unique(truth, return_index=True, return_inverse=True)
     parts = np.asarray(X + 0.0, "<f8").tobytes(), first[group].astype("<i8").tobytes()
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
-def load_entry(entry: Entry, downloads: Path) -> tuple[Array, Array]:
+def load_entry(entry: Entry, downloads: Path) -> tuple[Floats, Int32s]:
     path = downloads / Path(entry.file).name
     if not path.exists():
         raise ValueError(

@@ -15,7 +15,7 @@ from benchmarks.report import table
 from benchmarks.study.ablations import grid_of
 from benchmarks.study.store import Store
 from benchmarks.study.variants import density_peaks
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices, Int32s, Int64s, Reals
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.model.scores import score
 
@@ -25,21 +25,21 @@ ROWS_PER_BLOCK = 500
 CLOSE = 0.5
 
 
-def _distance_blocks(X: Array) -> Iterator[Array]:
+def _distance_blocks(X: Reals) -> Iterator[Floats]:
     return (
         cdist(X[begin : begin + ROWS_PER_BLOCK], X) for begin in range(0, len(X), ROWS_PER_BLOCK)
     )
 
 
-def _diameter(X: Array) -> float:
+def _diameter(X: Reals) -> float:
     return max(block.max() for block in _distance_blocks(X))
 
 
-def kmeans(X: Array, count: int) -> Iterator[Array]:
+def kmeans(X: Reals, count: int) -> Iterator[Indices]:
     return (KMeans(count, n_init=1, random_state=seed).fit_predict(X) for seed in range(SEEDS))
 
 
-def spectral(X: Array, count: int) -> Iterator[Array]:
+def spectral(X: Reals, count: int) -> Iterator[Indices]:
     k = int(math.log2(len(X))) + 1
     # Factorising the graph of many rows in many dimensions fills it in.
     solver = "lobpcg" if len(X) * X.shape[1] > 100_000 else "arpack"
@@ -53,14 +53,14 @@ def spectral(X: Array, count: int) -> Iterator[Array]:
     yield labels
 
 
-def dbscan(X: Array, _count: int) -> Iterator[Array]:
+def dbscan(X: Reals, _count: int) -> Iterator[Int64s]:
     """Radii of 0.01 to 0.3 diameters, and 2d rows for a core point. Noise counts as one group."""
     diameter = _diameter(X)
     for step in range(1, 31):
         yield DBSCAN(diameter * step / 100, min_samples=2 * X.shape[1]).fit_predict(X)
 
 
-def dpc(X: Array, count: int) -> Iterator[Array]:
+def dpc(X: Reals, count: int) -> Iterator[Int32s]:
     """Density peaks with the cut-off kernel, at 0.02 to 0.5 diameters. Each row is a ball."""
     cutoffs = _diameter(X) * np.arange(1, 26) / 50
     within = [
@@ -75,7 +75,7 @@ def dpc(X: Array, count: int) -> Iterator[Array]:
 
 
 # Each with the way that its runs are summed up: the mean over seeds, or the best of a grid.
-MEASURED: dict[str, tuple[Callable[[Array, int], Iterator[Array]], Callable[..., Array]]] = {
+MEASURED: dict[str, tuple[Callable[[Reals, int], Iterator[Indices]], Callable[..., Floats]]] = {
     "kmeans++": (kmeans, np.mean),
     "SC": (spectral, np.mean),
     "DBSCAN": (dbscan, np.max),
@@ -83,13 +83,13 @@ MEASURED: dict[str, tuple[Callable[[Array, int], Iterator[Array]], Callable[...,
 }
 
 
-def measure(name: str, path: Path) -> Array:
+def measure(name: str, path: Path) -> Floats:
     """Give a baseline's NMI and ARI on one set."""
     (X, truth), (method, summary) = load_dataset(path), MEASURED[name]
     return summary([score(truth, labels) for labels in method(X, truth.max() + 1)], axis=0)
 
 
-def measured_scores(store: Store) -> dict[str, Array]:
+def measured_scores(store: Store) -> dict[str, Floats]:
     """Give each measured algorithm's scores on D1-D38; shape (sets, 2)."""
     files = dataset_files("paper")
     found = {

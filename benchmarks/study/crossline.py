@@ -12,7 +12,7 @@ from benchmarks.data import load_dataset, paper_files, paper_number, published_s
 from benchmarks.paper import grid_for
 from benchmarks.report import table
 from benchmarks.study.store import Store
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices
 from gpu_lgbqpc import plot
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.balls.candidates import Candidates, cost_per_ball, grow_candidates
@@ -38,8 +38,8 @@ def by_largest_radius(candidates: Candidates) -> Callable[[float], float]:
 
 
 def best_of(
-    X: Array, truth: Array, penalties: Array, level: Level | None = None
-) -> tuple[float, Array]:
+    X: Floats, truth: Indices, penalties: Floats, level: Level | None = None
+) -> tuple[float, Indices]:
     """Give the best NMI over the grid, and its labels. `level` replaces the choice of gamma."""
     tree = plant(get_backend("numba"), X)
     generator, results = BallGenerator(grow_candidates(tree)), []

@@ -11,20 +11,20 @@ from scipy import stats
 from benchmarks.data import published_scores
 from benchmarks.report import table
 from benchmarks.study.store import Store
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats
 
 SIGNIFICANCE = 0.05
 SETS = [f"D{number}" for number in range(1, 39)]
 
 
 class Ranking(NamedTuple):
-    ranks: Array  # Each algorithm's mean; 1 is best.
+    ranks: Floats  # Each algorithm's mean; 1 is best.
     statistic: float  # Iman and Davenport's F form, which the paper uses.
     critical_value: float
     critical_difference: float
 
 
-def rank(scores: Array) -> Ranking:
+def rank(scores: Floats) -> Ranking:
     """Test scores of shape (sets, algorithms). As in the paper, there is no correction for ties."""
     n, k = scores.shape
     ranks = stats.rankdata(-scores, axis=1).mean(axis=0)

@@ -35,7 +35,7 @@ def run(store: Store) -> str:
         draw_grid(
             below,
             [
-                (penalties[row], counts[column], value)
+                (float(penalties[row]), int(counts[column]), value)
                 for (row, column), value in np.ndenumerate(nmi)
             ],
             "NMI",

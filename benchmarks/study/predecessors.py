@@ -4,12 +4,12 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.data import dataset_files, load_dataset, paper_number, published_scores
 from benchmarks.report import table
 from benchmarks.study.store import Store
 from benchmarks.study.variants import density_peaks, gb_pojg, gbdpc_density, plain_balls
-from cpu_fallback.records import Array
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.model.scores import score
 
@@ -17,7 +17,7 @@ from gpu_lgbqpc.model.scores import score
 GAMMAS, DELTAS = (0, 1, 2, 5, 10, 20, 50), np.arange(1, 11) / 10
 
 
-def _measure(path: Path) -> Array:
+def _measure(path: Path) -> ArrayLike:
     X, truth = load_dataset(path)
     count = int(truth.max()) + 1
 

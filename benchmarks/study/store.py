@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats
 from gpu_lgbqpc.atomic import replacing
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -27,7 +28,7 @@ class Store:
         self.folder = folder
         (folder / "cache").mkdir(parents=True, exist_ok=True)
 
-    def result(self, name: str, data: Path, compute: Callable[[Path], Array]) -> Array:
+    def result(self, name: str, data: Path, compute: Callable[[Path], ArrayLike]) -> Floats:
         """Give `compute(data)`, from the cache if the same code has met the same data."""
         digest = hashlib.sha256(_code_digest() + data.read_bytes()).hexdigest()[:12]
         path = self.folder / "cache" / f"{name}-{data.stem}-{digest}.npy"

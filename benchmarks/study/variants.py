@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.balls.abnormal import Limits, Rule, limits_of, one_deviation
 from gpu_lgbqpc.balls.candidates import grow_candidates
@@ -22,7 +22,7 @@ BACKEND = "numba"
 NO_DENSITY, FULL_DENSITY = 1e-200, 1e200
 
 
-def wide_and_sparse(_max_radius: Array, radius: Array, size: Array) -> Limits:
+def wide_and_sparse(_max_radius: Floats, radius: Floats, size: Reals) -> Limits:
     """GB-POJG's rule for abnormal balls."""
     return Limits(math.inf, 2 * radius.mean(), size.mean() / 2)
 
@@ -34,17 +34,17 @@ def wider_than(factor: float) -> Rule:
     )
 
 
-def either_rule(*reference: Array) -> Limits:
+def either_rule(*reference: Reals) -> Limits:
     return wide_and_sparse(*reference)._replace(max_radius=wider_than(2)(*reference).max_radius)
 
 
-def gbdpc_density(balls: Balls, of_a_point: float = NO_DENSITY) -> Array:
+def gbdpc_density(balls: Balls, of_a_point: float = NO_DENSITY) -> Floats:
     """Give size / (r * r_max ** 2). The paper leaves open what a ball with no radius gets."""
     volume = balls.radii * balls.max_radii**2
     return np.divide(balls.sizes, volume, out=np.full(len(balls), of_a_point), where=volume > 0)
 
 
-def decide_directly(neighborhood: Neighborhood, density: Array) -> Decision:
+def decide_directly(neighborhood: Neighborhood, density: Floats) -> Decision:
     """Find each ball's nearest denser ball in a straight line, with no graph."""
     balls = np.delete(np.arange(len(density)), density.argmax())
     parent, delta = np.full(len(density), -1), np.full(len(density), np.inf)
@@ -58,7 +58,7 @@ class Variant(NamedTuple):
     change: str
     rule: Rule = one_deviation
     divides_abnormal_leaves: bool = True
-    density: Callable[[Balls], Array] | None = None
+    density: Callable[[Balls], Floats] | None = None
     is_geodesic: bool = True
 
 
@@ -79,8 +79,8 @@ VARIANTS = {
 
 
 def sweep_variant(
-    variant: Variant, X: Array, n_clusters: int, penalties: Iterable[float], counts: Array
-) -> Iterator[Array]:
+    variant: Variant, X: Reals, n_clusters: int, penalties: Iterable[float], counts: Int64s
+) -> Iterator[Int32s]:
     """Yield the labels at each setting, in the order of `gpu_lgbqpc.sweep`."""
     tree = plant(get_backend(BACKEND), X)
     candidates = grow_candidates(
@@ -102,19 +102,19 @@ def sweep_variant(
             yield find_basins(neighborhood, decision, n_clusters).labels[balls.membership]
 
 
-def gb_pojg(X: Array, gamma: float, delta: float, least: int = 1) -> Balls:
+def gb_pojg(X: Reals, gamma: float, delta: float, least: int = 1) -> Balls:
     """GB-POJG: leaves of delta * sqrt(n) rows, quality C * exp(-gamma r), no penalty."""
     tree = plant(get_backend(BACKEND), X)
     candidates = grow_candidates(tree, max(1, int(delta * math.sqrt(len(X)))), rule=None)
     known = slice(candidates.count)
     cut = best_cut(
-        candidates, tree.nodes.coverage[known] * np.exp(-gamma * tree.nodes.radius[known])
+        candidates, np.exp(-gamma * tree.nodes.radius[known]) * tree.nodes.coverage[known]
     )
     cut = ensure_count(tree, repair(tree, cut, limits_of(tree, cut.balls, wide_and_sparse)), least)
     return collect_balls(tree, in_tree_order(tree, cut), gamma)
 
 
-def plain_balls(X: Array, least: int = 1) -> Balls:
+def plain_balls(X: Reals, least: int = 1) -> Balls:
     """Divide until no ball has more than sqrt(n) rows, and do nothing else."""
     tree = plant(get_backend(BACKEND), X)
     candidates = grow_candidates(tree, math.isqrt(len(X)), rule=None)
@@ -122,7 +122,7 @@ def plain_balls(X: Array, least: int = 1) -> Balls:
     return collect_balls(tree, in_tree_order(tree, cut), 0.0)
 
 
-def density_peaks(balls: Balls, density: Array, n_clusters: int) -> Array:
+def density_peaks(balls: Balls, density: Floats, n_clusters: int) -> Int32s:
     """Cluster by density peaks and centre distances. With `gbdpc_density` this is GBDPC."""
     neighborhood = Neighborhood(get_backend(BACKEND), balls, 1, by_gap=False)
     return find_basins(neighborhood, decide_directly(neighborhood, density), n_clusters).labels[

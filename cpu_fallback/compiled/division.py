@@ -6,9 +6,10 @@ This fuses the passes that `gpu_lgbqpc.balls.division` runs one after another.
 import numpy as np
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
+from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.compiled import passes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.records import Array, Nodes
+from cpu_fallback.records import Nodes
 
 
 @helper
@@ -25,7 +26,7 @@ def _sum_scale(size: int, reach: float) -> float:
 
 @helper
 def _measure(
-    blocks: Array, nodes: Nodes, node: int, anchor: Array, reach: float, sums: Array
+    blocks: Floats, nodes: Nodes, node: int, anchor: Floats, reach: float, sums: Int64s
 ) -> None:
     start, size, center = nodes.start[node], nodes.size[node], nodes.center[node]
     if reach < LEAST_REACH:
@@ -53,13 +54,13 @@ def _measure(
 
 @helper
 def _divide(
-    blocks: Array,
-    order: Array,
+    blocks: Floats,
+    order: Reals,
     nodes: Nodes,
-    parents: Array,
-    children: Array,
-    sides: Array,
-    sums: Array,
+    parents: Int64s,
+    children: Int64s,
+    sides: Int64s,
+    sums: Int64s,
 ) -> None:
     for slot in range(len(parents)):
         parent = parents[slot]
@@ -78,13 +79,13 @@ def _divide(
 
 @kernel
 def divide_whole_balls(
-    blocks: Array,
-    order: Array,
+    blocks: Floats,
+    order: Reals,
     nodes: Nodes,
-    parents: Array,
-    children: Array,
-    sides: Array,
-    sums: Array,
+    parents: Int64s,
+    children: Int64s,
+    sides: Int64s,
+    sums: Int64s,
 ) -> None:
     """Divide each parent, and fill in the two nodes that begin at its entry of `children`."""
     # The branches look alike, and the compiler drops every loop over features from the first.

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpu_fallback.arrays import Floats, Indices, Int32s
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.geodesic import geodesic_distances
-from cpu_fallback.records import Array, Denser, Graph
+from cpu_fallback.records import Denser, Graph
 
 __all__ = ["geodesic_distances", "nearest_denser"]
 
@@ -16,15 +17,15 @@ HUB_DEGREE = 96
 
 
 class Scratch(NamedTuple):
-    distance: Array  # (p,) infinite between searches
-    touched: Array  # (p + 1,) the balls whose distance is set
-    keys: Array  # (edges + 2,) a binary heap from index 1, which may hold stale entries
-    balls: Array  # (edges + 2,)
+    distance: Floats  # (p,) infinite between searches
+    touched: Indices  # (p + 1,) the balls whose distance is set
+    keys: Floats  # (edges + 2,) a binary heap from index 1, which may hold stale entries
+    balls: Indices  # (edges + 2,)
     shortest: float  # the length of the shortest edge
 
 
 @helper
-def _is_denser(density: Array, ball: int, other: int) -> bool:
+def _is_denser(density: Floats, ball: int, other: int) -> bool:
     own, others = density[ball], density[other]
     return (own > others) | ((own == others) & (ball < other))
 
@@ -56,7 +57,7 @@ def _drop_least(scratch: Scratch, size: int) -> None:
 
 
 @helper
-def _search(graph: Graph, density: Array, source: int, scratch: Scratch) -> tuple[float, int]:
+def _search(graph: Graph, density: Floats, source: int, scratch: Scratch) -> tuple[float, int]:
     shortest = scratch.shortest
     distance, touched, own_density = scratch.distance, scratch.touched, density[source]
     # The nearest denser neighbour bounds the search from the start.
@@ -106,12 +107,12 @@ def _search(graph: Graph, density: Array, source: int, scratch: Scratch) -> tupl
 @kernel
 def _search_range(
     graph: Graph,
-    density: Array,
+    density: Floats,
     begin: int,
     end: int,
     scratch: Scratch,
-    delta: Array,
-    parent: Array,
+    delta: Floats,
+    parent: Int32s,
 ) -> None:
     for source in range(begin, end):
         delta[source], parent[source] = _search(graph, density, source, scratch)
@@ -128,7 +129,7 @@ def _sort_hubs(graph: Graph) -> None:
         )
 
 
-def nearest_denser(graph: Graph, density: Array) -> Denser:
+def nearest_denser(graph: Graph, density: Floats) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
     n_balls, n_edges = len(density), len(graph.targets)
     delta, parent = np.empty(n_balls), np.empty(n_balls, np.int32)

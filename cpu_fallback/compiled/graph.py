@@ -3,12 +3,13 @@
 import numpy as np
 
 from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
+from cpu_fallback.arrays import Floats, Int32s, Int64s
 from cpu_fallback.compiled.jit import kernel
-from cpu_fallback.records import Array, Graph, Neighbors
+from cpu_fallback.records import Graph, Neighbors
 
 
 @kernel
-def _list_one_way(neighbors: Array, degree: Array, one_way: Array) -> int:
+def _list_one_way(neighbors: Int32s, degree: Int64s, one_way: Int32s) -> int:
     """List the slots of neighbours that do not name the ball in return, and count their edges."""
     n_balls, k = neighbors.shape
     count = 0
@@ -25,7 +26,7 @@ def _list_one_way(neighbors: Array, degree: Array, one_way: Array) -> int:
 
 @kernel
 def _fill_edges(
-    neighbors: Neighbors, radii: Array, one_way: Array, degree: Array, graph: Graph
+    neighbors: Neighbors, radii: Floats, one_way: Int32s, degree: Int64s, graph: Graph
 ) -> None:
     n_balls, k = neighbors.ball.shape
     for ball in range(n_balls):
@@ -45,13 +46,9 @@ def _fill_edges(
         graph.targets[back], graph.lengths[back] = ball, graph.lengths[edge]
 
 
-def _contiguous(neighbors: Neighbors) -> Neighbors:
-    return Neighbors(*(np.ascontiguousarray(part) for part in neighbors))
-
-
-def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
+def ball_graph(neighbors: Neighbors, radii: Floats) -> Graph:
     """Join each ball to its neighbours, in both directions."""
-    neighbors = _contiguous(neighbors)
+    neighbors = neighbors.contiguous()
     n_balls, k = neighbors.ball.shape
     degree, one_way = np.full(n_balls, k), np.empty((n_balls * k, 2), np.int32)
     count = _list_one_way(neighbors.ball, degree, one_way)
@@ -62,7 +59,7 @@ def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
 
 
 @kernel
-def _divide_by_neighbors(quality: Array, neighbors: Array, relative: Array) -> None:
+def _divide_by_neighbors(quality: Floats, neighbors: Int32s, relative: Floats) -> None:
     n_balls, k = neighbors.shape
     for ball in range(n_balls):
         total = 0.0
@@ -71,7 +68,7 @@ def _divide_by_neighbors(quality: Array, neighbors: Array, relative: Array) -> N
         relative[ball] = quality[ball] / (total / k)
 
 
-def relative_quality(quality: Array, neighbors: Neighbors) -> Array:
+def relative_quality(quality: Floats, neighbors: Neighbors) -> Floats:
     """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
     relative = np.empty_like(quality)
     _divide_by_neighbors(quality, np.ascontiguousarray(neighbors.ball), relative)

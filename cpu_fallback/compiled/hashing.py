@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from cpu_fallback.arrays import Int64s, Reals, Words
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import float_chunks
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.hashing import MIXERS, random_words
-from cpu_fallback.records import Array
 
 
 @kernel
-def _hash_rows(rows: Array, keys: Array, hashes: Array) -> None:
+def _hash_rows(rows: Reals, keys: Words, hashes: Int64s) -> None:
     for row in range(len(rows)):
         word = np.uint64(0)
         for feature in range(len(keys)):
@@ -22,7 +22,7 @@ def _hash_rows(rows: Array, keys: Array, hashes: Array) -> None:
         hashes[row] = (word ^ (word >> np.uint64(31))) >> np.uint64(1)
 
 
-def hash_rows(X: Array) -> Array:
+def hash_rows(X: Reals) -> Int64s:
     """Give each row an int64 of 63 bits. Equal values of any type hash alike."""
     keys, hashes = random_words(X.shape[1]), np.empty(len(X), np.int64)
 

@@ -7,7 +7,7 @@ operator stands for itself in every lane. Each operation rounds as its scalar fo
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -16,6 +16,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 NARROW, WIDE = 8, 16
 I32 = ir.IntType(32)
+# A `Lanes` value, which exists only in compiled code.
+Vector: TypeAlias = Any
 
 
 class Lanes(types.Type):

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cpu_fallback.arrays import Floats, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.lanes import NARROW
 from cpu_fallback.compiled.passes import value_at
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Array
 
 VALUES_PER_CHUNK = 2**18
 CACHE_LINE, HUGE_PAGE = 64, 2**21
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
+def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Reals:
     """Allocate on a cache line, which no vector then straddles, or if large on whole huge pages."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     unit = HUGE_PAGE if size >= HUGE_PAGE else CACHE_LINE
@@ -25,16 +25,16 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
-def read_only(array: Array, dtype: type = np.float64) -> Array:
+def read_only(array: Reals, dtype: type = np.float64) -> Reals:
     """View an array as read-only and C-ordered, so that one compiled form serves all."""
-    view: Array = np.require(array, dtype, ["C", "A", "E"]).view()
+    view: Reals = np.require(array, dtype, ["C", "A", "E"]).view()
     view.flags.writeable = False
     return view
 
 
 def float_chunks(
-    X: Array, begin: int, end: int, narrow: bool = False
-) -> Iterator[tuple[int, Array]]:
+    X: Reals, begin: int, end: int, narrow: bool = False
+) -> Iterator[tuple[int, Reals]]:
     """Yield (first row, rows) as float64, or with `narrow` as float32 if that loses nothing."""
     step = NARROW * max(1, VALUES_PER_CHUNK // (NARROW * X.shape[1]))
     dtype = np.float32 if narrow and np.can_cast(X.dtype, np.float32) else np.float64
@@ -43,7 +43,9 @@ def float_chunks(
 
 
 @kernel
-def _copy_to_blocks(chunk: Array, first: int, blocks: Array, order: Array, extremes: Array) -> None:
+def _copy_to_blocks(
+    chunk: Floats, first: int, blocks: Floats, order: Reals, extremes: Floats
+) -> None:
     """Copy, and widen `extremes` (2, d, 8). The last row repeats to fill its block."""
     n_rows, n_features = chunk.shape
     for block in range((n_rows + 7) >> 3):
@@ -66,13 +68,13 @@ def _copy_to_blocks(chunk: Array, first: int, blocks: Array, order: Array, extre
 
 
 @kernel
-def copy_from_blocks(blocks: Array, matrix: Array) -> None:
+def copy_from_blocks(blocks: Floats, matrix: Floats) -> None:
     for row in range(len(matrix)):
         for feature in range(matrix.shape[1]):
             matrix[row, feature] = value_at(blocks, row, feature)
 
 
-def to_blocks(X: Array) -> tuple[Array, Array, tuple[Array, Array]]:
+def to_blocks(X: Reals) -> tuple[Floats, Reals, tuple[Floats, Floats]]:
     """Give the blocks, the row at each position, and each feature's least and greatest value."""
     n_rows, n_features = X.shape
     blocks = aligned_empty((-(-n_rows // NARROW), n_features, NARROW))

@@ -5,26 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback import dendrogram
+from cpu_fallback.arrays import Floats, Int64s
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.dendrogram import SPREAD_LEAVES, Layout, Walks
-from cpu_fallback.records import Array, Links
+from cpu_fallback.records import Links
 
 
 class Groups(NamedTuple):
     """Each group's links as a chain. A merge joins two chains, and a later scan tidies them."""
 
-    mass: Array
-    root: Array  # The way to the group that this one is part of.
-    head: Array  # The first link, or -1.
-    tail: Array
-    seen: Array  # The link to each group during a scan, and else -1.
-    following: Array  # By link.
-    targets: Array
-    weights: Array
+    mass: Floats
+    root: Int64s  # The way to the group that this one is part of.
+    head: Int64s  # The first link, or -1.
+    tail: Int64s
+    seen: Int64s  # The link to each group during a scan, and else -1.
+    following: Int64s  # By link.
+    targets: Int64s
+    weights: Int64s
 
 
 @helper
-def _root_of(root: Array, group: int) -> int:
+def _root_of(root: Int64s, group: int) -> int:
     while root[group] != group:
         root[group] = root[root[group]]
         group = root[group]
@@ -68,7 +69,7 @@ def _strongest(groups: Groups, group: int) -> tuple[float, int, int]:
 
 
 @kernel
-def _merge(groups: Groups, n_groups: int, pairs: Array, ties: Array) -> int:
+def _merge(groups: Groups, n_groups: int, pairs: Int64s, ties: Int64s) -> int:
     count = 0
     for start in range(n_groups):
         if groups.root[start] != start:
@@ -91,7 +92,7 @@ def _merge(groups: Groups, n_groups: int, pairs: Array, ties: Array) -> int:
     return count
 
 
-def merge_groups(links: Links, mass: Array) -> tuple[Array, Array]:
+def merge_groups(links: Links, mass: Floats) -> tuple[Int64s, Int64s]:
     """Merge groups that are each other's most strongly tied: see `cpu_fallback.merging`."""
     n_groups, following = len(mass), np.arange(1, len(links.targets) + 1)
     following[links.offsets[1:] - 1] = -1
@@ -105,11 +106,13 @@ def merge_groups(links: Links, mass: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _spread_along(pairs: Array, layout: Layout, centers: Array, mass: Array, spread: Array) -> None:
+def _spread_along(
+    pairs: Int64s, layout: Layout, centers: Floats, mass: Floats, spread: Floats
+) -> None:
     for merge in range(len(pairs)):
         first, second = centers[pairs[merge, 0]], centers[pairs[merge, 1]]
         for side in pairs[merge]:
-            begin, count, own = layout.start[side], layout.count[side], centers[side]
+            begin, count, own = layout.start[side], layout.size[side], centers[side]
             squares = total = 0.0
             for place in range(begin, begin + count, -(-count // SPREAD_LEAVES)):
                 leaf, along = layout.leaves[place], 0.0

@@ -4,36 +4,37 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpu_fallback.arrays import Float32s, Floats, Int32s, Int64s
 from cpu_fallback.boxes import Rough, rough_centers
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import WIDE, fill_wide, load_wide
+from cpu_fallback.compiled.lanes import WIDE, Vector, fill_wide, load_wide
 from cpu_fallback.compiled.layout import aligned_empty
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Array, Neighbors
+from cpu_fallback.records import Neighbors
 
 
 class Index(NamedTuple):
-    centers: Array
-    radii: Array
-    density: Array  # Empty, or only denser balls count.
-    low: Array  # (nodes, d)
-    high: Array  # (nodes, d)
-    box_radius: Array  # (nodes,) the largest radius in the box
+    centers: Floats
+    radii: Floats
+    density: Floats  # Empty, or only denser balls count.
+    low: Floats  # (nodes, d)
+    high: Floats  # (nodes, d)
+    box_radius: Floats  # (nodes,) the largest radius in the box
     leaf_size: int
 
 
 class Group(NamedTuple):
     """Scratch for sixteen queries. The last axis is the lane."""
 
-    ball: Array
-    centers: Array
-    rough: Array
-    radius: Array
-    slack: Array
-    density: Array
-    gaps: Array  # (k, 16) rising
-    found: Array  # (k, 16)
+    ball: Int64s
+    centers: Floats
+    rough: Float32s
+    radius: Floats
+    slack: Floats
+    density: Floats
+    gaps: Floats  # (k, 16) rising
+    found: Int64s  # (k, 16)
 
 
 @kernel
@@ -55,7 +56,7 @@ def _fill_boxes(index: Index) -> None:
 
 
 @helper
-def _gap_to_beat(group: Group) -> Array:
+def _gap_to_beat(group: Group) -> Vector:
     return load_wide(group.gaps, (len(group.gaps) - 1) * WIDE)
 
 
@@ -73,7 +74,7 @@ def _box_matters(index: Index, group: Group, node: int) -> bool:
 
 
 @helper
-def _comes_before(group: Group, slot: int, gap: Array, ball: int) -> Array:
+def _comes_before(group: Group, slot: int, gap: Vector, ball: int) -> Vector:
     held = load_wide(group.gaps, slot * WIDE)
     return (gap < held) | ((gap == held) & (load_wide(group.found, slot * WIDE) > ball))
 
@@ -108,7 +109,7 @@ def _offer(index: Index, group: Group, ball: int) -> None:
 
 
 @helper
-def _add_square(values: Array, value: float, total: Array) -> Array:
+def _add_square(values: Vector, value: float, total: Vector) -> Vector:
     difference = values - value
     return lanes.multiply_add(difference, difference, total)
 
@@ -146,7 +147,7 @@ def _scan_leaf(index: Index, rough: Rough, group: Group, leaf: int) -> None:
 
 
 @helper
-def _start_group(index: Index, rough: Rough, group: Group, queries: Array) -> None:
+def _start_group(index: Index, rough: Rough, group: Group, queries: Int64s) -> None:
     for lane in range(WIDE):  # Spare lanes repeat the last query.
         query = group.ball[lane] = queries[min(lane, len(queries) - 1)]
         group.radius[lane], group.slack[lane] = index.radii[query], rough.slack[query]
@@ -160,7 +161,7 @@ def _start_group(index: Index, rough: Rough, group: Group, queries: Array) -> No
 
 
 @helper
-def _finish_group(index: Index, group: Group, found: Array, distances: Array) -> None:
+def _finish_group(index: Index, group: Group, found: Int32s, distances: Floats) -> None:
     for lane in range(min(WIDE, len(found))):
         for slot in range(len(group.found)):
             ball, squared = np.uintp(group.found[slot, lane]), 0.0
@@ -172,7 +173,7 @@ def _finish_group(index: Index, group: Group, found: Array, distances: Array) ->
 
 @kernel
 def _search_groups(
-    index: Index, rough: Rough, group: Group, queries: Array, found: Array, distances: Array
+    index: Index, rough: Rough, group: Group, queries: Int64s, found: Int32s, distances: Floats
 ) -> None:
     n_leaves = len(index.low) // 2
     for first in range(0, len(queries), WIDE):
@@ -194,7 +195,7 @@ def _search_groups(
         _finish_group(index, group, found[first:], distances[first:])
 
 
-def _search(centers: Array, radii: Array, density: Array, queries: Array, k: int) -> Neighbors:
+def _search(centers: Floats, radii: Floats, density: Floats, queries: Int64s, k: int) -> Neighbors:
     n_balls, n_features = centers.shape
     leaf_size = WIDE * min(4, 1 + n_features // 8)
     n_nodes = 2 << ((n_balls - 1) // leaf_size).bit_length()
@@ -223,11 +224,13 @@ def _search(centers: Array, radii: Array, density: Array, queries: Array, k: int
     return result
 
 
-def nearest_balls(centers: Array, radii: Array, k: int) -> Neighbors:
+def nearest_balls(centers: Floats, radii: Floats, k: int) -> Neighbors:
     """Find each ball's `k` others of least gap, for 1 <= k < p."""
     return _search(centers, radii, np.empty(0), np.arange(len(radii)), k)
 
 
-def nearest_denser_anywhere(centers: Array, radii: Array, density: Array, queries: Array) -> Array:
+def nearest_denser_anywhere(
+    centers: Floats, radii: Floats, density: Floats, queries: Int64s
+) -> Int32s:
     """Find the denser ball of least gap for rising `queries`, none of them the densest."""
     return _search(centers, radii, density, queries, 1).ball[:, 0]

@@ -4,12 +4,17 @@ Rows lie in `blocks` of shape (n / 8, d, 8), so a ball is one run of memory in a
 reads whole blocks and masks the lanes outside its range.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
+from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper
-from cpu_fallback.compiled.lanes import NARROW, fill, load, where
-from cpu_fallback.records import Array
+from cpu_fallback.compiled.lanes import NARROW, Vector, fill, load, where
+
+# Each lane's largest value, and the first and the last block to have it.
+Record: TypeAlias = tuple[Vector, Vector, Vector]
 
 
 @helper
@@ -18,29 +23,29 @@ def block_range(start: int, stop: int) -> tuple[int, int]:
 
 
 @helper
-def live_lanes(block: int, start: int, stop: int) -> Array:
+def live_lanes(block: int, start: int, stop: int) -> Vector:
     position = lanes.lane_numbers() + block * NARROW
     return (position >= start) & (position < stop)
 
 
 @helper
-def feature_lanes(blocks: Array, block: int, feature: int) -> Array:
+def feature_lanes(blocks: Floats, block: int, feature: int) -> Vector:
     return load(blocks, (block * blocks.shape[1] + feature) * NARROW)
 
 
 @helper
-def value_at(blocks: Array, position: int, feature: int) -> float:
+def value_at(blocks: Floats, position: int, feature: int) -> float:
     return blocks[np.uintp(position >> 3), np.uintp(feature), position & 7]
 
 
 @helper
-def copy_row(blocks: Array, position: int, row: Array) -> None:
+def copy_row(blocks: Floats, position: int, row: Floats) -> None:
     for feature in range(blocks.shape[1]):
         row[feature] = value_at(blocks, position, feature)
 
 
 @helper
-def squared_distances(blocks: Array, block: int, point: Array, offset: Array | None) -> Array:
+def squared_distances(blocks: Floats, block: int, point: Floats, offset: Floats | None) -> Floats:
     """Give the squared lengths of (row - point) - offset."""
     squared = fill(0.0)
     for feature in range(blocks.shape[1]):
@@ -52,13 +57,12 @@ def squared_distances(blocks: Array, block: int, point: Array, offset: Array | N
 
 
 @helper
-def _no_record() -> tuple[Array, Array, Array]:
-    """Start a record of each lane's largest value, and the first and last block to have it."""
+def _no_record() -> Record:
     return fill(-1.0), fill(0), fill(0)
 
 
 @helper
-def _update(record: tuple[Array, Array, Array], squared: Array, block: int) -> Array:
+def _update(record: Record, squared: Vector, block: int) -> Record:
     best, first, last = record
     return (
         lanes.maximum(squared, best),
@@ -68,7 +72,7 @@ def _update(record: tuple[Array, Array, Array], squared: Array, block: int) -> A
 
 
 @helper
-def _precedes(blocks: Array, position: int, other: int) -> bool:
+def _precedes(blocks: Floats, position: int, other: int) -> bool:
     for feature in range(blocks.shape[1]):
         own, others = value_at(blocks, position, feature), value_at(blocks, other, feature)
         if own != others:
@@ -78,7 +82,13 @@ def _precedes(blocks: Array, position: int, other: int) -> bool:
 
 @helper
 def _farthest(
-    blocks: Array, start: int, stop: int, point: Array, offset: Array, record: Array, row: Array
+    blocks: Floats,
+    start: int,
+    stop: int,
+    point: Floats,
+    offset: Floats,
+    record: Record,
+    row: Floats,
 ) -> float:
     """Copy the farthest row to `row`, the least of them on a tie; give its squared distance."""
     best, first, last = record
@@ -102,7 +112,7 @@ def _farthest(
 
 @helper
 def sum_offsets(
-    blocks: Array, start: int, stop: int, anchor: Array, scale: float, square: bool, sums: Array
+    blocks: Floats, start: int, stop: int, anchor: Floats, scale: float, square: bool, sums: Int64s
 ) -> None:
     """Sum each feature's offsets from `anchor`, or their squares, into int64 `sums`."""
     n_features = blocks.shape[1]
@@ -124,7 +134,13 @@ def sum_offsets(
 
 @helper
 def sum_distances(
-    blocks: Array, start: int, stop: int, anchor: Array, offset: Array, scale: float, alpha: Array
+    blocks: Floats,
+    start: int,
+    stop: int,
+    anchor: Floats,
+    offset: Floats,
+    scale: float,
+    alpha: Floats,
 ) -> tuple[int, float]:
     """Give the scaled sum of distances to the centre and the largest square; write `alpha`."""
     total, record = fill(0), _no_record()
@@ -138,14 +154,14 @@ def sum_distances(
 
 @helper
 def cover(
-    blocks: Array,
+    blocks: Floats,
     start: int,
     stop: int,
-    anchor: Array,
-    offset: Array,
+    anchor: Floats,
+    offset: Floats,
     limit: float,
-    alpha: Array,
-    beta: Array,
+    alpha: Floats,
+    beta: Floats,
 ) -> tuple[int, float]:
     """Give the coverage and the largest squared distance to `alpha`; write `beta`."""
     coverage, record = 0, _no_record()
@@ -164,7 +180,7 @@ def cover(
 
 
 @helper
-def swap_rows(blocks: Array, order: Array, first: int, second: int) -> None:
+def swap_rows(blocks: Floats, order: Reals, first: int, second: int) -> None:
     block, lane = np.uintp(first >> 3), first & 7
     other_block, other_lane = np.uintp(second >> 3), second & 7
     for feature in range(blocks.shape[1]):
@@ -177,7 +193,7 @@ def swap_rows(blocks: Array, order: Array, first: int, second: int) -> None:
 
 @helper
 def split(
-    blocks: Array, order: Array, start: int, stop: int, alpha: Array, beta: Array, sides: Array
+    blocks: Floats, order: Reals, start: int, stop: int, alpha: Floats, beta: Floats, sides: Int64s
 ) -> tuple[int, float, float]:
     """Move alpha's rows to the front. Give their count and the reach of each side.
 
@@ -207,7 +223,7 @@ def split(
 
 
 @helper
-def _swap_misplaced(blocks: Array, order: Array, start: int, middle: int, sides: Array) -> None:
+def _swap_misplaced(blocks: Floats, order: Reals, start: int, middle: int, sides: Int64s) -> None:
     """Pair each beta row before `middle` with the next alpha row after it."""
     origin = start & ~7
     front, back = 0, (middle - origin) >> 6

@@ -3,19 +3,19 @@
 `pieces` has one row (ball, start, stop) a piece. Inputs go by ball and outputs by piece.
 """
 
+from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.compiled import lanes, passes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import NARROW
-from cpu_fallback.records import Array
+from cpu_fallback.compiled.lanes import NARROW, Vector
 
 
 @helper
-def _unpack(pieces: Array, piece: int) -> tuple[int, int, int]:
+def _unpack(pieces: Int64s, piece: int) -> tuple[int, int, int]:
     return pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
 
 
 @kernel
-def cut_into_pieces(start: Array, size: Array, counts: Array, pieces: Array) -> None:
+def cut_into_pieces(start: Int64s, size: Int64s, counts: Int64s, pieces: Int64s) -> None:
     piece = 0
     for ball in range(len(size)):
         for part in range(counts[ball]):
@@ -27,7 +27,7 @@ def cut_into_pieces(start: Array, size: Array, counts: Array, pieces: Array) -> 
 
 @kernel
 def sum_offsets(
-    blocks: Array, anchor: Array, scale: Array, square: bool, pieces: Array, sums: Array
+    blocks: Floats, anchor: Floats, scale: Floats, square: bool, pieces: Int64s, sums: Int64s
 ) -> None:
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
@@ -36,14 +36,14 @@ def sum_offsets(
 
 @kernel
 def sum_distances(
-    blocks: Array,
-    anchor: Array,
-    offset: Array,
-    scale: Array,
-    pieces: Array,
-    totals: Array,
-    largest: Array,
-    alpha: Array,
+    blocks: Floats,
+    anchor: Floats,
+    offset: Floats,
+    scale: Floats,
+    pieces: Int64s,
+    totals: Int64s,
+    largest: Floats,
+    alpha: Floats,
 ) -> None:
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
@@ -54,15 +54,15 @@ def sum_distances(
 
 @kernel
 def cover(
-    blocks: Array,
-    anchor: Array,
-    offset: Array,
-    limit: Array,
-    alpha: Array,
-    pieces: Array,
-    coverage: Array,
-    largest: Array,
-    beta: Array,
+    blocks: Floats,
+    anchor: Floats,
+    offset: Floats,
+    limit: Floats,
+    alpha: Floats,
+    pieces: Int64s,
+    coverage: Int64s,
+    largest: Floats,
+    beta: Floats,
 ) -> None:
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
@@ -73,14 +73,14 @@ def cover(
 
 @kernel
 def split(
-    blocks: Array,
-    order: Array,
-    alpha: Array,
-    beta: Array,
-    sides: Array,
-    pieces: Array,
-    alpha_size: Array,
-    reach: Array,
+    blocks: Floats,
+    order: Reals,
+    alpha: Floats,
+    beta: Floats,
+    sides: Int64s,
+    pieces: Int64s,
+    alpha_size: Int64s,
+    reach: Floats,
 ) -> None:
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
@@ -90,7 +90,7 @@ def split(
 
 
 @kernel
-def swap_ranges(blocks: Array, order: Array, first: Array, second: Array, size: Array) -> None:
+def swap_ranges(blocks: Floats, order: Reals, first: Int64s, second: Int64s, size: Int64s) -> None:
     for pair in range(len(size)):
         for step in range(size[pair]):
             passes.swap_rows(blocks, order, first[pair] + step, second[pair] + step)
@@ -98,7 +98,7 @@ def swap_ranges(blocks: Array, order: Array, first: Array, second: Array, size: 
 
 @helper
 def _round_block(
-    blocks: Array, block: int, live: Array, center: Array, scale: Array, first: int, out: Array
+    blocks: Floats, block: int, live: Vector, center: Floats, scale: Floats, first: int, out: Floats
 ) -> None:
     for slot in range(len(out)):
         feature = first + slot
@@ -108,15 +108,15 @@ def _round_block(
 
 @kernel
 def sum_products(
-    blocks: Array,
-    center: Array,
-    scale: Array,
+    blocks: Floats,
+    center: Floats,
+    scale: Floats,
     first: int,
     second: int,
-    left: Array,
-    right: Array,
-    pieces: Array,
-    sums: Array,
+    left: Floats,
+    right: Floats,
+    pieces: Int64s,
+    sums: Floats,
 ) -> None:
     """Add to `sums`. `left` and `right` are scratch of shape (blocks in a tile, features, 8)."""
     tile, n_left, n_right = len(left), left.shape[1], right.shape[1]
@@ -140,7 +140,7 @@ def sum_products(
 
 
 @kernel
-def write_membership(order: Array, start: Array, size: Array, first: int, balls: Array) -> None:
+def write_membership(order: Reals, start: Int64s, size: Int64s, first: int, balls: Int32s) -> None:
     for ball in range(len(start)):
         for row in order[start[ball] : start[ball] + size[ball]]:
             balls[row] = first + ball

@@ -3,12 +3,20 @@
 import numpy as np
 
 from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
+from cpu_fallback.arrays import Floats, Int16s, Int32s, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import NARROW, WIDE, add_pair_products, fill_wide, load_wide
+from cpu_fallback.compiled.lanes import (
+    NARROW,
+    WIDE,
+    Vector,
+    add_pair_products,
+    fill_wide,
+    load_wide,
+)
 from cpu_fallback.compiled.layout import aligned_empty, float_chunks
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Array, Projection
+from cpu_fallback.records import Projection
 
 MAGNITUDE_BITS = 2**63 - 1
 NOT_FINITE = 1025
@@ -20,7 +28,7 @@ def _power_of_two(exponent: int) -> float:
 
 
 @helper
-def _round_row(row: Array, half_shift: Array, halves: Array, whole: Array) -> float:
+def _round_row(row: Reals, half_shift: Floats, halves: Floats, whole: Int16s) -> float:
     """Round a shifted row into `whole`, and give the size of one step; NaN if it is not finite."""
     largest = 0
     for feature in range(len(row)):
@@ -36,7 +44,7 @@ def _round_row(row: Array, half_shift: Array, halves: Array, whole: Array) -> fl
 
 
 @helper
-def _add_four_rows(totals: Array, column: Array, pairs: Array, row: int, pair: int) -> Array:
+def _add_four_rows(totals: Vector, column: Vector, pairs: Int32s, row: int, pair: int) -> Vector:
     return (
         add_pair_products(totals[0], column, pairs[row, pair]),
         add_pair_products(totals[1], column, pairs[row + 1, pair]),
@@ -46,7 +54,7 @@ def _add_four_rows(totals: Array, column: Array, pairs: Array, row: int, pair: i
 
 
 @helper
-def _multiply(pairs: Array, panel: Array, sums: Array) -> None:
+def _multiply(pairs: Int32s, panel: Int32s, sums: Int32s) -> None:
     zero = fill_wide(np.int32(0))
     upper = lower = (zero, zero, zero, zero)
     for pair in range(len(panel)):
@@ -60,7 +68,12 @@ def _multiply(pairs: Array, panel: Array, sums: Array) -> None:
 
 @kernel
 def _project_rows(
-    rows: Array, half_shift: Array, panels: Array, unit: float, scratch: Array, reduced: Array
+    rows: Reals,
+    half_shift: Floats,
+    panels: Int32s,
+    unit: float,
+    scratch: tuple[Floats, Int16s, Int32s, Floats, Int32s],
+    reduced: Floats,
 ) -> None:
     halves, whole, pairs, steps, sums = scratch
     for first in range(0, len(rows), NARROW):
@@ -75,7 +88,7 @@ def _project_rows(
                     target[lane] = sums[row, lane] * steps[row]
 
 
-def _in_panels(basis: Array) -> Array:
+def _in_panels(basis: Int16s) -> Int32s:
     """Give int32 of shape (r / 16, d / 2, 16), each holding two features' entries."""
     padded = np.pad(basis, [(0, -basis.shape[0] % 2), (0, -basis.shape[1] % WIDE)])
     panels = aligned_empty((padded.shape[1] // WIDE, len(padded) // 2, WIDE, 2), np.int16)
@@ -83,7 +96,7 @@ def _in_panels(basis: Array) -> Array:
     return panels.view(np.int32)[..., 0]
 
 
-def project(X: Array, projection: Projection) -> Array:
+def project(X: Reals, projection: Projection) -> Floats:
     """Give the projected rows as float64. A row that is not finite gives NaN."""
     panels, half_shift = _in_panels(projection.basis), projection.shift * 0.5
     reduced = aligned_empty((len(X), projection.basis.shape[1]))

@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from cpu_fallback.arrays import Floats, Int32s, Reals
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import float_chunks
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Array, Router
+from cpu_fallback.records import Router
 
 # Rows descend side by side, so that one waits for memory while another computes.
 ROWS_ABREAST = 16
 
 
 @kernel
-def _route_rows(rows: Array, pivots: Array, branches: Array, scale: float, balls: Array) -> None:
+def _route_rows(
+    rows: Floats, pivots: Floats, branches: Int32s, scale: float, balls: Int32s
+) -> None:
     for first in range(0, len(rows), ROWS_ABREAST):
         nodes = balls[first : min(first + ROWS_ABREAST, len(rows))]
         for slot in range(len(nodes)):
@@ -36,7 +39,7 @@ def _route_rows(rows: Array, pivots: Array, branches: Array, scale: float, balls
             nodes[slot] = ~nodes[slot]
 
 
-def route(X: Array, router: Router) -> Array:
+def route(X: Reals, router: Router) -> Int32s:
     """Give each row the number of the ball that it reaches. The router has a division or more."""
     balls = np.empty(len(X), np.int32)
 
@@ -49,12 +52,12 @@ def route(X: Array, router: Router) -> Array:
 
 
 @kernel
-def _look_up(ball_labels: Array, membership: Array, labels: Array) -> None:
+def _look_up(ball_labels: Int32s, membership: Int32s, labels: Int32s) -> None:
     for row in range(len(membership)):
         labels[row] = ball_labels[np.uint32(membership[row])]
 
 
-def label_rows(ball_labels: Array, membership: Array) -> Array:
+def label_rows(ball_labels: Int32s, membership: Int32s) -> Int32s:
     """Give each row its ball's int32 label."""
     labels = np.empty(len(membership), np.int32)
 

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.compiled import pieces as kernels
 from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.lanes import NARROW
 from cpu_fallback.compiled.layout import aligned_empty, copy_from_blocks, to_blocks
 from cpu_fallback.compiled.threads import run_weighted, task_count, thread_count
-from cpu_fallback.records import Array, Farthest, Nodes
+from cpu_fallback.records import Farthest, Nodes
 from cpu_fallback.segments import Segments, farthest_in_segments
 
 # Dividing a ball costs about this many rows' work before its own rows count.
@@ -25,7 +26,7 @@ PRODUCT_TILE = 8
 class Batch:
     """Some balls, cut into pieces of which no thread gets too much."""
 
-    def __init__(self, start: Array, size: Array, n_features: int) -> None:
+    def __init__(self, start: Int64s, size: Int64s, n_features: int) -> None:
         self.start, self.size = start, size
         self.n_rows = total = int(size.sum())
         counts = -(size * -task_count(total * n_features // 2) // total)
@@ -34,14 +35,14 @@ class Batch:
         kernels.cut_into_pieces(start, size, counts, self.pieces)
         self.work = (self.pieces[:, 2] - self.pieces[:, 1]) * n_features // 2
 
-    def run(self, kernel: Callable[..., None], *outputs: Array) -> None:
+    def run(self, kernel: Callable[..., None], *outputs: Reals) -> None:
         """Call `kernel(pieces, *outputs)` on every piece."""
         arrays = (self.pieces, *outputs)
         run_weighted(lambda begin, end: kernel(*(part[begin:end] for part in arrays)), self.work)
 
     def sum_and_farthest(
         self, kernel: Callable[..., None], n_features: int
-    ) -> tuple[Array, Farthest]:
+    ) -> tuple[Int64s, Farthest]:
         count = len(self.pieces)
         sums, squared, rows = (
             np.empty(count, np.int64),
@@ -57,20 +58,20 @@ class Batch:
 class NumbaRows:
     """A float64 copy of X in blocks, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: Array) -> None:
+    def __init__(self, X: Reals) -> None:
         self.blocks, self.order, self._bounds = to_blocks(X)
         self.shape: tuple[int, int] = X.shape
 
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Floats, Floats]:
         return self._bounds
 
     def rescale(self, factor: float) -> None:
         self.blocks *= factor
 
-    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
+    def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
         return Batch(start, size, self.shape[1])
 
-    def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
+    def divide_whole(self, nodes: Nodes, parents: Int64s, first_child: int) -> Int64s:
         """Divide each ball that one thread can take without holding the others up."""
         size = nodes.size[parents]
         children = np.arange(first_child, first_child + 2 * len(parents), 2)
@@ -80,11 +81,11 @@ class NumbaRows:
         self._divide_each(nodes, parents, children, size)
         return np.flatnonzero(is_shared)
 
-    def _most_rows_for_one_thread(self, size: Array) -> int:
+    def _most_rows_for_one_thread(self, size: Int64s) -> int:
         fair_share = size.sum() / thread_count()
         return max(LEAST_SHARED_VALUES // self.shape[1], int(UNEVEN_SHARE * fair_share))
 
-    def _divide_each(self, nodes: Nodes, parents: Array, children: Array, size: Array) -> None:
+    def _divide_each(self, nodes: Nodes, parents: Int64s, children: Int64s, size: Int64s) -> None:
         n_features = self.shape[1]
 
         def divide(begin: int, end: int) -> None:
@@ -98,28 +99,30 @@ class NumbaRows:
 
         run_weighted(divide, (size + BALL_OVERHEAD) * (3 * n_features))
 
-    def sum_offsets(self, batch: Batch, anchor: Array, scale: Array, square: bool = False) -> Array:
+    def sum_offsets(
+        self, batch: Batch, anchor: Floats, scale: Floats, square: bool = False
+    ) -> Int64s:
         sums = np.empty((len(batch.pieces), self.shape[1]), np.int64)
         batch.run(partial(kernels.sum_offsets, self.blocks, anchor, scale, square), sums)
         return batch.by_ball.sum(sums)
 
-    def sum_squares(self, batch: Batch, center: Array, scale: Array) -> Array:
+    def sum_squares(self, batch: Batch, center: Floats, scale: Floats) -> Int64s:
         return self.sum_offsets(batch, center, scale, square=True)
 
     def sum_distances(
-        self, batch: Batch, anchor: Array, offset: Array, scale: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Batch, anchor: Floats, offset: Floats, scale: Floats
+    ) -> tuple[Int64s, Farthest]:
         kernel = partial(kernels.sum_distances, self.blocks, anchor, offset, scale)
         return batch.sum_and_farthest(kernel, self.shape[1])
 
     def cover(
-        self, batch: Batch, anchor: Array, offset: Array, limit: Array, alpha: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Batch, anchor: Floats, offset: Floats, limit: Floats, alpha: Floats
+    ) -> tuple[Int64s, Farthest]:
         kernel = partial(kernels.cover, self.blocks, anchor, offset, limit, alpha)
         return batch.sum_and_farthest(kernel, self.shape[1])
 
-    def split(self, batch: Batch, alpha: Array, beta: Array) -> tuple[Array, Array]:
-        def split_pieces(*mine: Array) -> None:
+    def split(self, batch: Batch, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
+        def split_pieces(*mine: Reals) -> None:
             kernels.split(self.blocks, self.order, alpha, beta, _side_bits(batch.size.max()), *mine)
 
         fronts, reach = np.empty(len(batch.pieces), np.int64), np.empty((len(batch.pieces), 2))
@@ -128,7 +131,7 @@ class NumbaRows:
         self._join_pieces(batch, fronts, batch.start + alpha_size)
         return alpha_size, batch.by_ball.max(reach)
 
-    def _join_pieces(self, batch: Batch, fronts: Array, ball_middle: Array) -> None:
+    def _join_pieces(self, batch: Batch, fronts: Int64s, ball_middle: Int64s) -> None:
         """Turn pieces that are each split into balls that are, by swapping whole ranges."""
         ball, start, stop = batch.pieces.T
         middle, boundary = ball_middle[ball], start + fronts
@@ -149,11 +152,11 @@ class NumbaRows:
         run_weighted(swap, size * (2 * self.shape[1]))
 
     def sum_products(
-        self, batch: Batch, center: Array, scale: Array, first: slice, second: slice
-    ) -> Array:
+        self, batch: Batch, center: Floats, scale: Floats, first: slice, second: slice
+    ) -> Floats:
         widths = first.stop - first.start, second.stop - second.start
 
-        def multiply(*mine: Array) -> None:
+        def multiply(*mine: Reals) -> None:
             scratch = (aligned_empty((PRODUCT_TILE, width, NARROW)) for width in widths)
             kernels.sum_products(
                 self.blocks, center, scale, first.start, second.start, *scratch, *mine
@@ -163,12 +166,12 @@ class NumbaRows:
         batch.run(multiply, sums)
         return np.add.reduceat(sums, batch.by_ball.first)
 
-    def matrix(self) -> Array:
+    def matrix(self) -> Floats:
         matrix = np.empty(self.shape)
         copy_from_blocks(self.blocks, matrix)
         return matrix
 
-    def membership(self, start: Array, size: Array) -> Array:
+    def membership(self, start: Int64s, size: Int64s) -> Int32s:
         balls = aligned_empty(self.shape[:1], np.int32)
 
         def write(begin: int, end: int) -> None:
@@ -178,5 +181,5 @@ class NumbaRows:
         return balls
 
 
-def _side_bits(n_rows: int) -> Array:
+def _side_bits(n_rows: int) -> Int64s:
     return np.empty(n_rows // 64 + 16, np.int64)

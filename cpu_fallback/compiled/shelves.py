@@ -1,29 +1,32 @@
 """Searching shelves in 16-bit integers, with sixteen points of a shelf in the lanes."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cpu_fallback.arithmetic import FAR_LIMIT, NUMBER_MASK, POINT_LIMIT, QUERY_LIMIT
+from cpu_fallback.arrays import Floats, Int16s, Int32s, Int64s
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.lanes import WIDE, add_pair_products, fill_wide, load_wide
 from cpu_fallback.compiled.layout import aligned_empty, read_only
 from cpu_fallback.compiled.threads import run_evenly, run_weighted
-from cpu_fallback.records import Array, Neighbors, Shelving
+from cpu_fallback.records import Neighbors, Shelving
 
 # The rank of an empty place in a list, and the squared length of one on a shelf.
 NOTHING = 0x7FE << 52
 ABSENT = 2**31 - 1
+# A query on a shelf's grid, the same memory as pairs, a block's scores, and the ranks so far.
+Scratch: TypeAlias = tuple[Int16s, Int32s, Int32s, Int64s]
 
 
 class Shelves(NamedTuple):
-    origin: Array
-    scale: Array
-    first_block: Array  # (s + 1,)
-    pairs: Array  # (blocks, d / 2, 16) int32, each holding two features
-    lengths: Array  # (blocks, 16) int32, squared
-    points: Array  # (blocks, 16) int32
+    origin: Floats
+    scale: Floats
+    first_block: Int64s  # (s + 1,)
+    pairs: Int32s  # (blocks, d / 2, 16) int32, each holding two features
+    lengths: Int32s  # (blocks, 16) int32, squared
+    points: Int32s  # (blocks, 16) int32
 
 
 @helper
@@ -33,7 +36,12 @@ def _on_grid(value: float, origin: float, scale: float, limit: int) -> int:
 
 @kernel
 def _stock(
-    points: Array, shelving: Shelving, begin: int, end: int, shelves: Shelves, scratch: Array
+    points: Floats,
+    shelving: Shelving,
+    begin: int,
+    end: int,
+    shelves: Shelves,
+    scratch: tuple[Int16s, Int32s],
 ) -> None:
     whole, pairs = scratch
     for shelf in range(begin, end):
@@ -52,13 +60,13 @@ def _stock(
             shelves.points[block, lane] = point
 
 
-def _row_scratch(shelves: Shelves) -> tuple[Array, Array]:
+def _row_scratch(shelves: Shelves) -> tuple[Int16s, Int32s]:
     whole = aligned_empty((2 * shelves.pairs.shape[1],), np.int16)
     whole[:] = 0
     return whole, whole.view(np.int32)
 
 
-def stock_shelves(points: Array, shelving: Shelving) -> Shelves:
+def stock_shelves(points: Floats, shelving: Shelving) -> Shelves:
     """Round float64 points to their shelves' grids."""
     blocks = -(-np.diff(shelving.offsets) // WIDE)
     total, n_features = int(blocks.sum()), points.shape[1]
@@ -78,7 +86,7 @@ def stock_shelves(points: Array, shelving: Shelving) -> Shelves:
 
 
 @helper
-def _round_query(query: Array, origin: Array, scale: float, whole: Array) -> float:
+def _round_query(query: Floats, origin: Floats, scale: float, whole: Int16s) -> float:
     """Write the clipped query on a shelf's grid, and give its true squared length."""
     length = 0
     for feature in range(len(origin)):
@@ -102,7 +110,7 @@ def _score_to_beat(rank: int, area: float, length: float) -> int:
 
 @helper
 def _scan_shelf(
-    shelves: Shelves, shelf: int, query: Array, own: int, k: int, scratch: Array
+    shelves: Shelves, shelf: int, query: Floats, own: int, k: int, scratch: Scratch
 ) -> None:
     whole, pairs, scores, ranks = scratch
     length = _round_query(query, shelves.origin[shelf], shelves.scale[shelf], whole)
@@ -130,7 +138,12 @@ def _scan_shelf(
 
 @kernel
 def _search(
-    shelves: Shelves, queries: Array, probes: Array, first_own: int, scratch: Array, found: Array
+    shelves: Shelves,
+    queries: Floats,
+    probes: Int32s,
+    first_own: int,
+    scratch: Scratch,
+    found: Int32s,
 ) -> None:
     ranks, k = scratch[3], found.shape[1]
     for query in range(len(queries)):
@@ -141,7 +154,9 @@ def _search(
             found[query, slot] = ranks[slot] & NUMBER_MASK
 
 
-def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_own: bool) -> Array:
+def search_shelves(
+    shelves: Shelves, queries: Floats, probes: Int32s, k: int, is_own: bool
+) -> Int32s:
     """Find the `k` nearest points on each query's shelves `probes`, which must hold that many."""
     found, queries = np.empty((len(queries), k), np.int32), read_only(queries)
     probes = read_only(probes, np.int32)
@@ -157,7 +172,7 @@ def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_o
 
 
 @helper
-def _insert(balls: Array, distances: Array, slot: int, ball: int, distance: float) -> None:
+def _insert(balls: Int32s, distances: Floats, slot: int, ball: int, distance: float) -> None:
     """Add an entry to a sorted list of `slot` entries."""
     while slot and (distance, ball) < (distances[slot - 1], balls[slot - 1]):
         balls[slot], distances[slot] = balls[slot - 1], distances[slot - 1]
@@ -166,7 +181,9 @@ def _insert(balls: Array, distances: Array, slot: int, ball: int, distance: floa
 
 
 @kernel
-def _measure(queries: Array, points: Array, found: Array, balls: Array, distances: Array) -> None:
+def _measure(
+    queries: Floats, points: Floats, found: Int32s, balls: Int32s, distances: Floats
+) -> None:
     k, total = found.shape[1], found.size
     for base in range(0, total, 4):  # Four sums at once hide the latency of each.
         a, b = divmod(base, k), divmod(min(base + 1, total - 1), k)
@@ -184,7 +201,7 @@ def _measure(queries: Array, points: Array, found: Array, balls: Array, distance
             _insert(balls[query], distances[query], slot, found[query, slot], np.sqrt(squared))
 
 
-def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
+def measure_neighbors(queries: Floats, points: Floats, found: Int32s) -> Neighbors:
     """Measure each query's exact distances to its points `found`, and sort them."""
     queries, points, found = read_only(queries), read_only(points), read_only(found, np.int32)
     result = Neighbors(np.empty(found.shape, np.int32), np.empty(found.shape))
@@ -199,7 +216,7 @@ def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
 
 @kernel
 def _sum_by_ball(
-    rows: Array, ball: Array, anchor: Array, scale: Array, begin: int, end: int, sums: Array
+    rows: Floats, ball: Int32s, anchor: Floats, scale: Floats, begin: int, end: int, sums: Int64s
 ) -> None:
     for row in range(len(rows)):
         if begin <= ball[row] < end:
@@ -208,7 +225,7 @@ def _sum_by_ball(
                 total[feature] += np.int64((rows[row, feature] - start[feature]) * factor)
 
 
-def sum_by_ball(rows: Array, ball: Array, anchor: Array, scale: Array) -> Array:
+def sum_by_ball(rows: Floats, ball: Int32s, anchor: Floats, scale: Floats) -> Int64s:
     """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
     inputs = read_only(rows), read_only(ball, np.int32), read_only(anchor), read_only(scale)
     sums = np.zeros(anchor.shape, np.int64)

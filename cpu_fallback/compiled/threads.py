@@ -12,8 +12,8 @@ from itertools import pairwise
 
 import numba
 
+from cpu_fallback.arrays import Int64s
 from cpu_fallback.parallelism import is_serial
-from cpu_fallback.records import Array
 
 # Waking a thread costs about as much as this many simple operations on a float.
 WORK_PER_TASK = 100_000
@@ -65,7 +65,7 @@ def run_evenly(task: Callable[[int, int], object], count: int, work: float) -> N
     _run(task, [0, *(int(count * done / work) for done in _boundaries(work)), count])
 
 
-def run_weighted(task: Callable[[int, int], object], work: Array) -> None:
+def run_weighted(task: Callable[[int, int], object], work: Int64s) -> None:
     """Call `task(begin, end)` on ranges of items that cost `work` each."""
     totals, inner = work.cumsum(), []
     if len(work) and (boundaries := _boundaries(int(totals[-1]))):

@@ -3,16 +3,22 @@
 import numpy as np
 
 from cpu_fallback.arithmetic import FARTHEST_TIE
+from cpu_fallback.arrays import Floats, Int32s, Int64s
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.lanes import WIDE, load_wide
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Array, Links, Neighbors, Ties
+from cpu_fallback.records import Links, Neighbors, Ties
 
 
 @kernel
 def _weigh(
-    neighbors: Neighbors, factors: Array, begin: int, end: int, own: Array, listed: Array
+    neighbors: Neighbors,
+    factors: tuple[Floats, Floats, Floats],
+    begin: int,
+    end: int,
+    own: Int32s,
+    listed: Int64s,
 ) -> None:
     (scale, mass, density), k = factors, listed.shape[1]
     for ball in range(begin, end):
@@ -36,11 +42,11 @@ def _weigh(
 
 
 @kernel
-def _both_ways(neighbors: Array, listed: Array, free: Array, ties: Ties) -> None:
+def _both_ways(neighbors: Int32s, listed: Int64s, free: Int64s, ties: Ties) -> None:
     """Fill each row with its own list, and then with the balls that list it. `free` starts at 0."""
     n_balls, k = neighbors.shape
-    for other in neighbors.flat:
-        free[np.uint32(other)] += 1
+    for listed_ball in neighbors.flat:
+        free[np.uint32(listed_ball)] += 1
     for ball in range(n_balls):
         ties.offsets[ball + 1] = ties.offsets[ball] + k + free[ball]
         free[ball] = ties.offsets[ball] + k
@@ -53,7 +59,7 @@ def _both_ways(neighbors: Array, listed: Array, free: Array, ties: Ties) -> None
             free[other] += 1
 
 
-def tie_balls(neighbors: Neighbors, scale: Array, mass: Array, density: Array) -> Ties:
+def tie_balls(neighbors: Neighbors, scale: Floats, mass: Floats, density: Floats) -> Ties:
     """Tie each ball to those on its list: see `cpu_fallback.ties`."""
     n_balls, listed = len(scale), np.empty(neighbors.ball.shape, np.int64)
 
@@ -70,7 +76,7 @@ def tie_balls(neighbors: Neighbors, scale: Array, mass: Array, density: Array) -
 
 @helper
 def _count_votes(
-    ties: Ties, ball: int, labels: Array, firmness: Array, tally: Array
+    ties: Ties, ball: int, labels: Int32s, firmness: Floats, tally: Int64s
 ) -> tuple[int, float]:
     """Give the leading label and its lead as a share of the ties. `tally` starts and ends at 0."""
     begin, end = np.uintp(ties.offsets[ball]), np.uintp(ties.offsets[ball + 1])
@@ -97,12 +103,19 @@ def _count_votes(
 
 
 @kernel
-def _vote(ties: Ties, before: Array, begin: int, end: int, tally: Array, after: Array) -> None:
+def _vote(
+    ties: Ties,
+    before: tuple[Int32s, Floats],
+    begin: int,
+    end: int,
+    tally: Int64s,
+    after: tuple[Int32s, Floats],
+) -> None:
     for ball in range(begin, end):
         after[0][ball], after[1][ball] = _count_votes(ties, ball, before[0], before[1], tally)
 
 
-def vote(ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft: bool) -> Array:
+def vote(ties: Ties, labels: Int32s, count: int, fixed: Int64s, rounds: int, soft: bool) -> Int32s:
     """Give each ball the label that it is tied to most: see `cpu_fallback.ties`."""
     firmness = np.ones(len(labels))
     for _ in range(rounds):
@@ -112,7 +125,7 @@ def vote(ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft:
     return labels
 
 
-def _vote_once(ties: Ties, labels: Array, firmness: Array, count: int) -> tuple[Array, Array]:
+def _vote_once(ties: Ties, labels: Int32s, firmness: Floats, count: int) -> tuple[Int32s, Floats]:
     after = np.empty_like(labels), np.empty_like(firmness)
 
     def vote_range(begin: int, end: int) -> None:
@@ -123,7 +136,7 @@ def _vote_once(ties: Ties, labels: Array, firmness: Array, count: int) -> tuple[
 
 
 @kernel
-def _link(ties: Ties, labels: Array, members: Array, tally: Array, links: Links) -> None:
+def _link(ties: Ties, labels: Int32s, members: Int64s, tally: Int64s, links: Links) -> None:
     """Write each group's links, in no order. `members` lists the balls group by group."""
     count = 0
     for place, ball in enumerate(members):
@@ -139,7 +152,7 @@ def _link(ties: Ties, labels: Array, members: Array, tally: Array, links: Links)
 
 
 @kernel
-def _transpose(links: Links, free: Array, ordered: Links) -> None:
+def _transpose(links: Links, free: Int64s, ordered: Links) -> None:
     """Sort the rows of symmetric links. `free` starts at each row's offset."""
     for group in range(len(free)):
         for link in range(links.offsets[group], links.offsets[group + 1]):
@@ -148,13 +161,12 @@ def _transpose(links: Links, free: Array, ordered: Links) -> None:
             free[links.targets[link]] += 1
 
 
-def link_groups(ties: Ties, labels: Array, count: int) -> Links:
+def link_groups(ties: Ties, labels: Int32s, count: int) -> Links:
     """Sum the ties between the `count` groups that `labels` names. None is empty."""
     room = min(len(ties.targets), count * count) + 1
     links = Links(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int64))
     _link(ties, labels, labels.argsort(), np.zeros(count, np.int64), links)
-    ordered = Links(
-        links.offsets, *(np.empty_like(each[: links.offsets[-1]]) for each in links[1:])
-    )
+    n_links = links.offsets[-1]
+    ordered = Links(links.offsets, np.empty(n_links, np.int32), np.empty(n_links, np.int64))
     _transpose(links, links.offsets[:-1].copy(), ordered)
     return ordered

@@ -1,11 +1,13 @@
 """Telling where an array is, and moving it. CuPy loads on demand, and Dask not at all."""
 
-from typing import Any
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceReals, Reals
 from gpu_lgbqpc.backends.gpu import INSTALL
+
+Record = TypeVar("Record", bound=NamedTuple)
 
 
 def _library_of(value: Any) -> set[str]:
@@ -20,7 +22,7 @@ def is_on_device(value: Any) -> bool:
     )
 
 
-def as_array(value: Any) -> Array:
+def as_array(value: Any) -> DeviceReals:
     """View a CuPy, PyTorch or cuDF object as a CuPy array. Host objects stay on the host."""
     is_tensor = "torch" in _library_of(value)
     if is_tensor:
@@ -46,19 +48,19 @@ def as_array(value: Any) -> Array:
     return cupy.asarray(value)
 
 
-def on_host(array: Array) -> Array:
+def on_host(array: DeviceReals) -> Reals:
     """Give a NumPy or CuPy array as a NumPy array."""
-    return array.get() if is_on_device(array) else array
+    return cast(Any, array).get() if is_on_device(array) else array
 
 
-def on_device(array: Array) -> Array:
+def on_device(array: DeviceReals) -> DeviceReals:
     """Give a NumPy or CuPy array as a CuPy array."""
     import cupy
 
     return cupy.asarray(array)
 
 
-def array_module(array: Array) -> Any:
+def array_module(array: DeviceReals) -> Any:
     """Give CuPy for an array on the device, and NumPy otherwise."""
     if not is_on_device(array):
         return np
@@ -70,3 +72,8 @@ def array_module(array: Array) -> Any:
 def is_lazy(value: Any) -> bool:
     """Recognise a Dask collection without importing Dask."""
     return hasattr(type(value), "__dask_graph__")
+
+
+def record_on_host(record: Record) -> Record:
+    """Give a named tuple with each of its arrays on the host."""
+    return record._make(map(on_host, record))

@@ -7,9 +7,18 @@ to the bit: see `cpu_fallback.arithmetic`.
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
+from cpu_fallback.arrays import (
+    DeviceFloats,
+    DeviceInt32s,
+    DeviceInt64s,
+    DeviceReals,
+    Floats,
+    Int32s,
+    Int64s,
+    Reals,
+)
 from cpu_fallback.dendrogram import Walks
 from cpu_fallback.records import (
-    Array,
     Denser,
     Farthest,
     Graph,
@@ -33,59 +42,66 @@ class Rows(Protocol):
 
     shape: tuple[int, int]
 
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Floats, Floats]:
         """Give each feature's least and greatest value on the host; not finite if X is not."""
 
     def rescale(self, factor: float) -> None:
         """Multiply every value by a power of two."""
 
-    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Any:
+    def batch(self, start: DeviceInt64s, size: DeviceInt64s, n_rows: int | None = None) -> Any:
         """Prepare disjoint balls for some passes. A batch is spent once its balls are split.
 
         A batch's `n_rows` is its summed size. Giving it saves a wait for the device.
         """
 
-    def sum_offsets(self, batch: Any, anchor: Array, scale: Array) -> Array:
+    def sum_offsets(self, batch: Any, anchor: DeviceFloats, scale: DeviceFloats) -> DeviceInt64s:
         """Sum row - anchor; shape (m, d)."""
 
     def sum_distances(
-        self, batch: Any, anchor: Array, offset: Array, scale: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Any, anchor: DeviceFloats, offset: DeviceFloats, scale: DeviceFloats
+    ) -> tuple[DeviceInt64s, Farthest]:
         """Sum the distances to the centre, and find the row farthest from it."""
 
     def cover(
-        self, batch: Any, anchor: Array, offset: Array, limit: Array, alpha: Array
-    ) -> tuple[Array, Farthest]:
+        self,
+        batch: Any,
+        anchor: DeviceFloats,
+        offset: DeviceFloats,
+        limit: DeviceFloats,
+        alpha: DeviceFloats,
+    ) -> tuple[DeviceInt64s, Farthest]:
         """Count rows within squared distance `limit`, and find the row farthest from alpha."""
 
-    def split(self, batch: Any, alpha: Array, beta: Array) -> tuple[Array, Array]:
+    def split(
+        self, batch: Any, alpha: DeviceFloats, beta: DeviceFloats
+    ) -> tuple[DeviceInt64s, DeviceFloats]:
         """Move alpha's rows to the front. Give their count, and each side's reach, shape (m, 2).
 
         A side's reach is the largest squared distance from its pivot to one of its rows.
         """
 
-    def sum_squares(self, batch: Any, center: Array, scale: Array) -> Array:
+    def sum_squares(self, batch: Any, center: DeviceFloats, scale: DeviceFloats) -> DeviceInt64s:
         """Sum (row - center) ** 2 by feature; shape (m, d)."""
 
     def sum_products(
-        self, batch: Any, center: Array, scale: Array, first: slice, second: slice
-    ) -> Array:
+        self, batch: Any, center: DeviceFloats, scale: DeviceFloats, first: slice, second: slice
+    ) -> DeviceFloats:
         """Sum z[first] z[second]^T in float64, where z = rint((row - center) * scale).
 
         `scale` has shape (m, d) and keeps every sum below 2**53, so the sums are exact.
         """
 
-    def matrix(self) -> Array:
+    def matrix(self) -> DeviceFloats:
         """Give the rows in their present order, as a new array of shape (n, d)."""
 
-    def membership(self, start: Array, size: Array) -> Array:
+    def membership(self, start: DeviceInt64s, size: DeviceInt64s) -> DeviceInt32s:
         """Number each row of X, as int32, by its ball. The balls are in order and cover X."""
 
 
 class FusedRows(Protocol):
     """An optional shortcut that a back end's rows may offer."""
 
-    def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
+    def divide_whole(self, nodes: Nodes, parents: DeviceInt64s, first_child: int) -> DeviceInt64s:
         """Do the work of `balls.division.divide`. Give the places of the parents left undone."""
 
 
@@ -104,55 +120,69 @@ class Backend(Protocol):
     @property
     def spare_bytes(self) -> int: ...
 
-    def to_host(self, array: Array, /) -> Array: ...
+    def to_host(self, array: DeviceReals, /) -> Reals: ...
 
     def room_for(self, needed: int, job: str, /) -> AbstractContextManager[None]: ...
 
-    def load_rows(self, X: Array, /) -> Rows: ...
+    def load_rows(self, X: DeviceReals, /) -> Rows: ...
 
-    def nearest_balls(self, centers: Array, radii: Array, k: int, /) -> Neighbors: ...
+    def nearest_balls(self, centers: DeviceFloats, radii: DeviceFloats, k: int, /) -> Neighbors: ...
 
     def nearest_denser_anywhere(
-        self, centers: Array, radii: Array, density: Array, queries: Array, /
-    ) -> Array: ...
+        self,
+        centers: DeviceFloats,
+        radii: DeviceFloats,
+        density: DeviceFloats,
+        queries: DeviceInt64s,
+        /,
+    ) -> DeviceInt32s: ...
 
-    def ball_graph(self, neighbors: Neighbors, radii: Array, /) -> Graph: ...
+    def ball_graph(self, neighbors: Neighbors, radii: DeviceFloats, /) -> Graph: ...
 
-    def relative_quality(self, quality: Array, neighbors: Neighbors, /) -> Array: ...
+    def relative_quality(self, quality: DeviceFloats, neighbors: Neighbors, /) -> DeviceFloats: ...
 
-    def nearest_denser(self, graph: Graph, density: Array, /) -> Denser: ...
+    def nearest_denser(self, graph: Graph, density: DeviceFloats, /) -> Denser: ...
 
-    def geodesic_distances(self, graph: Graph, sources: Array, /) -> Array: ...
+    def geodesic_distances(self, graph: Graph, sources: DeviceInt64s, /) -> DeviceFloats: ...
 
-    def route(self, X: Array, router: Router, /) -> Array: ...
+    def route(self, X: DeviceReals, router: Router, /) -> DeviceInt32s: ...
 
-    def label_rows(self, ball_labels: Array, membership: Array, /) -> Array: ...
+    def label_rows(self, ball_labels: Int32s, membership: DeviceInt32s, /) -> DeviceInt32s: ...
 
-    def hash_rows(self, X: Array, /) -> Array: ...
+    def hash_rows(self, X: DeviceReals, /) -> DeviceInt64s: ...
 
-    def project(self, X: Array, projection: Projection, /) -> Array: ...
+    def project(self, X: DeviceReals, projection: Projection, /) -> DeviceFloats: ...
 
-    def stock_shelves(self, points: Array, shelving: Shelving, /) -> Any: ...
+    def stock_shelves(self, points: DeviceFloats, shelving: Shelving, /) -> Any: ...
 
     def search_shelves(
-        self, shelves: Any, queries: Array, probes: Array, k: int, is_own: bool, /
-    ) -> Array: ...
+        self, shelves: Any, queries: DeviceFloats, probes: DeviceInt32s, k: int, is_own: bool, /
+    ) -> DeviceInt32s: ...
 
-    def measure_neighbors(self, queries: Array, points: Array, found: Array, /) -> Neighbors: ...
+    def measure_neighbors(
+        self, queries: DeviceFloats, points: DeviceFloats, found: DeviceInt32s, /
+    ) -> Neighbors: ...
 
-    def sum_by_ball(self, rows: Array, ball: Array, anchor: Array, scale: Array, /) -> Array: ...
+    def sum_by_ball(
+        self, rows: DeviceFloats, ball: DeviceInt32s, anchor: DeviceFloats, scale: DeviceFloats, /
+    ) -> DeviceInt64s: ...
 
     def tie_balls(
-        self, neighbors: Neighbors, scale: Array, mass: Array, density: Array, /
+        self,
+        neighbors: Neighbors,
+        scale: DeviceFloats,
+        mass: DeviceFloats,
+        density: DeviceFloats,
+        /,
     ) -> Ties: ...
 
     def vote(
-        self, ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft: bool, /
-    ) -> Array: ...
+        self, ties: Ties, labels: Int32s, count: int, fixed: Int64s, rounds: int, soft: bool, /
+    ) -> Int32s: ...
 
-    def link_groups(self, ties: Ties, labels: Array, count: int, /) -> Links: ...
+    def link_groups(self, ties: Ties, labels: Int32s, count: int, /) -> Links: ...
 
-    def merge_groups(self, links: Links, mass: Array, /) -> tuple[Array, Array]: ...
+    def merge_groups(self, links: Links, mass: Floats, /) -> tuple[Int64s, Int64s]: ...
 
     @property
     def walks(self) -> Walks: ...

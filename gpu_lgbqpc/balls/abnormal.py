@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceFlags, DeviceInt64s, Floats, Reals
 from gpu_lgbqpc.balls.tree import Tree
 
 SLACK = 1e-9
@@ -16,7 +16,7 @@ class Limits(NamedTuple):
     radius: float
     size: float
 
-    def exceeded_by(self, tree: Tree, balls: Array) -> Array:
+    def exceeded_by(self, tree: Tree, balls: DeviceInt64s) -> DeviceFlags:
         """Mark the abnormal balls. The limits are never negative, so each can be divided."""
         nodes = tree.nodes
         is_sparse = (nodes.radius[balls] > self.radius) & (nodes.size[balls] < self.size)
@@ -24,13 +24,13 @@ class Limits(NamedTuple):
 
 
 # From the largest radii, mean radii and sizes of a reference collection, on the host.
-Rule: TypeAlias = Callable[[Array, Array, Array], Limits]
+Rule: TypeAlias = Callable[[Floats, Floats, Reals], Limits]
 
 
-def one_deviation(max_radius: Array, radius: Array, size: Array) -> Limits:
+def one_deviation(max_radius: Floats, radius: Floats, size: Reals) -> Limits:
     """Set each limit one standard deviation from the mean: the rule of GB-POJG+."""
 
-    def deviation(values: Array) -> float:
+    def deviation(values: Floats) -> float:
         return float(values.std(ddof=1)) if len(values) > 1 else 0.0
 
     return Limits(
@@ -40,6 +40,6 @@ def one_deviation(max_radius: Array, radius: Array, size: Array) -> Limits:
     )
 
 
-def limits_of(tree: Tree, reference: Array, rule: Rule) -> Limits:
+def limits_of(tree: Tree, reference: DeviceInt64s, rule: Rule) -> Limits:
     """Apply a rule to a reference collection, on the host, so that all back ends round alike."""
     return rule(*tree.fetch(reference, tree.nodes.max_radius, tree.nodes.radius, tree.nodes.size))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceInt64s
 from gpu_lgbqpc.balls.abnormal import Rule, limits_of, one_deviation
 from gpu_lgbqpc.balls.tree import Level, Tree
 
@@ -50,6 +50,6 @@ def grow_candidates(
     return Candidates(tree, upper, lower, tree.count)
 
 
-def abnormal_leaves(tree: Tree, rule: Rule) -> Array:
+def abnormal_leaves(tree: Tree, rule: Rule) -> DeviceInt64s:
     leaves = tree.xp.flatnonzero(tree.child[: tree.count] == 0)
     return leaves[limits_of(tree, leaves, rule).exceeded_by(tree, leaves)]

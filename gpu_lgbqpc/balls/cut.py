@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceFloats, DeviceInt64s
 from gpu_lgbqpc.balls.abnormal import Limits
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.tree import Tree
@@ -16,21 +16,21 @@ SCORE_SLACK = 1e-9
 class Cut(NamedTuple):
     """Nodes that share out all rows, and the nodes above them with the root first."""
 
-    balls: Array
-    above: Array
+    balls: DeviceInt64s
+    above: DeviceInt64s
 
 
-def quality(coverage: Array, radius: Array, granularity: float) -> Array:
+def quality(coverage: DeviceInt64s, radius: DeviceFloats, granularity: float) -> DeviceFloats:
     return coverage / (1 + granularity * radius)
 
 
-def penalized_quality(candidates: Candidates, cost: float, gamma: float) -> Array:
+def penalized_quality(candidates: Candidates, cost: float, gamma: float) -> DeviceFloats:
     """Score each candidate by its quality, less the cost per ball."""
     nodes, known = candidates.tree.nodes, slice(candidates.count)
     return quality(nodes.coverage[known], nodes.radius[known], gamma) - cost
 
 
-def best_cut(candidates: Candidates, score: Array) -> Cut:
+def best_cut(candidates: Candidates, score: DeviceFloats) -> Cut:
     """Find the cut of greatest total score, given one for each candidate. Near ties stay whole."""
     xp, levels = candidates.tree.xp, candidates.upper + candidates.lower
     best, opens = score.copy(), xp.zeros(candidates.count, bool)
@@ -61,7 +61,7 @@ def ensure_count(tree: Tree, cut: Cut, least: int) -> Cut:
         return cut
     xp = tree.xp
 
-    def entries(nodes: Array) -> list[tuple[float, float, int]]:
+    def entries(nodes: DeviceInt64s) -> list[tuple[float, float, int]]:
         width, start = tree.fetch(nodes, tree.nodes.max_radius, tree.nodes.start)
         numbers = tree.backend.to_host(nodes).tolist()
         return list(zip((-width).tolist(), start.tolist(), numbers, strict=True))

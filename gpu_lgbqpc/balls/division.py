@@ -3,12 +3,19 @@
 from typing import Any, cast
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, sum_scale
-from cpu_fallback.records import Array, Nodes
+from cpu_fallback.arrays import DeviceFloats, DeviceInt64s, DeviceReals
+from cpu_fallback.records import Nodes
 from gpu_lgbqpc.backends.protocols import FusedRows, Rows
 
 
 def measure(
-    xp: Any, rows: Rows, n_rows: int, start: Array, size: Array, anchor: Array, reach: Array
+    xp: Any,
+    rows: Rows,
+    n_rows: int,
+    start: DeviceInt64s,
+    size: DeviceInt64s,
+    anchor: DeviceFloats,
+    reach: DeviceFloats,
 ) -> Nodes:
     """Give the statistics and the pivots of some balls.
 
@@ -37,7 +44,7 @@ def measure(
     return Nodes(start, size, coverage, radius, max_radius, anchor + offset, alpha.row, beta.row)
 
 
-def divide(xp: Any, rows: Rows, nodes: Nodes, parents: Array, first_child: int) -> None:
+def divide(xp: Any, rows: Rows, nodes: Nodes, parents: DeviceInt64s, first_child: int) -> None:
     """Divide `parents`, and write their children to `nodes` in pairs from `first_child` on."""
     target: Any = slice(first_child, first_child + 2 * len(parents))
     if hasattr(rows, "divide_whole"):
@@ -63,13 +70,13 @@ def divide(xp: Any, rows: Rows, nodes: Nodes, parents: Array, first_child: int) 
         column[target] = values
 
 
-def interleave(xp: Any, first: Array, second: Array) -> Array:
+def interleave(xp: Any, first: DeviceReals, second: DeviceReals) -> DeviceReals:
     """Give first[0], second[0], first[1], second[1] and so on."""
     both = xp.empty((2 * len(first), *first.shape[1:]), first.dtype)
     both[0::2], both[1::2] = first, second
     return both
 
 
-def sibling_pairs(xp: Any, first_children: Array) -> Array:
+def sibling_pairs(xp: Any, first_children: DeviceInt64s) -> DeviceInt64s:
     """List each first child followed by its sibling, which is the next node."""
     return interleave(xp, first_children, first_children + 1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Int64s
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cubic import Intervals, intersect, may_change_sign, positive_intervals
 from gpu_lgbqpc.balls.lopsided import are_lopsided
@@ -59,7 +59,7 @@ class Granularity:
         least = allowed[0][0]
         return least + MARGIN * max(least, 1 / self.root_radius if self.root_radius else 0.0)
 
-    def _keep_lopsided(self, slots: Array) -> Array:
+    def _keep_lopsided(self, slots: Int64s) -> Int64s:
         untested = slots[~self.is_tested[slots]]
         if len(untested):
             balls = self.balls[untested], self.size[untested], self.max_radius[untested]
@@ -73,7 +73,7 @@ def _matters(cubic: Sequence[Any], radius: Any, allowed: Intervals) -> Any:
     return may_change_sign(cubic, low * radius, high * radius if high < math.inf else None)
 
 
-def _narrow(allowed: Intervals, cubics: Array, radii: Array) -> Intervals:
+def _narrow(allowed: Intervals, cubics: Floats, radii: Floats) -> Intervals:
     for cubic, radius in zip(cubics.T.tolist(), radii.tolist(), strict=True):
         if _matters(cubic, radius, allowed):
             solution = [(low / radius, high / radius) for low, high in positive_intervals(cubic)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_scale
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceFloats, Flags, Floats, Int64s
 from gpu_lgbqpc.balls.tree import Tree
 
 UNEVEN_VARIANCES = 0.1
@@ -19,7 +19,7 @@ PRODUCTS_PER_BATCH = 2**23
 ROUNDED_LENGTH = 2.0**25
 
 
-def are_lopsided(tree: Tree, balls: Array, size: Array, max_radius: Array) -> Array:
+def are_lopsided(tree: Tree, balls: Int64s, size: Int64s, max_radius: Floats) -> Flags:
     """Test divisible balls. The arguments and the answer are on the host."""
     xp, n_features = tree.xp, tree.rows.shape[1]
     if n_features == 1:
@@ -43,14 +43,14 @@ def are_lopsided(tree: Tree, balls: Array, size: Array, max_radius: Array) -> Ar
     return result
 
 
-def _batch_and_centers(tree: Tree, balls: Array, size: Array) -> tuple[Any, Array]:
+def _batch_and_centers(tree: Tree, balls: Int64s, size: Int64s) -> tuple[Any, DeviceFloats]:
     nodes, chosen = tree.nodes, tree.xp.asarray(balls)
     return tree.rows.batch(nodes.start[chosen], nodes.size[chosen], int(size.sum())), nodes.center[
         chosen
     ]
 
 
-def _are_correlated(tree: Tree, balls: Array, size: Array, scale: Array) -> Array:
+def _are_correlated(tree: Tree, balls: Int64s, size: Int64s, scale: Floats) -> Flags:
     """Look through the features block by block, leaving each ball once it is settled."""
     xp, n_features = tree.xp, tree.rows.shape[1]
     blocks = [

@@ -2,7 +2,8 @@
 
 from functools import cached_property
 
-from cpu_fallback.records import Array, Projection
+from cpu_fallback.arrays import Floats, Int64s
+from cpu_fallback.records import Projection
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.inputs.projection import map_back
 
@@ -10,7 +11,7 @@ from gpu_lgbqpc.inputs.projection import map_back
 class ProjectedBalls(Balls):
     """Balls of projected rows. Their centres can be as large as X, and are mapped back on use."""
 
-    _reduced: Array
+    _reduced: Floats
     _projection: Projection
 
     @classmethod
@@ -20,8 +21,8 @@ class ProjectedBalls(Balls):
         return made
 
     @cached_property
-    def centers(self) -> Array:  # type: ignore[override]
+    def centers(self) -> Floats:  # type: ignore[override]
         return self.centers_of(slice(None))
 
-    def centers_of(self, balls: Array) -> Array:
+    def centers_of(self, balls: Int64s | slice) -> Floats:
         return map_back(self._projection, self._reduced[balls])

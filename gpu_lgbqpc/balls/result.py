@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cpu_fallback.records import Array, Router
+from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, DeviceReals, Floats, Int64s
+from cpu_fallback.records import Router
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.cut import Cut, quality
 from gpu_lgbqpc.balls.tree import Tree
@@ -29,23 +30,23 @@ class Balls:
         Each row's ball. It is on the GPU if X was, and lazy if X was.
     """
 
-    centers: Array = field(repr=False)
-    radii: Array = field(repr=False)
-    max_radii: Array = field(repr=False)
-    sizes: Array
-    coverage: Array = field(repr=False)
+    centers: Floats = field(repr=False)
+    radii: Floats = field(repr=False)
+    max_radii: Floats = field(repr=False)
+    sizes: Int64s
+    coverage: Int64s = field(repr=False)
     granularity: float
-    membership: Array = field(repr=False)
+    membership: DeviceOrLazy = field(repr=False)
 
     def __len__(self) -> int:
         return len(self.radii)
 
     @property
-    def quality(self) -> Array:
+    def quality(self) -> Floats:
         """Each ball's coverage / (1 + granularity * radius)."""
         return quality(self.coverage, self.radii, self.granularity)
 
-    def centers_of(self, balls: Array) -> Array:
+    def centers_of(self, balls: Int64s) -> Floats:
         """Give `centers[balls]`."""
         return self.centers[balls]
 
@@ -69,7 +70,7 @@ def collect_balls(tree: Tree, cut: Cut, granularity: float) -> Balls:
     return describe_balls(tree, cut, granularity, membership)
 
 
-def describe_balls(tree: Tree, cut: Cut, granularity: float, membership: Array) -> Balls:
+def describe_balls(tree: Tree, cut: Cut, granularity: float, membership: DeviceOrLazy) -> Balls:
     nodes = tree.nodes
     centers = tree.backend.to_host(nodes.center.take(cut.balls, axis=0))
     radii, max_radii = tree.fetch(cut.balls, nodes.radius, nodes.max_radius)
@@ -94,7 +95,7 @@ def collect_router(tree: Tree, cut: Cut) -> Router:
     return Router(tree.backend.to_host(pivots), tree.backend.to_host(branches), tree.scale)
 
 
-def reach_balls(backend: Backend, X: Array, router: Router) -> Array:
+def reach_balls(backend: Backend, X: DeviceReals, router: Router) -> DeviceInt32s:
     """Send finite rows down a router, and give the ball that each reaches, on the back end."""
     if len(router.branches) == 0:
         return backend.xp.zeros(len(X), np.int32)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.records import Array, Nodes
+from cpu_fallback.arrays import DeviceFlags, DeviceInt64s, DeviceReals, Floats, Reals
+from cpu_fallback.records import Nodes
 from gpu_lgbqpc.backends.protocols import Backend, Rows
 from gpu_lgbqpc.balls.division import divide, measure, sibling_pairs
 from gpu_lgbqpc.inputs.validation import MAX_ROWS, refuse_non_finite
@@ -20,7 +21,7 @@ PLAIN_EXPONENTS = range(-100, 401)
 class Level(NamedTuple):
     """Balls divided together. Their children are consecutive nodes, in pairs, alpha's first."""
 
-    parents: Array
+    parents: DeviceInt64s
     children: slice
 
 
@@ -56,7 +57,7 @@ class Tree:
             grown[-1][: self.count], words = old[: self.count], words[math.prod(shape) :]
         self.nodes, self.child = Nodes(*grown[:-1]), grown[-1]
 
-    def divide(self, parents: Array) -> Level:
+    def divide(self, parents: DeviceInt64s) -> Level:
         """Divide balls that have no children yet and hold more than one distinct row."""
         self.reserve(2 * len(parents))
         children = slice(self.count, self.count + 2 * len(parents))
@@ -65,24 +66,26 @@ class Tree:
         self.child[children], self.count = 0, children.stop
         return Level(parents, children)
 
-    def measure_children(self, parents: Array, first_child: int) -> None:
+    def measure_children(self, parents: DeviceInt64s, first_child: int) -> None:
         divide(self.xp, self.rows, self.nodes, parents, first_child)
 
     def look_ahead(self, largest_leaf: int) -> None:
         """Hear that most balls above this size will be divided. Only a tree on Dask gains by it."""
 
-    def children_of(self, parents: Array) -> Array:
+    def children_of(self, parents: DeviceInt64s) -> DeviceInt64s:
         """List the children of divisible balls in pairs, dividing those that have none yet."""
         undivided = parents[self.child[parents] == 0]
         if len(undivided):
             self.divide(undivided)
         return sibling_pairs(self.xp, self.child[parents])
 
-    def is_open(self, nodes: Any, largest_leaf: int) -> Array:
+    def is_open(self, nodes: Any, largest_leaf: int) -> DeviceFlags:
         """Mark the balls that hold more than `largest_leaf` rows and are not a point."""
         return (self.nodes.size[nodes] > largest_leaf) & (self.nodes.max_radius[nodes] > 0)
 
-    def grow(self, leaves: Array, largest_leaf: int, most_levels: float = math.inf) -> list[Level]:
+    def grow(
+        self, leaves: DeviceInt64s, largest_leaf: int, most_levels: float = math.inf
+    ) -> list[Level]:
         """Divide `leaves` until each ball under them is a point or within `largest_leaf` rows."""
         levels: list[Level] = []
         parents = leaves[self.is_open(leaves, largest_leaf)]
@@ -92,12 +95,12 @@ class Tree:
             parents = self.xp.flatnonzero(is_open) + level.children.start
         return levels
 
-    def fetch(self, nodes: Any, *columns: Array) -> Array:
+    def fetch(self, nodes: Any, *columns: DeviceReals) -> Reals:
         """Bring some entries of like columns to the host in one transfer, a row for each column."""
         return self.backend.to_host(self.xp.stack([column[nodes] for column in columns]))
 
 
-def plant(backend: Backend, X: Array, refuse: Callable[[], None] | None = None) -> Tree:
+def plant(backend: Backend, X: DeviceReals, refuse: Callable[[], None] | None = None) -> Tree:
     """Load a matrix on a back end and measure its root ball. `refuse` explains a NaN."""
     if len(X) > MAX_ROWS:
         raise ValueError(f"X has {len(X):,} rows, and one device takes {MAX_ROWS:,}. Use Dask.")
@@ -109,7 +112,7 @@ def plant(backend: Backend, X: Array, refuse: Callable[[], None] | None = None) 
     return root_tree(backend, rows, low, high)
 
 
-def root_tree(backend: Backend, rows: Rows, low: Array, high: Array) -> Tree:
+def root_tree(backend: Backend, rows: Rows, low: Floats, high: Floats) -> Tree:
     """Start a tree on rows that lie between `low` and `high`."""
     exponent, scale = math.frexp(max(-low.min(), high.max()))[1], 1.0
     if exponent not in PLAIN_EXPONENTS:

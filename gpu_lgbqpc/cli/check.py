@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Reals
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.choice import BACKENDS, BackendUnavailableError, get_backend
 from gpu_lgbqpc.cli.crosscheck import differing_stages, run_stages, samples
@@ -127,7 +127,7 @@ def time_fits(names: list[str], n_rows: int, shapes: tuple[tuple[float, int], ..
     return faults
 
 
-def _time_cuml(X: Array) -> str:
+def _time_cuml(X: Reals) -> str:
     try:
         hdbscan = import_module("cuml.cluster").HDBSCAN
         return f"{_best_time(lambda: hdbscan(min_cluster_size=50).fit_predict(X)):8.3f} s"

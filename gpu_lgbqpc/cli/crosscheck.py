@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cpu_fallback.arrays import Reals
 from cpu_fallback.geodesic import as_sparse
-from cpu_fallback.records import Array, Graph
 from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_balls, collect_router
@@ -20,10 +21,10 @@ from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.progress import Progress
 
 PENALTY, NEIGHBORS, CLUSTERS = 0.01, 6, 3
-Stages = dict[str, list[Array]]
+Stages = dict[str, list[Reals]]
 
 
-def samples(n_rows: int) -> Iterator[tuple[str, Array]]:
+def samples(n_rows: int) -> Iterator[tuple[str, Reals]]:
     """Yield inputs that between them reach every kernel and every tie rule."""
     rng = np.random.default_rng(0)
     yield "rings", rings(n_rows)[0]
@@ -32,14 +33,14 @@ def samples(n_rows: int) -> Iterator[tuple[str, Array]]:
     yield "timestamps", 1.5e9 + rng.exponential(size=(n_rows // 4, 1)).cumsum(axis=0)
 
 
-def run_stages(name: str, X: Array) -> Stages:
+def run_stages(name: str, X: Reals) -> Stages:
     """Fit on one back end, and keep what each stage gives."""
     backend = get_backend(name)
     tree = plant(backend, X)
     generator = BallGenerator(grow_candidates(tree))
     nodes = tree.nodes
     columns = nodes.size, nodes.coverage, nodes.radius, nodes.max_radius, nodes.center
-    stages = {"tree": [column[: tree.count] for column in columns]}
+    stages: Stages = {"tree": [column[: tree.count] for column in columns]}
 
     cut, granularity = generator.cut(PENALTY, CLUSTERS)
     balls, router = collect_balls(tree, cut, granularity), collect_router(tree, cut)
@@ -48,7 +49,7 @@ def run_stages(name: str, X: Array) -> Stages:
     neighborhood = Neighborhood(backend, balls, NEIGHBORS)
     stages["neighbours"] = list(neighborhood.neighbors)
     graph = neighborhood.graph(NEIGHBORS)
-    matrix = as_sparse(Graph(*map(backend.to_host, graph))).sorted_indices()
+    matrix = as_sparse(record_on_host(graph)).sorted_indices()
     stages["graph"] = [matrix.indptr, matrix.indices, matrix.data]
 
     decision = neighborhood.decide(NEIGHBORS)
@@ -64,7 +65,7 @@ def run_stages(name: str, X: Array) -> Stages:
     return {stage: [backend.to_host(array) for array in arrays] for stage, arrays in stages.items()}
 
 
-def _automatic_stages(name: str, X: Array) -> Stages:
+def _automatic_stages(name: str, X: Reals) -> Stages:
     """Take the automatic mode's path for large, wide data, whatever the size of X."""
     job = MemoryJob(X, name, reduces=True)
     job.reduce()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Int32s, Int64s, Reals
 from gpu_lgbqpc.cli.files import write_output, write_picture
 from gpu_lgbqpc.cli.summary import describe_input, report
 from gpu_lgbqpc.model.base import BallClusterer
@@ -14,7 +14,7 @@ from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.output import with_clusters
 
 
-def describe_model(options: Namespace, model: BallClusterer, counts: Array) -> dict[str, Any]:
+def describe_model(options: Namespace, model: BallClusterer, counts: Int64s) -> dict[str, Any]:
     """`counts` has the rows of noise, then those of each cluster."""
     return {
         "method": type(model).__name__,
@@ -29,7 +29,7 @@ def describe_model(options: Namespace, model: BallClusterer, counts: Array) -> d
 
 
 def draw_clusters(
-    options: Namespace, model: BallClusterer, X: Array, labels: Array, names: list[str]
+    options: Namespace, model: BallClusterer, X: Reals, labels: Int32s, names: list[str]
 ) -> None:
     """Draw two features in their own units, and more than two as the model saw them."""
     if options.plot:
@@ -41,7 +41,7 @@ def draw_clusters(
 
 
 def finish(
-    options: Namespace, dataset: Dataset, model: BallClusterer, labels: Array, seconds: float
+    options: Namespace, dataset: Dataset, model: BallClusterer, labels: Int32s, seconds: float
 ) -> int:
     """Draw, write and report."""
     counts = np.bincount(labels + 1, minlength=model.n_clusters_ + 1)

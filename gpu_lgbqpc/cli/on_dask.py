@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from cpu_fallback.arrays import Floats, Int32s
 from cpu_fallback.parallelism import one_thread
-from cpu_fallback.records import Array
 from gpu_lgbqpc.atomic import staging_path
 from gpu_lgbqpc.cli.files import check_outputs, choice_of
 from gpu_lgbqpc.cli.labelling import describe_model, draw_clusters
@@ -61,7 +61,7 @@ class Folder:
         """Make a lazy call for each part."""
         return [dask.delayed(partial(function, part))() for part in self.parts]
 
-    def on_each(self, function: Callable[[Array], Any]) -> list[Any]:
+    def on_each(self, function: Callable[[Floats], Any]) -> list[Any]:
         """Run a function on the features of each part that has complete rows."""
         results = dask.compute(*self.each(partial(_unless_empty, function, self.choice)))
         if all(result is None for result in results):
@@ -133,18 +133,18 @@ def _check_target(options: Namespace) -> None:
         )
 
 
-def _unless_empty(function: Callable[[Array], Any], choice: Choice, part: Part) -> Any:
+def _unless_empty(function: Callable[[Floats], Any], choice: Choice, part: Part) -> Any:
     X = part.read(choice).X
     return function(X) if len(X) else None
 
 
-def _scaled(scaling: Scaling, choice: Choice, part: Part) -> Array:
+def _scaled(scaling: Scaling, choice: Choice, part: Part) -> Floats:
     return scaling.apply(part.read(choice).X)
 
 
 def _write_part(
     fitted: Fitted, backend: str, choice: Choice, folder: Path, step: int, part: Part
-) -> tuple[pl.DataFrame, Array, Array]:
+) -> tuple[pl.DataFrame, Floats, Int32s]:
     """Write one part, and give its counts and a sample of its rows with their labels."""
     dataset, frame = part.read_with_frame(choice)
     with one_thread():

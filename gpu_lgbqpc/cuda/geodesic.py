@@ -7,8 +7,9 @@ that cross much of the graph go to cuGraph, which puts the whole device on them.
 import cupy as cp
 import numpy as np
 
+from cpu_fallback.arrays import DeviceFloats, DeviceInt64s
 from cpu_fallback.neighbors import is_denser
-from cpu_fallback.records import Array, Denser, Graph
+from cpu_fallback.records import Denser, Graph
 from gpu_lgbqpc.cuda import sssp
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
 from gpu_lgbqpc.cuda.memory import available_bytes
@@ -20,7 +21,7 @@ SCRATCH_BYTES, SCRATCH_BYTES_PER_BALL = 2**30, 24
 LONG_SEARCH_BALLS, LONG_SEARCH_SHARE = 256, 1 / 8
 
 
-def nearest_denser(graph: Graph, density: Array) -> Denser:
+def nearest_denser(graph: Graph, density: DeviceFloats) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
     n_balls, per_call = len(density), sssp.sources_per_call(graph)
     result = Denser(cp.empty(n_balls), cp.empty(n_balls, np.int32), "kernel")
@@ -45,7 +46,7 @@ def _block_count(n_sources: int, n_balls: int) -> int:
     return max(1, min(n_sources, MOST_BLOCKS, scratch // (SCRATCH_BYTES_PER_BALL * n_balls)))
 
 
-def _search_by_block(graph: Graph, density: Array, result: Denser, budget: int) -> None:
+def _search_by_block(graph: Graph, density: DeviceFloats, result: Denser, budget: int) -> None:
     sources, n_balls = cp.flatnonzero(result.parent == UNFINISHED), len(density)
     if len(sources):
         blocks = _block_count(len(sources), n_balls)
@@ -55,7 +56,9 @@ def _search_by_block(graph: Graph, density: Array, result: Denser, budget: int) 
         launch("geodesic.search_by_block", blocks * BLOCK, *inputs, *scratch, *result[:2])
 
 
-def _keep_nearest(sources: Array, distances: Array, density: Array, result: Denser) -> None:
+def _keep_nearest(
+    sources: DeviceInt64s, distances: DeviceFloats, density: DeviceFloats, result: Denser
+) -> None:
     balls = cp.arange(len(density), dtype=np.int32)
     # CUB's reductions may start from the largest finite number, so infinity is kept out of them.
     far = np.finfo(np.float64).max
@@ -68,7 +71,7 @@ def _keep_nearest(sources: Array, distances: Array, density: Array, result: Dens
     result.parent[sources] = cp.where(delta < far, parent, -1)
 
 
-def geodesic_distances(graph: Graph, sources: Array) -> Array:
+def geodesic_distances(graph: Graph, sources: DeviceInt64s) -> DeviceFloats:
     """Measure the shortest paths from `sources` to every ball; infinite where there is none."""
     n_balls, count, per_call = len(graph.offsets) - 1, len(sources), sssp.sources_per_call(graph)
     distances, done = cp.full((count, n_balls), np.inf), 0

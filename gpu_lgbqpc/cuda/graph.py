@@ -4,11 +4,12 @@ import cupy as cp
 import numpy as np
 
 from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
-from cpu_fallback.records import Array, Graph, Neighbors
+from cpu_fallback.arrays import DeviceFloats
+from cpu_fallback.records import Graph, Neighbors
 from gpu_lgbqpc.cuda.launch import launch
 
 
-def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
+def ball_graph(neighbors: Neighbors, radii: DeviceFloats) -> Graph:
     """Join each ball to its neighbours, in both directions."""
     n_balls, k = neighbors.ball.shape
     lists = *map(cp.ascontiguousarray, neighbors), radii, n_balls, k
@@ -22,7 +23,7 @@ def ball_graph(neighbors: Neighbors, radii: Array) -> Graph:
     return graph
 
 
-def relative_quality(quality: Array, neighbors: Neighbors) -> Array:
+def relative_quality(quality: DeviceFloats, neighbors: Neighbors) -> DeviceFloats:
     """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
     balls, relative = cp.ascontiguousarray(neighbors.ball), cp.empty_like(quality)
     launch("graph.relative_quality", len(quality), quality, balls, *balls.shape, relative)

@@ -3,12 +3,13 @@
 import cupy as cp
 import numpy as np
 
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
 from cpu_fallback.boxes import rough_centers
-from cpu_fallback.records import Array, Neighbors
+from cpu_fallback.records import Neighbors
 from gpu_lgbqpc.cuda.launch import WARP, launch
 
 
-def _boxes(columns: Array, radii: Array, leaf_size: int, height: int) -> Array:
+def _boxes(columns: DeviceFloats, radii: DeviceFloats, leaf_size: int, height: int) -> DeviceFloats:
     (n_features, n_balls), n_leaves = columns.shape, 1 << height
     boxes = cp.empty((2 * n_leaves, 2 * n_features + 1))
     leaves = boxes[n_leaves:]
@@ -21,7 +22,11 @@ def _boxes(columns: Array, radii: Array, leaf_size: int, height: int) -> Array:
 
 
 def _search(
-    centers: Array, radii: Array, density: Array | None, queries: Array, k: int
+    centers: DeviceFloats,
+    radii: DeviceFloats,
+    density: DeviceFloats | None,
+    queries: DeviceInt32s,
+    k: int,
 ) -> Neighbors:
     n_balls, n_features = centers.shape
     # Boxes are tested in float64, which is slow on most GPUs, and prune less in many dimensions.
@@ -41,11 +46,13 @@ def _search(
     return Neighbors(cp.ascontiguousarray(found.T), cp.ascontiguousarray(distances.T))
 
 
-def nearest_balls(centers: Array, radii: Array, k: int) -> Neighbors:
+def nearest_balls(centers: DeviceFloats, radii: DeviceFloats, k: int) -> Neighbors:
     """Find each ball's `k` others of least gap, for 1 <= k < p."""
     return _search(centers, radii, None, cp.arange(len(radii), dtype=np.int32), k)
 
 
-def nearest_denser_anywhere(centers: Array, radii: Array, density: Array, queries: Array) -> Array:
+def nearest_denser_anywhere(
+    centers: DeviceFloats, radii: DeviceFloats, density: DeviceFloats, queries: DeviceInt64s
+) -> DeviceInt32s:
     """Find the denser ball of least gap for rising `queries`, none of them the densest."""
     return _search(centers, radii, density, queries.astype(np.int32), 1).ball[:, 0]

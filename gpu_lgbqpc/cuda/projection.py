@@ -4,22 +4,23 @@ import cupy as cp
 import numpy as np
 
 from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, DeviceReals
 from cpu_fallback.hashing import random_words
-from cpu_fallback.records import Array, Projection
+from cpu_fallback.records import Projection
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
 from gpu_lgbqpc.cuda.transfer import device_chunks
 
 ROWS_PER_BLOCK = 64
 
 
-def _either_width(chunk: Array) -> tuple[Array | None, Array | None]:
+def _either_width(chunk: DeviceReals) -> tuple[DeviceInt32s | None, DeviceFloats | None]:
     """Give a kernel's two pointers to rows: of the bits of float32, or else of float64."""
     if np.can_cast(chunk.dtype, np.float32):
         return cp.ascontiguousarray(chunk, np.float32).view(np.int32), None
     return None, cp.ascontiguousarray(chunk, np.float64)
 
 
-def hash_rows(X: Array) -> Array:
+def hash_rows(X: DeviceReals) -> DeviceInt64s:
     """Give each row an int64 of 63 bits. Equal values of any type hash alike."""
     keys, hashes = cp.asarray(random_words(X.shape[1]).view(np.int64)), cp.empty(len(X), np.int64)
     for rows, chunk in device_chunks(X):
@@ -28,7 +29,7 @@ def hash_rows(X: Array) -> Array:
     return hashes
 
 
-def project(X: Array, projection: Projection) -> Array:
+def project(X: DeviceReals, projection: Projection) -> DeviceFloats:
     """Give the projected rows as float64. A row that is not finite gives NaN."""
     half_shift, basis = cp.asarray(projection.shift * 0.5), cp.asarray(projection.basis, order="C")
     reduced = cp.empty((len(X), basis.shape[1]))

@@ -3,12 +3,13 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.records import Array, Router
+from cpu_fallback.arrays import DeviceInt32s, DeviceReals, Int32s
+from cpu_fallback.records import Router
 from gpu_lgbqpc.cuda.launch import launch
 from gpu_lgbqpc.cuda.transfer import device_chunks
 
 
-def route(X: Array, router: Router) -> Array:
+def route(X: DeviceReals, router: Router) -> DeviceInt32s:
     """Give each row the number of the ball that it reaches. The router has a division or more."""
     tree = (
         cp.asarray(router.pivots, order="C"),
@@ -22,6 +23,6 @@ def route(X: Array, router: Router) -> Array:
     return balls
 
 
-def label_rows(ball_labels: Array, membership: Array) -> Array:
+def label_rows(ball_labels: Int32s, membership: DeviceInt32s) -> DeviceInt32s:
     """Give each row its ball's int32 label, on the side where `membership` is."""
     return cp.get_array_module(membership).asarray(ball_labels).take(membership)

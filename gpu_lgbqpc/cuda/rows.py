@@ -6,7 +6,8 @@ import cupy as cp
 import numpy as np
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
-from cpu_fallback.records import Array, Farthest, Nodes
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, DeviceReals, Floats
+from cpu_fallback.records import Farthest, Nodes
 from gpu_lgbqpc.cuda.launch import BLOCK, launch
 from gpu_lgbqpc.cuda.transfer import device_chunks, to_host
 
@@ -17,7 +18,7 @@ PRODUCT_ROWS_PER_BLOCK = 1024
 class Batch:
     """Some balls as one flat run of rows: see kernels/batch.cuh."""
 
-    def __init__(self, start: Array, first: Array, n_rows: int | None) -> None:
+    def __init__(self, start: DeviceInt64s, first: DeviceInt64s, n_rows: int | None) -> None:
         self.count, self.first = len(start), first
         self.n_rows = int(first[-1]) if n_rows is None else n_rows
         self.owner = cp.empty(self.n_rows, np.int32)
@@ -28,7 +29,7 @@ class Batch:
 class CudaRows:
     """A float64 copy of X, column by column, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: Array) -> None:
+    def __init__(self, X: DeviceReals) -> None:
         self.shape: tuple[int, int] = X.shape
         self.columns = cp.empty(X.shape[::-1])
         for rows, chunk in device_chunks(X):
@@ -39,7 +40,7 @@ class CudaRows:
         matrix = self.columns, *self.shape
         launch(kernel, threads or batch.n_rows, *matrix, *batch.arguments, *arguments)
 
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Floats, Floats]:
         n_rows, n_features = self.shape
         stripes = max(1, min(BOUNDS_BLOCKS // n_features, n_rows // (8 * BLOCK)))
         bounds, threads = cp.empty((2, n_features, stripes)), n_features * stripes * BLOCK
@@ -50,12 +51,12 @@ class CudaRows:
     def rescale(self, factor: float) -> None:
         self.columns *= factor
 
-    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
+    def batch(self, start: DeviceInt64s, size: DeviceInt64s, n_rows: int | None = None) -> Batch:
         first = cp.zeros(len(size) + 1, np.int64)
         first[1:] = cp.cumsum(size)
         return Batch(start, first, n_rows)
 
-    def divide_whole(self, nodes: Nodes, parents: Array, first_child: int) -> Array:
+    def divide_whole(self, nodes: Nodes, parents: DeviceInt64s, first_child: int) -> DeviceInt64s:
         """Divide a whole level, with the arithmetic by ball in four launches."""
         children = Nodes._make(column[first_child:][: 2 * len(parents)] for column in nodes)
         batch, scale, divisor = self._split_into(children, nodes, parents)
@@ -63,8 +64,8 @@ class CudaRows:
         return parents[:0]
 
     def _split_into(
-        self, children: Nodes, nodes: Nodes, parents: Array
-    ) -> tuple[Batch, Array, Array]:
+        self, children: Nodes, nodes: Nodes, parents: DeviceInt64s
+    ) -> tuple[Batch, DeviceFloats, DeviceFloats]:
         """Give the children their ranges, and their anchors in place of centres."""
         m, d = len(parents), self.shape[1]
         start, size = cp.empty((2, m), np.int64)
@@ -81,7 +82,9 @@ class CudaRows:
         launch("nodes.start_children", 2 * m * d, *sides, m, d, LEAST_REACH, SUM_BITS, *made)
         return Batch(children.start, first, batch.n_rows), scale, divisor
 
-    def _measure(self, balls: Nodes, batch: Batch, scale: Array, divisor: Array) -> None:
+    def _measure(
+        self, balls: Nodes, batch: Batch, scale: DeviceFloats, divisor: DeviceFloats
+    ) -> None:
         anchor, (m, d) = balls.center, balls.center.shape
         offset = self.sum_offsets(batch, anchor, scale) / divisor[:, None]
         totals, alpha = self.sum_distances(batch, anchor, offset, scale)
@@ -92,27 +95,34 @@ class CudaRows:
         rest = balls.coverage, balls.max_radius, balls.center, balls.alpha, balls.beta
         launch("nodes.finish_children", m * d, *found, *rest)
 
-    def sum_offsets(self, batch: Batch, anchor: Array, scale: Array, square: bool = False) -> Array:
+    def sum_offsets(
+        self, batch: Batch, anchor: DeviceFloats, scale: DeviceFloats, square: bool = False
+    ) -> DeviceInt64s:
         sums = cp.zeros(anchor.shape, np.int64)
         self._launch("statistics.sum_offsets", batch, anchor, scale, square, sums)
         return sums
 
-    def sum_squares(self, batch: Batch, center: Array, scale: Array) -> Array:
+    def sum_squares(self, batch: Batch, center: DeviceFloats, scale: DeviceFloats) -> DeviceInt64s:
         return self.sum_offsets(batch, center, scale, square=True)
 
     def sum_distances(
-        self, batch: Batch, anchor: Array, offset: Array, scale: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Batch, anchor: DeviceFloats, offset: DeviceFloats, scale: DeviceFloats
+    ) -> tuple[DeviceInt64s, Farthest]:
         return self._sum_and_farthest("statistics.sum_distances", batch, anchor, offset, scale)
 
     def cover(
-        self, batch: Batch, anchor: Array, offset: Array, limit: Array, alpha: Array
-    ) -> tuple[Array, Farthest]:
+        self,
+        batch: Batch,
+        anchor: DeviceFloats,
+        offset: DeviceFloats,
+        limit: DeviceFloats,
+        alpha: DeviceFloats,
+    ) -> tuple[DeviceInt64s, Farthest]:
         return self._sum_and_farthest("statistics.cover", batch, anchor, offset, limit, alpha)
 
     def _sum_and_farthest(
-        self, kernel: str, batch: Batch, *inputs: Array
-    ) -> tuple[Array, Farthest]:
+        self, kernel: str, batch: Batch, *inputs: DeviceFloats
+    ) -> tuple[DeviceInt64s, Farthest]:
         sums, largest, chosen = cp.zeros((3, batch.count), np.int64)
         squares, rows = cp.empty(batch.n_rows), cp.empty((batch.count, self.shape[1]))
         self._launch(kernel, batch, *inputs, squares, sums, largest)
@@ -128,7 +138,9 @@ class CudaRows:
         )
         return sums, Farthest(largest.view(np.float64), rows)
 
-    def split(self, batch: Batch, alpha: Array, beta: Array) -> tuple[Array, Array]:
+    def split(
+        self, batch: Batch, alpha: DeviceFloats, beta: DeviceFloats
+    ) -> tuple[DeviceInt64s, DeviceFloats]:
         alpha_size, reach = cp.zeros(batch.count, np.int64), cp.zeros((batch.count, 2), np.int64)
         joins, partners = cp.empty(batch.n_rows, np.int32), cp.empty(batch.n_rows, np.int32)
         self._launch("division.choose_sides", batch, alpha, beta, joins, alpha_size, reach)
@@ -138,8 +150,8 @@ class CudaRows:
         return alpha_size, reach.view(np.float64)
 
     def sum_products(
-        self, batch: Batch, center: Array, scale: Array, first: slice, second: slice
-    ) -> Array:
+        self, batch: Batch, center: DeviceFloats, scale: DeviceFloats, first: slice, second: slice
+    ) -> DeviceFloats:
         n_left, n_right = first.stop - first.start, second.stop - second.start
         sums = cp.zeros((batch.count, n_left, n_right))
         features = first.start, n_left, second.start, n_right
@@ -148,10 +160,10 @@ class CudaRows:
         self._launch("statistics.sum_products", batch, *arguments, threads=threads)
         return sums
 
-    def matrix(self) -> Array:
+    def matrix(self) -> DeviceFloats:
         return self.columns.T.copy()
 
-    def membership(self, start: Array, size: Array) -> Array:
+    def membership(self, start: DeviceInt64s, size: DeviceInt64s) -> DeviceInt32s:
         balls = cp.empty_like(self.order)
         balls[self.order] = self.batch(start, size, len(balls)).owner
         return balls

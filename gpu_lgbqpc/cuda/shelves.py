@@ -6,7 +6,8 @@ import cupy as cp
 import numpy as np
 
 from cpu_fallback.arithmetic import FAR_LIMIT, POINT_LIMIT, QUERY_LIMIT
-from cpu_fallback.records import Array, Neighbors, Shelving
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
+from cpu_fallback.records import Neighbors, Shelving
 from gpu_lgbqpc.cuda.launch import WARP, launch
 
 # Queries times probes in one launch, which then takes well under a second on a slow GPU.
@@ -14,15 +15,15 @@ PROBES_PER_LAUNCH = 2**21
 
 
 class Shelves(NamedTuple):
-    points: Array  # (m,)
-    offsets: Array
-    origin: Array
-    scale: Array
-    pairs: Array  # (d / 2, m) int32, each holding two features
-    lengths: Array  # (m,) int32, squared
+    points: DeviceInt32s  # (m,)
+    offsets: DeviceInt64s
+    origin: DeviceFloats
+    scale: DeviceFloats
+    pairs: DeviceInt32s  # (d / 2, m) int32, each holding two features
+    lengths: DeviceInt32s  # (m,) int32, squared
 
 
-def stock_shelves(points: Array, shelving: Shelving) -> Shelves:
+def stock_shelves(points: DeviceFloats, shelving: Shelving) -> Shelves:
     """Round float64 points to their shelves' grids."""
     count, n_features = len(shelving.points), points.shape[1]
     stock = cp.empty((-(-n_features // 2), count), np.int32), cp.empty(count, np.int32)
@@ -32,7 +33,9 @@ def stock_shelves(points: Array, shelving: Shelving) -> Shelves:
     return shelves
 
 
-def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_own: bool) -> Array:
+def search_shelves(
+    shelves: Shelves, queries: DeviceFloats, probes: DeviceInt32s, k: int, is_own: bool
+) -> DeviceInt32s:
     """Find the `k` nearest points on each query's shelves `probes`, which must hold that many."""
     found, step = cp.empty((len(queries), k), np.int32), PROBES_PER_LAUNCH // probes.shape[1]
     queries, probes = cp.ascontiguousarray(queries), cp.ascontiguousarray(probes, np.int32)
@@ -46,7 +49,9 @@ def search_shelves(shelves: Shelves, queries: Array, probes: Array, k: int, is_o
     return found
 
 
-def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
+def measure_neighbors(
+    queries: DeviceFloats, points: DeviceFloats, found: DeviceInt32s
+) -> Neighbors:
     """Measure each query's exact distances to its points `found`, and sort them."""
     found, unsorted = cp.ascontiguousarray(found, np.int32), cp.empty(found.shape)
     result = Neighbors(cp.empty_like(found), cp.empty_like(unsorted))
@@ -56,7 +61,9 @@ def measure_neighbors(queries: Array, points: Array, found: Array) -> Neighbors:
     return result
 
 
-def sum_by_ball(rows: Array, ball: Array, anchor: Array, scale: Array) -> Array:
+def sum_by_ball(
+    rows: DeviceFloats, ball: DeviceInt32s, anchor: DeviceFloats, scale: DeviceFloats
+) -> DeviceInt64s:
     """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
     sums = cp.zeros(anchor.shape, np.int64)
     launch("shelves.sum_by_ball", rows.size, rows, *rows.shape, ball, anchor, scale, sums)

@@ -11,7 +11,8 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.records import Array, Graph
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
+from cpu_fallback.records import Graph
 from gpu_lgbqpc.cuda.memory import available_bytes
 
 MOST_CALLS = 8
@@ -44,7 +45,9 @@ def sources_per_call(graph: Graph) -> int:
     return min(EDGES_PER_CALL, available_bytes() // BYTES_PER_EDGE) // n_edges
 
 
-def distances_from(graph: Graph, sources: Array, limit: float = np.inf) -> Array | None:
+def distances_from(
+    graph: Graph, sources: DeviceInt64s, limit: float = np.inf
+) -> DeviceFloats | None:
     """Give distances of shape (sources, balls), infinite beyond `limit`; None if cuGraph fails."""
     n_balls, count = len(graph.offsets) - 1, len(sources)
     shift, virtual = cp.arange(count, dtype=np.int32)[:, None] * n_balls, count * n_balls
@@ -67,7 +70,9 @@ def distances_from(graph: Graph, sources: Array, limit: float = np.inf) -> Array
     return distances[:virtual].reshape(count, n_balls)
 
 
-def _call(edges: tuple[Array, Array, Array], source: int, cutoff: float) -> tuple[Array, Array]:
+def _call(
+    edges: tuple[DeviceInt32s, DeviceInt32s, DeviceFloats], source: int, cutoff: float
+) -> tuple[DeviceInt32s, DeviceFloats]:
     """Search from the last vertex. cuGraph has its own stream and its own allocator."""
     cugraph, device = library(), cp.cuda.Device()
     vertices = cp.arange(source + 1, dtype=np.int32)

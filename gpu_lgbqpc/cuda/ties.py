@@ -4,13 +4,16 @@ import cupy as cp
 import numpy as np
 
 from cpu_fallback.arithmetic import FARTHEST_TIE
-from cpu_fallback.records import Array, Links, Neighbors, Ties
+from cpu_fallback.arrays import DeviceFloats, Int32s, Int64s
+from cpu_fallback.records import Links, Neighbors, Ties
 from cpu_fallback.ties import links_of
 from gpu_lgbqpc.cuda.launch import launch
 from gpu_lgbqpc.cuda.transfer import to_host
 
 
-def tie_balls(neighbors: Neighbors, scale: Array, mass: Array, density: Array) -> Ties:
+def tie_balls(
+    neighbors: Neighbors, scale: DeviceFloats, mass: DeviceFloats, density: DeviceFloats
+) -> Ties:
     """Tie each ball to those on its list: see `cpu_fallback.ties`."""
     n_balls, k = neighbors.ball.shape
     degree, offsets = cp.full(n_balls, k, np.int32), cp.zeros(n_balls + 1, np.int64)
@@ -22,7 +25,7 @@ def tie_balls(neighbors: Neighbors, scale: Array, mass: Array, density: Array) -
     return ties
 
 
-def vote(ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft: bool) -> Array:
+def vote(ties: Ties, labels: Int32s, count: int, fixed: Int64s, rounds: int, soft: bool) -> Int32s:
     """Give each ball the label that it is tied to most: see `cpu_fallback.ties`."""
     is_fixed = np.zeros(len(labels), np.int32)
     is_fixed[fixed] = 1
@@ -35,7 +38,7 @@ def vote(ties: Ties, labels: Array, count: int, fixed: Array, rounds: int, soft:
     return to_host(before[0])
 
 
-def link_groups(ties: Ties, labels: Array, count: int) -> Links:
+def link_groups(ties: Ties, labels: Int32s, count: int) -> Links:
     """Sum the ties between the `count` groups that `labels` names."""
     room = min(len(ties.targets), count * count)
     n_slots = 1 << (2 * room).bit_length()

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arithmetic import MOST_FOUND, power_of_two_above
-from cpu_fallback.records import Array, Neighbors, Ties
+from cpu_fallback.arrays import Floats, Int64s, Reals
+from cpu_fallback.records import Neighbors, Ties
 from gpu_lgbqpc.backends.protocols import Backend
 
 NEIGHBORS = MOST_FOUND - 1
@@ -37,10 +38,10 @@ class Affinity:
     """The ties on the back end, and on the host what is known of each ball."""
 
     ties: Ties
-    mass: Array  # Its rows, or fewer for a pile.
-    scale: Array  # The distance to a near neighbour.
-    weight: Array  # Its say in where a group lies: its mass, or far less for a stray.
-    inner: Array  # The ties among its own rows.
+    mass: Floats  # Its rows, or fewer for a pile.
+    scale: Floats  # The distance to a near neighbour.
+    weight: Floats  # Its say in where a group lies: its mass, or far less for a stray.
+    inner: Floats  # The ties among its own rows.
     is_wide: bool
     is_line: bool
 
@@ -48,12 +49,12 @@ class Affinity:
 class Ground(NamedTuple):
     """The balls as merging sees them."""
 
-    points: Array
-    sizes: Array
+    points: Floats
+    sizes: Int64s
     affinity: Affinity
 
 
-def _growth(distance: Array) -> float:
+def _growth(distance: Floats) -> float:
     """Measure how distance grows along the neighbour lists. Too few balls count as a line."""
     if distance.shape[1] < NEIGHBORS:
         return math.inf
@@ -70,7 +71,7 @@ def scale_neighbor(n_balls: int) -> int:
     return max(1, min(SCALE_NEIGHBOR, math.isqrt(n_balls) // 2))
 
 
-def _without_piles(sizes: Array, near: Neighbors) -> tuple[Array, Array]:
+def _without_piles(sizes: Int64s, near: Neighbors) -> tuple[Floats, Floats]:
     """Give each ball's mass and scale. A pile takes its neighbours' scale if that is smaller."""
     mass, scale = sizes.astype(np.float64), near.distance[:, -1].copy()
     large = np.flatnonzero(sizes > PILE)
@@ -80,11 +81,13 @@ def _without_piles(sizes: Array, near: Neighbors) -> tuple[Array, Array]:
     return mass, np.maximum(scale, LEAST_SCALE)
 
 
-def _middle(table: Array) -> Array:
+def _middle(table: Reals) -> Reals:
     return np.sort(table, axis=1)[:, table.shape[1] // 2]
 
 
-def tie_balls(backend: Backend, sizes: Array, neighbors: Neighbors, on_host: Neighbors) -> Affinity:
+def tie_balls(
+    backend: Backend, sizes: Int64s, neighbors: Neighbors, on_host: Neighbors
+) -> Affinity:
     """Weigh the neighbour lists of two balls or more."""
     sampled, k = slice(None, None, max(1, len(sizes) // SAMPLED_BALLS)), scale_neighbor(len(sizes))
     growth = _growth(np.maximum(on_host.distance[sampled], LEAST_SCALE))

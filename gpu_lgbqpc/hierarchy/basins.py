@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_fallback.records import Array, Links
+from cpu_fallback.arrays import Floats, Int32s, Int64s
+from cpu_fallback.records import Links
 from cpu_fallback.segments import run_starts
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Affinity
@@ -46,7 +47,7 @@ def find_peaks(
 
 
 def settle_borders(
-    backend: Backend, affinity: Affinity, basins: Basins, links: Links, cluster: Array
+    backend: Backend, affinity: Affinity, basins: Basins, links: Links, cluster: Int32s
 ) -> Basins:
     """Let the borders between clusters drift to where ties are weakest, a ball at a time.
 
@@ -74,7 +75,7 @@ def settle_borders(
     return _with_own_peaks(basins.peaks, labels, affinity.scale)
 
 
-def _with_own_peaks(peaks: Array, labels: Array, scale: Array) -> Basins:
+def _with_own_peaks(peaks: Int64s, labels: Int32s, scale: Floats) -> Basins:
     """Give a basin that lost its peak its densest ball, and one that lost every ball its peak."""
     while len(empty := np.flatnonzero(np.bincount(labels, minlength=len(peaks)) == 0)):
         labels[peaks[empty]] = empty

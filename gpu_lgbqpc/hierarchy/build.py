@@ -5,7 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from cpu_fallback.records import Array, Links, Neighbors
+from cpu_fallback.arrays import Floats, Int64s, Reals
+from cpu_fallback.records import Links, Neighbors
+from cpu_fallback.segments import sum_by_label
+from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground, scale_neighbor, tie_balls
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS, find_peaks, settle_borders
@@ -34,10 +37,10 @@ from gpu_lgbqpc.progress import Progress
 class Hierarchy:
     basins: Basins
     merges: Merges
-    counts: Array  # The natural counts, the best first.
-    scale: Array  # Each ball's distance to a near neighbour.
-    spacing: Array  # Between each ball's rows, in an arbitrary unit.
-    say: Array  # Each ball's weight in its cluster's usual spacing.
+    counts: Int64s  # The natural counts, the best first.
+    scale: Floats  # Each ball's distance to a near neighbour.
+    spacing: Floats  # Between each ball's rows, in an arbitrary unit.
+    say: Reals  # Each ball's weight in its cluster's usual spacing.
     n_neighbors: int
     # Those along which peaks were found. A model of format 1 searches for them again.
     peak_neighbors: Neighbors | None
@@ -46,7 +49,7 @@ class Hierarchy:
     def natural_count(self) -> int:
         return int(self.counts[0])
 
-    def clusters(self, sizes: Array, count: int) -> Basins:
+    def clusters(self, sizes: Int64s, count: int) -> Basins:
         return clusters_at(self.merges.pairs, self.basins, sizes, count)
 
 
@@ -71,7 +74,7 @@ def build_hierarchy(
         if is_categorical:
             counts = np.concatenate([[len(balls)], counts[(counts > 1) & (counts < len(balls))]])
         spacing, say = spacing_of(balls.sizes, affinity, on_host)
-    nearest = Neighbors(*(each.copy() for each in on_host.nearest(PEAK_NEIGHBORS)))
+    nearest = on_host.nearest(PEAK_NEIGHBORS).contiguous()
     k = on_host.ball.shape[1]
     return decision, Hierarchy(
         basins, ordering.merges, counts, affinity.scale, spacing, say, k, nearest
@@ -86,16 +89,16 @@ def _single_ball() -> Hierarchy:
 
 def _neighbors_without_stripes(
     backend: Backend, cover: Cover
-) -> tuple[Array, Neighbors, Neighbors]:
+) -> tuple[Floats, Neighbors, Neighbors]:
     """Give the balls' places in the graph, and their neighbours on the back end and on the host."""
     neighbors = find_neighbors(backend, cover.points, cover.searcher)
-    on_host = Neighbors(*map(backend.to_host, neighbors))
+    on_host = record_on_host(neighbors)
     slot = scale_neighbor(len(cover.points)) - 1
     spread = spread_stripes(cover.points, on_host.ball[:, slot], on_host.distance[:, slot])
     if spread is None:
         return cover.points, neighbors, on_host
     neighbors = find_neighbors(backend, spread)
-    return spread, neighbors, Neighbors(*map(backend.to_host, neighbors))
+    return spread, neighbors, record_on_host(neighbors)
 
 
 def _merge(backend: Backend, ground: Ground, basins: Basins) -> tuple[Basins, Ordering]:
@@ -115,7 +118,7 @@ def _merge_once(
     points, sizes, affinity = ground
     links = backend.link_groups(affinity.ties, basins.labels, len(basins.peaks))
     centers = basin_means(points, affinity.weight, basins)
-    tree = merge_basins(backend, links, np.bincount(basins.labels, affinity.mass), centers)
+    tree = merge_basins(backend, links, sum_by_label(basins.labels, affinity.mass), centers)
     splits, rows = describe_splits(backend, tree, ground, basins, centers)
     evidence = splits, int(sizes.sum()), affinity
     verdict = judge(*evidence, partial(valley_depth, ground, basins, tree, centers))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_in_order
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats
 from gpu_lgbqpc.balls.result import Balls
 
 # Nearly all rows must be in piles of this many equal ones.
@@ -14,7 +14,7 @@ FEW_POINTS = 16
 FAR_NEIGHBORS = 0.6
 
 
-def are_categories(balls: Balls, scale: Array) -> bool:
+def are_categories(balls: Balls, scale: Floats) -> bool:
     """Tell whether each distinct row should be a cluster of its own."""
     piled = balls.sizes[balls.sizes >= LEAST_PILE].sum()
     if balls.radii.any() or piled < PILED_SHARE * balls.sizes.sum():

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.balls.candidates import whole_cube_root
 from gpu_lgbqpc.hierarchy.affinity import Affinity
 from gpu_lgbqpc.hierarchy.gaps import LEAST_CROWD, before_the_gap, crowd_apart
@@ -63,12 +63,12 @@ class Tier(IntEnum):
 class Verdict:
     """What each split is worth. Within a tier, a count takes the higher value first."""
 
-    tier: Array
-    value: Array
+    tier: Int64s
+    value: Floats
     least_hole: float  # The depth of hole that shows the data to be more than one cloud, or 0.
 
 
-def _sharp_in_wide(splits: Splits, is_large: Array) -> tuple[Array, bool]:
+def _sharp_in_wide(splits: Splits, is_large: Flags) -> tuple[Flags, bool]:
     """Mark the natural splits of wide data, and tell whether one is beyond doubt.
 
     Halving a convex cloud of length L cuts about 1 / L of its ties, in any dimension, so a split is
@@ -82,7 +82,7 @@ def _sharp_in_wide(splits: Splits, is_large: Array) -> tuple[Array, bool]:
     return is_sharp, bool(prominence.max() > CERTAIN_PROMINENCE)
 
 
-def _flat_sharpness(splits: Splits, is_large: Array, valley_depth: ValleyDepth) -> Array:
+def _flat_sharpness(splits: Splits, is_large: Flags, valley_depth: ValleyDepth) -> Floats:
     """Measure the same in flat data, where 1 is natural and a valley in the density adds to it.
 
     A bent or hollow shape is longer than it looks, so its cuts count for less.
@@ -99,12 +99,12 @@ def _flat_sharpness(splits: Splits, is_large: Array, valley_depth: ValleyDepth) 
     return np.where(splits.mean_tie > 0, sharp, sharp * BEYOND_DOUBT)
 
 
-def _lesser(sides: Array) -> Array:
+def _lesser(sides: Floats) -> Floats:
     """Give about the lesser of two amounts: half of it if they are equal."""
     return sides[:, 0] * sides[:, 1] / (sides[:, 0] + sides[:, 1])
 
 
-def _size_up(splits: Splits, n_rows: int) -> tuple[Array, Array, Array]:
+def _size_up(splits: Splits, n_rows: int) -> tuple[Flags, Flags, Flags]:
     """Mark the splits whose smaller side is large enough, the isolated ones, and a crowd."""
     smaller = np.rint(splits.rows.min(axis=1) * n_rows)
     is_large = smaller >= SMALL_GROUP * whole_cube_root(n_rows)
@@ -140,7 +140,7 @@ def judge(splits: Splits, n_rows: int, affinity: Affinity, valley_depth: ValleyD
     return Verdict(tier, value, least_hole)
 
 
-def _add_likely(splits: Splits, tier: Array, sharp: Array, separation: float) -> Array:
+def _add_likely(splits: Splits, tier: Int64s, sharp: Floats, separation: float) -> Floats:
     """Raise the tiers of flat data's sharp splits, and give all splits' values.
 
     Sharpness is noisy, so it says how many more splits are natural, and their value says which.
@@ -162,7 +162,7 @@ def as_one_cloud(splits: Splits, n_rows: int, affinity: Affinity) -> Verdict:
     return Verdict(tier, _values(splits, tier, affinity.is_wide), 0)
 
 
-def _values(splits: Splits, tier: Array, is_wide: bool) -> Array:
+def _values(splits: Splits, tier: Int64s, is_wide: bool) -> Floats:
     """Rank clear splits by size, and doubtful ones so that they spare long, dense clusters."""
     if is_wide:
         clear = _lesser(splits.rows) / (splits.cut + WIDE_CUT_FLOOR)

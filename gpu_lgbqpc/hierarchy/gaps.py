@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Flags, Int64s
 from gpu_lgbqpc.hierarchy.splits import Splits
 
 # Within one even cloud, conductance falls by up to about this factor from merge to merge.
@@ -15,7 +15,7 @@ CHANCE_GAP = 8
 LEAST_CROWD, BLUR = 32, 1 / 16
 
 
-def before_the_gap(splits: Splits, is_large: Array) -> tuple[Array, float]:
+def before_the_gap(splits: Splits, is_large: Flags) -> tuple[Int64s, float]:
     """List the splits before the clearest gap in conductance, and give the widest gap's ratio."""
     order = np.flatnonzero(is_large)[::-1]
     order = order[splits.mean_tie[order].argsort(kind="stable")]
@@ -31,7 +31,7 @@ def before_the_gap(splits: Splits, is_large: Array) -> tuple[Array, float]:
     return order[: merit.argmax() + 1], float(separation.max())
 
 
-def crowd_apart(splits: Splits, is_eligible: Array) -> Array:
+def crowd_apart(splits: Splits, is_eligible: Flags) -> Int64s:
     """List the many splits whose conductance stands apart from all the others', if any do.
 
     Unlike `before_the_gap`, this allows for a few splits that fall between.

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices, Int64s
 from gpu_lgbqpc.hierarchy.merging import basin_clusters
 from gpu_lgbqpc.peaks.centers import Basins
 
@@ -22,7 +22,7 @@ SAMPLED_BALLS = 8192
 LEAST_WINDOW = 8
 
 
-def hole_depth(points: Array, mass: Array, basins: Basins, pairs: Array) -> float:
+def hole_depth(points: Floats, mass: Floats, basins: Basins, pairs: Int64s) -> float:
     """Measure the deepest hole between two centres of the first few cuts of the merges."""
     sampled = slice(None, None, -(-len(mass) // SAMPLED_BALLS))
     points, mass, basin = points[sampled], mass[sampled], basins.labels[sampled]
@@ -31,13 +31,13 @@ def hole_depth(points: Array, mass: Array, basins: Basins, pairs: Array) -> floa
     return deepest_hole(points, mass, centers)
 
 
-def _means(points: Array, mass: Array, labels: Array) -> Array:
+def _means(points: Floats, mass: Floats, labels: Indices) -> Floats:
     labels = np.unique(labels, return_inverse=True)[1]
     share = mass / np.bincount(labels, mass)[labels]
     return np.transpose([np.bincount(labels, share * column) for column in points.T])
 
 
-def deepest_hole(points: Array, mass: Array, centers: Array) -> float:
+def deepest_hole(points: Floats, mass: Floats, centers: Floats) -> float:
     """Give the largest shortfall in deviations, over all pairs and windows of doubling size."""
     first, second = np.triu_indices(len(centers), 1)
     to_center = _squared_distances(centers, points)
@@ -55,19 +55,21 @@ def deepest_hole(points: Array, mass: Array, centers: Array) -> float:
     return deepest
 
 
-def _squared_distances(centers: Array, points: Array) -> Array:
+def _squared_distances(centers: Floats, points: Floats) -> Floats:
     """Give a table of shape (centres, points)."""
     columns = zip(centers.T, points.T, strict=True)
     return sum_of_squares(own[:, None] - column for own, column in columns)
 
 
-def _squared_to_middles(centers: Array, to_center: Array, first: Array, second: Array) -> Array:
+def _squared_to_middles(
+    centers: Floats, to_center: Floats, first: Int64s, second: Int64s
+) -> Floats:
     """Measure from the middle of each pair of centres to each point, by Apollonius's theorem."""
     apart = sum_of_squares((centers[first] - centers[second]).T)
     return (to_center[first] + to_center[second]) / 2 - apart[:, None] / 4
 
 
-def _rows_and_doubt(mass: Array) -> Array:
+def _rows_and_doubt(mass: Floats) -> Floats:
     """Give each ball's rows and the variance that they add, as whole numbers that sum exactly."""
     doubt = mass + RIM_SHARE * mass * (mass - 1)
     return np.rint(np.column_stack([mass, doubt]))
@@ -80,7 +82,7 @@ def _window_sizes(n_balls: int) -> Iterator[int]:
         count *= 2
 
 
-def _shortfall(rows: Array, doubt: Array) -> float:
+def _shortfall(rows: Floats, doubt: Floats) -> float:
     """Compare the windows at both ends and in the middle. Each array is (3, pairs)."""
     first, second, middle = np.sqrt(rows)
     # The root of a count has a variance of a quarter, times the rows that arrive at a time.

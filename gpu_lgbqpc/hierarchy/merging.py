@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from cpu_fallback.arithmetic import sum_in_order
+from cpu_fallback.arrays import Floats, Int32s, Int64s
 from cpu_fallback.dendrogram import Layout, Regrouping
-from cpu_fallback.records import Array, Links
+from cpu_fallback.records import Links
 from cpu_fallback.ties import links_of
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.peaks.centers import Basins, follow_to_roots
@@ -17,21 +18,21 @@ from gpu_lgbqpc.peaks.centers import Basins, follow_to_roots
 class Merges(NamedTuple):
     """The merges in order. Basins are groups 0 to m - 1, and merge t makes group m + t."""
 
-    pairs: Array  # (m - 1, 2)
-    strength: Array  # How firmly the two groups belong together, in an arbitrary unit.
+    pairs: Int64s  # (m - 1, 2)
+    strength: Floats  # How firmly the two groups belong together, in an arbitrary unit.
 
 
 @dataclass(frozen=True, eq=False)
 class MergeTree:
     """A tree over the basins, in which a group is made before it is merged."""
 
-    pairs: Array  # (m - 1, 2)
-    ties: Array  # (m - 1,) between each pair; 0 for groups that no link joins
+    pairs: Int64s  # (m - 1, 2)
+    ties: Int64s  # (m - 1,) between each pair; 0 for groups that no link joins
     layout: Layout
     links: Links  # With one of no weight for each such pair.
 
 
-def basin_means(points: Array, weight: Array, basins: Basins) -> Array:
+def basin_means(points: Floats, weight: Floats, basins: Basins) -> Floats:
     """Give each basin's weighted mean."""
     labels, totals = basins.labels, np.bincount(basins.labels, weight)
     ones = np.ones(len(labels))
@@ -41,7 +42,7 @@ def basin_means(points: Array, weight: Array, basins: Basins) -> Array:
     return members @ weighted / totals[:, None]
 
 
-def merge_basins(backend: Backend, links: Links, mass: Array, centers: Array) -> MergeTree:
+def merge_basins(backend: Backend, links: Links, mass: Floats, centers: Floats) -> MergeTree:
     """Merge linked basins, and then the unlinked groups that remain, the nearest first."""
     n_basins = len(mass)
     pairs, ties = backend.merge_groups(links, mass)
@@ -58,7 +59,7 @@ def merge_basins(backend: Backend, links: Links, mass: Array, centers: Array) ->
     return MergeTree(pairs, ties, layout, links)
 
 
-def _bridges(backend: Backend, group: Array, mass: Array, centers: Array) -> Array:
+def _bridges(backend: Backend, group: Int64s, mass: Floats, centers: Floats) -> Int64s:
     """Pair each group's first basin with the nearest in a heavier group; the nearest pair first."""
     _, first, number = np.unique(group, return_index=True, return_inverse=True)
     rank = np.bincount(number, mass).argsort(kind="stable").argsort()
@@ -69,7 +70,7 @@ def _bridges(backend: Backend, group: Array, mass: Array, centers: Array) -> Arr
     return np.column_stack([queries, nearest])[squared.argsort(kind="stable")]
 
 
-def _merge_along(bridges: Array, next_node: int) -> Array:
+def _merge_along(bridges: Int64s, next_node: int) -> Int64s:
     """Turn pairs of groups into merges of what those groups are part of by then."""
     part_of: dict[int, int] = {}
 
@@ -86,7 +87,7 @@ def _merge_along(bridges: Array, next_node: int) -> Array:
     return np.array(pairs, np.int64)
 
 
-def _with(links: Links, bridges: Array) -> Links:
+def _with(links: Links, bridges: Int64s) -> Links:
     count = len(links.offsets) - 1
     keys = links.sources * count + links.targets
     added = np.sort(np.concatenate([bridges @ [count, 1], bridges @ [1, count]]))
@@ -94,7 +95,7 @@ def _with(links: Links, bridges: Array) -> Links:
     return links_of(np.insert(keys, places, added), np.insert(links.weights, places, 0), count)
 
 
-def reorder(backend: Backend, tree: MergeTree, rank: Array, mass: Array) -> tuple[Array, Array]:
+def reorder(backend: Backend, tree: MergeTree, rank: Int64s, mass: Floats) -> tuple[Int64s, Int64s]:
     """Make the merges in the order of `rank`, a permutation, whatever the shape of the tree.
 
     A group that is due before its partner is whole joins the part of it that it is tied to most.
@@ -111,14 +112,14 @@ def reorder(backend: Backend, tree: MergeTree, rank: Array, mass: Array) -> tupl
     return pairs, rank[order]
 
 
-def roots_after(pairs: Array, n_basins: int) -> Array:
+def roots_after(pairs: Int64s, n_basins: int) -> Int64s:
     """Give the group that each basin is part of after some merges."""
     parent = np.arange(n_basins + len(pairs))
     parent[pairs] = n_basins + np.arange(len(pairs))[:, None]
     return follow_to_roots(parent)[:n_basins]
 
 
-def basin_clusters(pairs: Array, count: int) -> tuple[Array, Array]:
+def basin_clusters(pairs: Int64s, count: int) -> tuple[Int64s, Int32s]:
     """Undo merges to leave `count` clusters. Give each one's first basin, and each basin's."""
     n_basins = len(pairs) + 1
     roots = roots_after(pairs[: max(n_basins - count, 0)], n_basins)
@@ -126,7 +127,7 @@ def basin_clusters(pairs: Array, count: int) -> tuple[Array, Array]:
     return first, cluster.astype(np.int32)
 
 
-def clusters_at(pairs: Array, basins: Basins, sizes: Array, count: int) -> Basins:
+def clusters_at(pairs: Int64s, basins: Basins, sizes: Int64s, count: int) -> Basins:
     """Give the balls `count` clusters, numbered from the largest down."""
     # Peaks are listed best first, so a cluster's first basin holds its best peak.
     best, cluster = basin_clusters(pairs, count)
@@ -135,7 +136,7 @@ def clusters_at(pairs: Array, basins: Basins, sizes: Array, count: int) -> Basin
     return Basins(basins.peaks[best[order]], np.argsort(order).astype(np.int32)[labels])
 
 
-def as_linkage(merges: Merges) -> Array:
+def as_linkage(merges: Merges) -> Floats:
     """Write the merges in SciPy's format. A height is the decades by which a merge is weak."""
     n_basins = len(merges.pairs) + 1
     linkage, leaves = np.empty((n_basins - 1, 4)), [1] * n_basins

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Int64s
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.count import Tier, Verdict
 from gpu_lgbqpc.hierarchy.gaps import LAST_SPLITS
@@ -20,13 +20,13 @@ TIER_STEP = 2
 @dataclass(frozen=True, eq=False)
 class Ordering:
     merges: Merges
-    tier: Array  # Of each merge.
+    tier: Int64s  # Of each merge.
 
     @property
     def natural_count(self) -> int:
         return 1 + int((self.tier >= Tier.LIKELY).sum())
 
-    def candidate_counts(self) -> Array:
+    def candidate_counts(self) -> Int64s:
         """List the natural count, and then those after which the worth of a split falls most."""
         n_large = np.count_nonzero(self.tier)
         # Among the last splits, the worth falls steeply by chance.
@@ -37,7 +37,7 @@ class Ordering:
         return np.concatenate([[self.natural_count], counts[best]])
 
 
-def put_in_order(backend: Backend, tree: MergeTree, verdict: Verdict, rows: Array) -> Ordering:
+def put_in_order(backend: Backend, tree: MergeTree, verdict: Verdict, rows: Floats) -> Ordering:
     """Make the merges of a low tier first, and within a tier those of low value."""
     order = np.lexsort((verdict.value, verdict.tier))
     tier, value = verdict.tier[order], verdict.value[order].clip(2.0**-100, 2.0**100)

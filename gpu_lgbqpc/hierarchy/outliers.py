@@ -5,7 +5,17 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.arithmetic import power_of_two_above, sum_of_squares
-from cpu_fallback.records import Array, Neighbors
+from cpu_fallback.arrays import (
+    DeviceFloats,
+    DeviceInt32s,
+    DeviceReals,
+    Floats,
+    Int32s,
+    Int64s,
+    Reals,
+)
+from cpu_fallback.records import Neighbors
+from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.hierarchy.affinity import PILE, Affinity
 
@@ -15,7 +25,7 @@ ALL_PILES = 0.9
 LARGEST = 2.0**100
 
 
-def spacing_of(sizes: Array, affinity: Affinity, neighbors: Neighbors) -> tuple[Array, Array]:
+def spacing_of(sizes: Int64s, affinity: Affinity, neighbors: Neighbors) -> tuple[Floats, Floats]:
     """Estimate the distance between each ball's rows, and the ball's say in what is usual.
 
     Dense ground has more say, so that a background does not become the norm. A pile counts as the
@@ -33,9 +43,9 @@ def spacing_of(sizes: Array, affinity: Affinity, neighbors: Neighbors) -> tuple[
     return 1 / np.sqrt(density), own * density * np.sqrt(density)
 
 
-def ball_scores(spacing: Array, say: Array, labels: Array) -> Array:
+def ball_scores(spacing: Floats, say: Reals, labels: Int32s) -> Floats:
     """Divide each ball's spacing by the median in its cluster, weighted by `say`."""
-    order, total = np.lexsort((spacing, labels)), np.bincount(labels, say)
+    order, total = np.lexsort((spacing, labels)), sum_by_label(labels, say)
     # A power of two brings every cluster's total near 1, and rounds nothing.
     unit = power_of_two_above(total)
     running, total = (say / unit[labels])[order].cumsum(), total / unit
@@ -44,8 +54,8 @@ def ball_scores(spacing: Array, say: Array, labels: Array) -> Array:
 
 
 def remoteness(
-    xp: Any, X: Array, scale: float, balls: Balls, reach: Array, membership: Array
-) -> Array:
+    xp: Any, X: DeviceReals, scale: float, balls: Balls, reach: Floats, membership: DeviceInt32s
+) -> DeviceFloats:
     """Give each row's distance to its ball's centre over the ball's `reach`, and at least 1."""
     columns, reach = xp.asarray(balls.centers.T), xp.asarray(reach)
     ratios, step = xp.empty(len(X)), max(1, VALUES_PER_BLOCK // X.shape[1])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_in_order
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Int64s, Reals
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground
 from gpu_lgbqpc.hierarchy.merging import MergeTree
@@ -23,30 +23,30 @@ LARGEST = 2.0**100
 class Splits:
     """Each array has an entry for each merge. Lengths are in steps between neighbouring balls."""
 
-    rows: Array  # (merges, 2) of each side, as shares of all rows
-    balls: Array  # (merges, 2)
-    mean_tie: Array  # Between the two sides' rows.
-    leak: Array  # The ties that are cut, in units of one ball's ties.
-    conductance: Array  # The share of the lighter side's ties that are cut.
-    cut: Array  # That share for both sides, summed: the normalised cut.
-    border: Array  # The cut's share of all the ties that leave a side; the larger of the two.
-    distance: Array  # Between the two sides' centres.
-    spread: Array  # The two sides' deviation along the line between their centres.
-    hollowness: Array  # The area that the two sides span, for each of their balls.
+    rows: Floats  # (merges, 2) of each side, as shares of all rows
+    balls: Floats  # (merges, 2)
+    mean_tie: Floats  # Between the two sides' rows.
+    leak: Floats  # The ties that are cut, in units of one ball's ties.
+    conductance: Floats  # The share of the lighter side's ties that are cut.
+    cut: Floats  # That share for both sides, summed: the normalised cut.
+    border: Floats  # The cut's share of all the ties that leave a side; the larger of the two.
+    distance: Floats  # Between the two sides' centres.
+    spread: Floats  # The two sides' deviation along the line between their centres.
+    hollowness: Floats  # The area that the two sides span, for each of their balls.
 
 
 class Totals(NamedTuple):
     """Sums over the balls of each node."""
 
-    rows: Array
-    mass: Array
-    balls: Array
-    volume: Array  # Their ties.
-    weight: Array
-    step: Array  # Their scales, times their weights.
+    rows: Floats
+    mass: Floats
+    balls: Floats
+    volume: Floats  # Their ties.
+    weight: Floats
+    step: Floats  # Their scales, times their weights.
 
 
-def _by_node(backend: Backend, tree: MergeTree, by_basin: Array) -> Array:
+def _by_node(backend: Backend, tree: MergeTree, by_basin: Floats) -> Floats:
     table = np.vstack([by_basin, np.zeros_like(by_basin[1:])])
     backend.walks.sum_up(tree.pairs, table)
     return table
@@ -62,7 +62,7 @@ def _totals(backend: Backend, tree: MergeTree, ground: Ground, basins: Basins) -
     return Totals(*_by_node(backend, tree, by_basin).T.copy())
 
 
-def _leaving(backend: Backend, tree: MergeTree) -> Array:
+def _leaving(backend: Backend, tree: MergeTree) -> Int64s:
     """Give the ties that leave each node: its leaves', less those that its merges took in."""
     offsets, targets, weights = tree.links
     by_basin = np.add.reduceat(weights * (tree.links.sources != targets), offsets[:-1])
@@ -72,8 +72,8 @@ def _leaving(backend: Backend, tree: MergeTree) -> Array:
 
 
 def _shapes(
-    backend: Backend, tree: MergeTree, totals: Totals, centers: Array
-) -> tuple[Array, Array, Array]:
+    backend: Backend, tree: MergeTree, totals: Totals, centers: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Give each merge's distance, spread and hollowness, from the basins' centres."""
     n_basins, mass, (first, second) = len(centers), totals.weight, tree.pairs.T
     # A unit near the typical step keeps fourth powers finite.
@@ -101,8 +101,8 @@ def _shapes(
 
 
 def describe_splits(
-    backend: Backend, tree: MergeTree, ground: Ground, basins: Basins, centers: Array
-) -> tuple[Splits, Array]:
+    backend: Backend, tree: MergeTree, ground: Ground, basins: Basins, centers: Floats
+) -> tuple[Splits, Floats]:
     """Measure the splits. `centers` is by basin. Also give each node's rows."""
     totals = _totals(backend, tree, ground, basins)
     rows, mass, balls, volume = (each[tree.pairs] for each in totals[:4])
@@ -124,5 +124,5 @@ def describe_splits(
     return splits, totals.rows
 
 
-def _least(sides: Array) -> Array:
+def _least(sides: Reals) -> Reals:
     return np.minimum(sides[:, 0], sides[:, 1])

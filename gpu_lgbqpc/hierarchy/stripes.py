@@ -6,8 +6,8 @@ level would become a cluster. The balls are then spread over the step that the r
 
 import numpy as np
 
+from cpu_fallback.arrays import Floats, Int32s
 from cpu_fallback.hashing import GOLDEN, random_words
-from cpu_fallback.records import Array
 
 SAMPLED_BALLS = 512
 # A column of fewer levels names categories, and may well set clusters apart.
@@ -16,7 +16,7 @@ LEAST_LEVELS = 5
 ONE_STEP = 0.99
 
 
-def spread_stripes(points: Array, neighbor: Array, scale: Array) -> Array | None:
+def spread_stripes(points: Floats, neighbor: Int32s, scale: Floats) -> Floats | None:
     """Give the points spread out, or None if no column makes stripes.
 
     `neighbor` is the ball at each ball's distance `scale`.
@@ -34,7 +34,7 @@ def spread_stripes(points: Array, neighbor: Array, scale: Array) -> Array | None
     return spread
 
 
-def _even_offsets(count: int, column: int) -> Array:
+def _even_offsets(count: int, column: int) -> Floats:
     """Give numbers from -0.5 to 0.5, of which any run is evenly spread."""
     stride = random_words(column)[-1] if column else GOLDEN
     return (np.arange(count, dtype=np.uint64) * stride >> 11) * 2.0**-53 - 0.5

@@ -6,7 +6,7 @@ A cut counts the few ties along a line, and is noisy. A window holds many rows, 
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_in_order, sum_of_squares
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Int64s
 from gpu_lgbqpc.hierarchy.affinity import Ground
 from gpu_lgbqpc.hierarchy.merging import MergeTree
 from gpu_lgbqpc.peaks.centers import Basins
@@ -19,7 +19,7 @@ SAMPLED_BALLS, SAMPLED_BASINS, SAMPLED_LINKS = 2048, 16, 4
 
 
 def valley_depth(
-    ground: Ground, basins: Basins, tree: MergeTree, centers: Array, merge: int, spread: float
+    ground: Ground, basins: Basins, tree: MergeTree, centers: Floats, merge: int, spread: float
 ) -> float:
     """Give the density at the lower side's peak over that between the sides, and at least 1."""
     leaves, start, count = tree.layout
@@ -33,7 +33,7 @@ def valley_depth(
     # Rows arrive a ball at a time, so a window says less than its rows would.
     weight = weight / np.sqrt(total / len(weight))
 
-    def most_rows(places: Array) -> Array:
+    def most_rows(places: Floats) -> Floats:
         """Count the rows in the fullest window of each size."""
         columns = zip(places.T, points.T, strict=True)
         apart = sum_of_squares(
@@ -55,5 +55,5 @@ def valley_depth(
     return max(float((peak / saddle).max()), 1.0)
 
 
-def _thinned(items: Array, most: int) -> Array:
+def _thinned(items: Int64s, most: int) -> Int64s:
     return items[:: -(-len(items) // most)]

@@ -9,8 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from cpu_fallback.arithmetic import BASIS_SUM_BITS, SHELF_FEATURES, power_of_two_above
+from cpu_fallback.arrays import DeviceFloat32s, DeviceReals, Float32s, Floats, Int64s, Reals
 from cpu_fallback.hashing import random_words
-from cpu_fallback.records import Array, Projection
+from cpu_fallback.records import Projection
 from cpu_fallback.segments import run_starts
 from gpu_lgbqpc.backends.devices import array_module, on_host
 from gpu_lgbqpc.backends.protocols import Backend
@@ -30,7 +31,7 @@ def sample_size(n_features: int) -> int:
     return min(SAMPLE_ROWS, max(4 * COMPONENTS, SAMPLE_VALUES // n_features))
 
 
-def least_distinct(hashes: Array, count: int) -> Array:
+def least_distinct(hashes: Int64s, count: int) -> Int64s:
     """Give the places of the `count` least distinct hashes, by rising hash."""
     share = 2 * count / len(hashes)
     places = np.flatnonzero(hashes * 2.0**-63 < share)
@@ -40,14 +41,14 @@ def least_distinct(hashes: Array, count: int) -> Array:
     return places[run_starts(hashes[places])[:count]]
 
 
-def sample_part(backend: Backend, X: Array) -> tuple[Array, Array]:
+def sample_part(backend: Backend, X: DeviceReals) -> tuple[Int64s, Reals]:
     """Give the hashes and the rows that one part offers to the sample, on the host."""
     hashes = backend.to_host(backend.hash_rows(X))
     places = least_distinct(hashes, sample_size(X.shape[1]))
     return hashes[places], on_host(X[array_module(X).asarray(places)])
 
 
-def join_samples(samples: Iterable[tuple[Array, Array]]) -> Array:
+def join_samples(samples: Iterable[tuple[Int64s, Reals]]) -> Floats:
     """Give the sample of all parts: distinct rows, chosen by their values."""
     hashes, rows = next(samples := iter(samples))
     for more_hashes, more_rows in samples:
@@ -57,7 +58,7 @@ def join_samples(samples: Iterable[tuple[Array, Array]]) -> Array:
     return rows
 
 
-def fit_projection(backend: Backend, sample: Array) -> Projection:
+def fit_projection(backend: Backend, sample: Reals) -> Projection:
     """Find about the leading components of a finite sample that is on the host."""
     shift, centered = _center(sample)
     n_features = len(shift)
@@ -72,7 +73,7 @@ def fit_projection(backend: Backend, sample: Array) -> Projection:
     return _in_whole_numbers(shift, basis, noise)
 
 
-def _center(sample: Array) -> tuple[Array, Array]:
+def _center(sample: Reals) -> tuple[Floats, Float32s]:
     """Give a robust mean, and the rows less that mean as float32 of no more than a few units."""
     middle = np.sort(sample[:MEDIAN_ROWS], axis=0)[min(len(sample), MEDIAN_ROWS) // 2]
     middle = middle.astype(np.float64)
@@ -87,14 +88,14 @@ def _center(sample: Array) -> tuple[Array, Array]:
     return middle + mean * (2 * typical), (halves.astype(np.float32) + 1) - 1
 
 
-def _multiply(backend: Backend, rows: Array, matrix: Array) -> Array:
+def _multiply(backend: Backend, rows: DeviceFloat32s, matrix: Floats) -> Floats:
     """Give rows @ matrix, with each column of the product at a scale of its own."""
     columns = matrix / power_of_two_above(np.abs(matrix).max(axis=0))
     projection = _in_whole_numbers(np.zeros(len(matrix)), columns)
     return backend.to_host(backend.project(rows, projection))
 
 
-def _orthonormal(vectors: Array) -> Array:
+def _orthonormal(vectors: Floats) -> Floats:
     """Apply Gram and Schmidt's method to the columns, with sums in a fixed order."""
     rest, done = vectors, []
     while rest.shape[1]:
@@ -105,7 +106,7 @@ def _orthonormal(vectors: Array) -> Array:
     return np.column_stack(done)
 
 
-def _in_whole_numbers(shift: Array, basis: Array, dither: Array = 0.0) -> Projection:
+def _in_whole_numbers(shift: Floats, basis: Floats, dither: Floats | float = 0.0) -> Projection:
     """Round entries of at most 1 as finely as a projection's sums allow.
 
     A `dither` keeps rows distinct that differ only where the sample does not.
@@ -116,7 +117,7 @@ def _in_whole_numbers(shift: Array, basis: Array, dither: Array = 0.0) -> Projec
     return Projection(shift, whole.astype(np.int16), unit)
 
 
-def map_back(projection: Projection, reduced: Array) -> Array:
+def map_back(projection: Projection, reduced: Floats) -> Floats:
     """Give the points in the user's features that project to the rows `reduced`."""
     # Whole numbers make a row's result exact, whichever rows come with it.
     step = np.maximum(power_of_two_above(np.abs(reduced).max(axis=1, keepdims=True)), 2.0**-900)

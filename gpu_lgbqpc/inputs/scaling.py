@@ -11,20 +11,20 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from cpu_fallback.arithmetic import SUM_BITS
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceReals, Floats, Int64s, Reals
 from gpu_lgbqpc.backends.devices import on_host
 
 # Lists the results of a function on each part of a matrix that has rows.
-OnEach: TypeAlias = Callable[[Callable[[Array], Any]], list[Any]]
+OnEach: TypeAlias = Callable[[Callable[[Reals], Any]], list[Any]]
 
 
 class Scaling(NamedTuple):
     """The map (x - shift) / spread, feature by feature."""
 
-    shift: Array
-    spread: Array
+    shift: Floats
+    spread: Floats
 
-    def apply(self, X: Array) -> Array:
+    def apply(self, X: DeviceReals) -> DeviceReals:
         if not self.shift.any() and (self.spread == 1).all():
             return X
         # Halving is exact, and keeps the difference of two finite values finite.
@@ -35,16 +35,16 @@ class Scaling(NamedTuple):
         return scaled
 
 
-def fit_scaling(X: Array, method: str = "standard") -> Scaling:
+def fit_scaling(X: Reals, method: str = "standard") -> Scaling:
     """Fit z-scores (by the sample deviation), the range 0 to 1, or nothing. Constants become 0."""
     return fit_scaling_in_parts(in_one_part(X), X.shape[1], method)
 
 
-def in_one_part(X: Array) -> OnEach:
+def in_one_part(X: Reals) -> OnEach:
     return lambda function: [function(X)]
 
 
-def extent_in_parts(on_each: OnEach) -> tuple[int, Array, Array]:
+def extent_in_parts(on_each: OnEach) -> tuple[int, Floats, Floats]:
     """Give the count of rows, and each column's least and greatest value."""
     counts, lows, highs = zip(*on_each(_extent), strict=True)
     return sum(counts), np.min(lows, axis=0), np.max(highs, axis=0)
@@ -62,13 +62,15 @@ def fit_scaling_in_parts(on_each: OnEach, n_features: int, method: str) -> Scali
 
     # Values lie between 0 and 4 at most, and are summed as integers.
     grid = 2.0 ** (SUM_BITS - 3 - n_rows.bit_length())
-    mean = sum(on_each(partial(_sums, unit, grid, None))) / grid / n_rows
-    variance = sum(on_each(partial(_sums, unit, grid, mean))) / grid / max(n_rows - 1, 1)
+    sums = np.sum(on_each(partial(_sums, unit, grid, None)), axis=0)
+    mean = sums / grid / n_rows
+    squares = np.sum(on_each(partial(_sums, unit, grid, mean)), axis=0)
+    variance = squares / grid / max(n_rows - 1, 1)
     shift = (low * 0.5 + mean * (unit.spread * 0.5)) * 2
     return Scaling(shift, np.where(variance > 0, np.sqrt(variance) * unit.spread, 1.0))
 
 
-def column_bounds(X: Array) -> tuple[Array, Array]:
+def column_bounds(X: DeviceReals) -> tuple[Floats, Floats]:
     """Give each column's least and greatest value, as float64 on the host."""
     if X.shape[1] < 8:  # Reducing a column at a time is much the faster way for few features.
         low, high = np.array([(float(column.min()), float(column.max())) for column in X.T]).T
@@ -77,11 +79,11 @@ def column_bounds(X: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def _extent(X: Array) -> tuple[int, Array, Array]:
+def _extent(X: Reals) -> tuple[int, Floats, Floats]:
     return len(X), *column_bounds(X)
 
 
-def _sums(unit: Scaling, grid: float, mean: Array | None, X: Array) -> Array:
+def _sums(unit: Scaling, grid: float, mean: Floats | None, X: Reals) -> Int64s:
     """Sum each column in `unit`, or its squared distances from `mean`."""
     sums = np.empty(X.shape[1], np.int64)
     for feature, column in enumerate(X.T):
@@ -91,5 +93,5 @@ def _sums(unit: Scaling, grid: float, mean: Array | None, X: Array) -> Array:
     return sums
 
 
-def standardize(X: Array) -> Array:
+def standardize(X: Reals) -> Floats:
     return fit_scaling(X).apply(X)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats
 
 # Columns of one space, whatever their ranges.
 SPACES = (
@@ -28,7 +28,7 @@ NAMED_RATIO, NUMBERED_RATIO = 4, 16
 NARROW_RATIO = 2
 
 
-def share_one_unit(names: Sequence[str], low: Array, high: Array) -> bool:
+def share_one_unit(names: Sequence[str], low: Floats, high: Floats) -> bool:
     """Judge by the columns' names and ranges: pixels, an embedding, or x, y and z do."""
     ranges = np.sort(high * 0.5 - low * 0.5)
     ranges = ranges[ranges > 0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Floats, Int64s, Reals
 from gpu_lgbqpc.backends.devices import as_array, is_lazy, is_on_device, on_host
 
 MAX_ROWS = 2**31 - 1
@@ -50,7 +50,7 @@ def check_cluster_count(value: Any, n_rows: int) -> int:
     return n_clusters
 
 
-def check_ball_numbers(values: Any, n_balls: int) -> Array:
+def check_ball_numbers(values: Any, n_balls: int) -> Int64s:
     balls = np.atleast_1d(on_host(values))
     is_whole = balls.ndim == 1 and (balls.dtype.kind in "iu" or len(balls) == 0)
     if not is_whole or ((balls < 0) | (balls >= n_balls)).any():
@@ -72,7 +72,7 @@ def stand_in(n_features: int, names: Sequence[Any] | None) -> Any:
     return pandas.DataFrame(zeros, columns=names)
 
 
-def as_matrix(X: Any) -> Array:
+def as_matrix(X: Any) -> DeviceReals:
     """View X as a two-dimensional array of real numbers, with no copy where it is one already.
 
     The back end finds NaN and infinity as it loads the rows: see `refuse_non_finite`.
@@ -111,7 +111,7 @@ def check_shape(shape: tuple[int, ...]) -> None:
             )
 
 
-def check_real(matrix: Array) -> Array:
+def check_real(matrix: DeviceOrLazy) -> DeviceOrLazy:
     if matrix.dtype.kind == "c":
         raise ValueError(
             "Complex data not supported. Make the parts separate columns: "
@@ -129,7 +129,7 @@ def _not_numbers(place: str, found: str) -> ValueError:
     )
 
 
-def _from_objects(matrix: Array, names: Sequence[Any] | None) -> Array:
+def _from_objects(matrix: Reals, names: Sequence[Any] | None) -> Floats:
     numbers = np.empty(matrix.shape)
     for index, column in enumerate(matrix.T):
         kinds = {kind.__name__ for kind in set(map(type, column))}
@@ -146,7 +146,7 @@ def _from_objects(matrix: Array, names: Sequence[Any] | None) -> Array:
     return numbers
 
 
-def first_non_finite(X: Array) -> tuple[int, int, str] | None:
+def first_non_finite(X: DeviceReals) -> tuple[int, int, str] | None:
     """Give the row, the column and the kind of the first NaN or infinity, if X has one."""
     step = max(1, VALUES_PER_SCAN // X.shape[1])
     with np.errstate(over="ignore"):
@@ -171,6 +171,6 @@ def non_finite_error(row: int, column: int, found: str, names: Sequence[Any] | N
     )
 
 
-def refuse_non_finite(X: Array, names: Sequence[Any] | None = None) -> None:
+def refuse_non_finite(X: DeviceReals, names: Sequence[Any] | None = None) -> None:
     if fault := first_non_finite(X):
         raise non_finite_error(*fault, names)

@@ -9,8 +9,8 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from cpu_fallback.arrays import Reals
 from cpu_fallback.memory import room_for
-from cpu_fallback.records import Array
 from gpu_lgbqpc.atomic import replacing
 from gpu_lgbqpc.model.arrays import ARRAYS, arrays_of, fitted_from, require
 from gpu_lgbqpc.model.fitted import Fitted
@@ -115,7 +115,7 @@ def _read_header(archive: zipfile.ZipFile, path: object) -> dict[str, Any]:
     return header
 
 
-def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Reals]:
     arrays = {}
     for name in ARRAYS:
         if f"{name}.npy" in archive.namelist():
@@ -125,7 +125,7 @@ def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
     return arrays
 
 
-def _assemble(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> SavedModel:
+def _assemble(header: Mapping[str, Any], arrays: Mapping[str, Reals]) -> SavedModel:
     fitted, names = fitted_from(header, arrays), header["feature_names"]
     require(names is None or len(names) == fitted.n_features, "column names")
     model = SavedModel(fitted, header["parameters"], names, header["backend"], header["timings"])

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.arithmetic import BASIS_SUM_BITS, MOST_FOUND, SHELF_FEATURES
-from cpu_fallback.records import Array, Neighbors, Projection, Router, Shelving
+from cpu_fallback.arrays import Floats, Int16s, Int32s, Reals
+from cpu_fallback.records import Neighbors, Projection, Router, Shelving
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.cover.index import Index
@@ -58,7 +59,7 @@ FINITE = "centers", "radii", "pivots", "basis_shift", "cell_centers", "seed_poin
 FORMAT_1_NEIGHBORS = 16
 
 
-def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Array]]:
+def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
     """Name the arrays of a fit that is on the host."""
     balls, decision, hierarchy = fitted.balls, fitted.decision, fitted.hierarchy
     groups: dict[str, Any] = {
@@ -91,7 +92,7 @@ def require(condition: Any, name: str) -> None:
         raise ValueError(f"its {name} do not fit the rest")
 
 
-def _checked(found: Mapping[str, Array]) -> dict[str, Array]:
+def _checked(found: Mapping[str, Reals]) -> dict[str, Reals]:
     """Check each array's type, shape and indices. Give them C-ordered and in the host's order."""
     arrays, lengths = {}, {"2": 2}
     for name, array in found.items():
@@ -110,7 +111,7 @@ def _checked(found: Mapping[str, Array]) -> dict[str, Array]:
     return arrays
 
 
-def _router(pivots: Array, branches: Array, scale: float) -> Router:
+def _router(pivots: Floats, branches: Int32s, scale: float) -> Router:
     # Every branch leads to an end or to a later division, so every row reaches an end.
     own = np.arange(len(branches))[:, None]
     is_valid = np.where(
@@ -120,7 +121,7 @@ def _router(pivots: Array, branches: Array, scale: float) -> Router:
     return Router(pivots, branches, scale)
 
 
-def _projection(shift: Array, basis: Array, unit: float) -> Projection:
+def _projection(shift: Floats, basis: Int16s, unit: float) -> Projection:
     fits = np.abs(basis.astype(np.int64)).sum(axis=0).max() < 2**BASIS_SUM_BITS
     require(fits and basis.shape[1] <= SHELF_FEATURES and unit >= 1, "components")
     return Projection(shift, basis, float(unit))
@@ -160,7 +161,7 @@ def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any], balls: Ball
     return Hierarchy(basins, merges, counts, scale, spacing, say, k, near)
 
 
-def fitted_from(header: Mapping[str, Any], found: Mapping[str, Array]) -> Fitted:
+def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted:
     """Rebuild a fit of any format. A KeyError or ValueError means that the file is damaged."""
     arrays = _checked(found)
     groups: dict[str, Any] = {

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Int64s
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
 from gpu_lgbqpc.hierarchy.build import build_hierarchy
 from gpu_lgbqpc.hierarchy.cover.resolution import covers, is_too_coarse
@@ -51,7 +51,7 @@ def fit_automatic(
     )
 
 
-def _warn_of_one_cloud(candidates: Array) -> None:
+def _warn_of_one_cloud(candidates: Int64s) -> None:
     others = f" (the least doubtful are {candidates[1:].tolist()})" if len(candidates) > 1 else ""
     warnings.warn(
         "The rows form one cloud with no natural clusters, so all get one label. To divide it "

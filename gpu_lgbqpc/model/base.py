@@ -10,10 +10,11 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Floats, Int32s, Int64s
 from cpu_fallback.geodesic import as_sparse
-from cpu_fallback.records import Array, Graph, Neighbors
+from cpu_fallback.records import Graph, Neighbors
 from gpu_lgbqpc.backends.choice import choose_backend, usable_for_model
-from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.backends.devices import on_host, record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.inputs.validation import check_ball_numbers
@@ -44,7 +45,9 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def __getstate__(self) -> dict[str, Any]:
         """Give the state with every array on the host, so that it opens without CuPy or Dask."""
         items = super().__getstate__().items()
-        state = {name: on_host(value) for name, value in items if can_be_stored(value)}
+        state: dict[str, Any] = {
+            name: on_host(value) for name, value in items if can_be_stored(value)
+        }
         if "_fitted" in state:
             state["_fitted"] = self._fitted.portable()
         return state
@@ -74,29 +77,29 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         return len(self._result.clusters.peaks)
 
     @property
-    def ball_labels_(self) -> Array:
+    def ball_labels_(self) -> Int32s:
         return self._result.ball_labels
 
     @property
-    def center_balls_(self) -> Array:
+    def center_balls_(self) -> Int64s:
         return self._result.clusters.peaks
 
     @property
-    def cluster_centers_(self) -> Array:
+    def cluster_centers_(self) -> Floats:
         return self.balls_.centers_of(self.center_balls_)
 
     @property
-    def relative_quality_(self) -> Array:
+    def relative_quality_(self) -> Floats:
         return self._result.decision.density
 
     @property
-    def delta_(self) -> Array:
+    def delta_(self) -> Floats:
         return self._result.decision.delta / self._result.router.scale
 
     @property
     def graph_(self) -> csr_array:
-        backend, graph = self._rebuild_graph()
-        matrix = as_sparse(Graph(*map(backend.to_host, graph)))
+        graph = self._rebuild_graph()[1]
+        matrix = as_sparse(record_on_host(graph))
         matrix.data /= self._result.router.scale
         matrix.sort_indices()
         return matrix
@@ -113,7 +116,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             found = Neighbors(*map(backend.xp.asarray, found))
         return backend, Neighborhood(backend, balls, k, self._measures_gaps, found).graph(k)
 
-    def geodesic_distances(self, balls: Any) -> Array:
+    def geodesic_distances(self, balls: Any) -> Floats:
         """Measure the shortest paths along `graph_` from some balls to all.
 
         Parameters
@@ -135,7 +138,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             distances = backend.geodesic_distances(graph, backend.xp.asarray(sources))
             return backend.to_host(distances) / self._result.router.scale
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any) -> DeviceOrLazy:
         """Find each row's ball, and give it that ball's label.
 
         Parameters
@@ -168,8 +171,8 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             self.feature_names_in_ = np.array(saved.feature_names, object)
 
     def _ask(
-        self, method: Callable[[Fitted, MemoryJob], Array], X: Any, dtype: type, name: str
-    ) -> Array:
+        self, method: Callable[[Fitted, MemoryJob], DeviceReals], X: Any, dtype: type, name: str
+    ) -> DeviceOrLazy:
         """Give one value for each new row."""
         query = RowQuery(partial(method, self._result.with_membership(None)), dtype, name)
         check_header = partial(validate_data, self, skip_check_array=True, reset=False)

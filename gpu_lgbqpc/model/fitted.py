@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cpu_fallback.records import Array, Projection, Router
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceOrLazy, Floats, Int32s
+from cpu_fallback.records import Projection, Router
 from gpu_lgbqpc.backends.devices import array_module, on_host
 from gpu_lgbqpc.balls.projected import ProjectedBalls
 from gpu_lgbqpc.balls.result import Balls, in_user_units
@@ -44,7 +45,7 @@ class Fitted:
         balls = in_user_units(self.balls, self.router.scale)
         return ProjectedBalls.of(balls, self.projection) if self.projection else balls
 
-    def with_membership(self, membership: Array | None) -> "Fitted":
+    def with_membership(self, membership: DeviceOrLazy) -> "Fitted":
         return replace(self, balls=replace(self.balls, membership=membership))
 
     def portable(self) -> "Fitted":
@@ -57,21 +58,21 @@ class Fitted:
         return len(self.projection.shift) if self.projection else self.balls.centers.shape[1]
 
     @property
-    def ball_labels(self) -> Array:
+    def ball_labels(self) -> Int32s:
         return self.with_noise(self.clusters.labels)
 
-    def outlier_scores(self, labels: Array) -> Array:
+    def outlier_scores(self, labels: Int32s) -> Floats:
         """Score each ball within the clusters `labels`. Only a fit with a hierarchy can."""
         assert self.hierarchy is not None
         return ball_scores(self.hierarchy.spacing, self.hierarchy.say, labels)
 
-    def with_noise(self, labels: Array) -> Array:
+    def with_noise(self, labels: Int32s) -> Int32s:
         """Give the balls' labels, with -1 for noise if that was asked for."""
         if self.noise_threshold is None:
             return labels
         return np.where(self.outlier_scores(labels) > self.noise_threshold, np.int32(-1), labels)
 
-    def place(self, job: MemoryJob) -> Array:
+    def place(self, job: MemoryJob) -> DeviceInt32s:
         """Give each row of a job its ball, and leave the job's rows scaled and projected."""
         job.scale(self.scaling)
         job.project(self.projection)
@@ -81,11 +82,11 @@ class Fitted:
         part = job.part(self.router.scale, reached)
         return place_rows(job.backend, part, self.seeds, self.balls, self.clusters.labels)
 
-    def score_rows(self, job: MemoryJob) -> Array:
+    def score_rows(self, job: MemoryJob) -> DeviceFloats:
         """Score the rows of a job: each as its ball does, and more if it lies far outside that."""
         return self._scores(job, job.deliver(self.place(job)))
 
-    def _scores(self, job: MemoryJob, membership: Array) -> Array:
+    def _scores(self, job: MemoryJob, membership: DeviceInt32s) -> DeviceFloats:
         assert self.hierarchy is not None
         xp, X = array_module(membership), job.deliver(job.matrix)
         # No fitted row is beyond this reach, whatever the rounding of its ball's centre.
@@ -93,7 +94,7 @@ class Fitted:
         farther = remoteness(xp, X, self.router.scale, self.balls, reach, membership)
         return xp.asarray(self.outlier_scores(self.clusters.labels)).take(membership) * farther
 
-    def predict(self, job: MemoryJob) -> Array:
+    def predict(self, job: MemoryJob) -> DeviceInt32s:
         membership = self.place(job)
         labels = job.label_rows(self.clusters.labels, membership)
         if self.noise_threshold is not None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Reals
 from gpu_lgbqpc.backends.choice import usable_for_model
 from gpu_lgbqpc.backends.devices import array_module, is_lazy
 from gpu_lgbqpc.job import PREDICT_COST, Job, MemoryJob
@@ -31,11 +31,11 @@ def open_job(X: Any, backend: str, reduces: bool = False) -> Iterator[Job]:
 class RowQuery(NamedTuple):
     """A question with one answer for each new row."""
 
-    answer: Callable[[MemoryJob], Array]
+    answer: Callable[[MemoryJob], DeviceReals]
     dtype: type
     name: str  # Of the series, where X is a Dask data frame.
 
-    def ask(self, X: Any, backend: str, check_header: Callable[[Any], object]) -> Array:
+    def ask(self, X: Any, backend: str, check_header: Callable[[Any], object]) -> DeviceOrLazy:
         """Answer for all rows once their columns are checked: at once, or lazily on Dask."""
         if is_lazy(X):
             from gpu_lgbqpc.partitioned import lazy
@@ -50,17 +50,19 @@ class RowQuery(NamedTuple):
         return _guarded(self.answer, job)
 
 
-def answer_rows(answer: Callable[[MemoryJob], Array], backend: str, X: Array) -> Array:
+def answer_rows(
+    answer: Callable[[MemoryJob], DeviceReals], backend: str, X: DeviceReals
+) -> DeviceReals:
     """Answer for rows in memory whose columns are known to be right."""
     return _guarded(answer, MemoryJob(X, backend, PREDICT_COST))
 
 
-def _guarded(answer: Callable[[MemoryJob], Array], job: MemoryJob) -> Array:
+def _guarded(answer: Callable[[MemoryJob], DeviceReals], job: MemoryJob) -> DeviceReals:
     with job.memory_guard(whole_fit=False):
         return answer(job)
 
 
-def look_up(by_ball: Array, membership: Array) -> Array:
+def look_up(by_ball: Reals, membership: DeviceOrLazy) -> DeviceOrLazy:
     """Give each fitted row its ball's value, where the membership is."""
     if is_lazy(membership):
         from gpu_lgbqpc.partitioned import lazy

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Indices, Int64s
 
 
 class Scores(NamedTuple):
@@ -14,7 +14,7 @@ class Scores(NamedTuple):
     ari: float
 
 
-def score(truth: Array, labels: Array) -> Scores:
+def score(truth: Indices, labels: Indices) -> Scores:
     """Score integer labels. Rows whose true label is negative are noise, and do not count.
 
     The figures are scikit-learn's. One shared table of counts makes them much faster,
@@ -28,7 +28,7 @@ def score(truth: Array, labels: Array) -> Scores:
     return score_counts(np.bincount(truth), np.bincount(labels), cells)
 
 
-def score_counts(by_truth: Array, by_label: Array, by_both: Array) -> Scores:
+def score_counts(by_truth: Int64s, by_label: Int64s, by_both: Int64s) -> Scores:
     """Score from the rows in each true group, in each cluster and in each pair of the two."""
     counts = [count[count > 0] for count in (by_truth, by_label, by_both)]
     if len({len(count) for count in counts}) == 1:

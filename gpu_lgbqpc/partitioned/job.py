@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.records import Array, Projection, Router
+from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, Int32s
+from cpu_fallback.records import Projection, Router
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.choice import check_backend_name, choose_backend
 from gpu_lgbqpc.balls.cut import Cut
@@ -97,13 +98,13 @@ class PartitionedJob:
         find = partial(_find_balls, self.projection, router, seeds, self.requested)
         return lazy.map_rows(self.X, find, np.int32, "ball")
 
-    def label_rows(self, ball_labels: Array, membership: Any) -> Any:
+    def label_rows(self, ball_labels: Int32s, membership: DeviceOrLazy) -> DeviceOrLazy:
         return lazy.look_up(ball_labels, membership)
 
 
 def _find_balls(
     projection: Projection | None, router: Router, seeds: Seeds | None, backend: str, partition: Any
-) -> Array:
+) -> DeviceInt32s:
     job = MemoryJob(partition, backend, PREDICT_COST)
     job.project(projection)
     reached = job.route(router)

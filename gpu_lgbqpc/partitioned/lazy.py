@@ -8,8 +8,8 @@ from typing import Any
 import dask
 import numpy as np
 
+from cpu_fallback.arrays import DeviceReals, Reals
 from cpu_fallback.parallelism import one_thread
-from cpu_fallback.records import Array
 from gpu_lgbqpc.backends.devices import array_module, is_on_device
 from gpu_lgbqpc.inputs.validation import check_real, check_shape, column_names, stand_in
 
@@ -35,7 +35,7 @@ def header_of(X: Any) -> Any:
     return stand_in(len(X.columns) if is_frame(X) else X.shape[1], column_names(X))
 
 
-def map_rows(X: Any, function: Callable[[Any], Array], dtype: Any, name: str) -> Any:
+def map_rows(X: Any, function: Callable[[Any], DeviceReals], dtype: Any, name: str) -> Any:
     """Apply `function` to each partition that has rows. It reaches each worker once."""
     shared, apply = dask.delayed(function, traverse=False), partial(_apply, dtype, name)
     if is_frame(X):
@@ -44,7 +44,7 @@ def map_rows(X: Any, function: Callable[[Any], Array], dtype: Any, name: str) ->
     return X.map_blocks(apply, shared, drop_axis=[1] * (X.ndim - 1), dtype=dtype, meta=empty)
 
 
-def _apply(dtype: Any, name: str, partition: Any, function: Callable[[Any], Array]) -> Any:
+def _apply(dtype: Any, name: str, partition: Any, function: Callable[[Any], DeviceReals]) -> Any:
     with one_thread():
         xp = array_module(partition)
         values = function(partition) if len(partition) else xp.empty(0, dtype)
@@ -54,11 +54,11 @@ def _apply(dtype: Any, name: str, partition: Any, function: Callable[[Any], Arra
     return series(values, index=partition.index, name=name)
 
 
-def look_up(by_ball: Array, membership: Any) -> Any:
+def look_up(by_ball: Reals, membership: Any) -> Any:
     name = "cluster" if by_ball.dtype.kind == "i" else "outlier_score"
     return map_rows(membership, partial(_take, by_ball), by_ball.dtype, name)
 
 
-def _take(by_ball: Array, membership: Any) -> Array:
+def _take(by_ball: Reals, membership: Any) -> DeviceReals:
     xp = array_module(membership)
     return xp.asarray(by_ball).take(xp.asarray(membership))

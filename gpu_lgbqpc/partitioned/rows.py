@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array, Farthest
+from cpu_fallback.arrays import Floats, Int64s, Reals
+from cpu_fallback.records import Farthest
 from cpu_fallback.segments import Segments, farthest_in_segments
 from gpu_lgbqpc.partitioned import tasks
 from gpu_lgbqpc.partitioned.executor import LocalExecutor
@@ -17,14 +18,14 @@ class Part(NamedTuple):
     """The rows that one shard holds of some of a batch's balls."""
 
     shard: int
-    balls: Array
-    start: Array
-    size: Array
+    balls: Int64s
+    start: Int64s
+    size: Int64s
 
 
 class Batch(NamedTuple):
-    start: Array
-    size: Array
+    start: Int64s
+    size: Int64s
     n_rows: int
     parts: list[Part]
 
@@ -48,9 +49,9 @@ class ShardedRows:
         self.low = np.min([survey.low for survey in surveys], axis=0)
         self.high = np.max([survey.high for survey in surveys], axis=0)
         self.edges = np.array([0, plan.shape[0]])
-        self.local: Array | None = np.array([[0, survey.n_rows] for survey in surveys])
+        self.local: Int64s | None = np.array([[0, survey.n_rows] for survey in surveys])
 
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Floats, Floats]:
         return self.low, self.high
 
     def rescale(self, factor: float) -> None:
@@ -58,7 +59,7 @@ class ShardedRows:
             (partial(tasks.rescale, factor), [shard]) for shard in self.shards
         )
 
-    def _local_ranges(self, start: Array, stop: Array) -> Iterator[tuple[Array, Array]]:
+    def _local_ranges(self, start: Int64s, stop: Int64s) -> Iterator[tuple[Int64s, Int64s]]:
         if self.local is None:
             for first, last in pairwise(self.edges):
                 yield start.clip(first, last) - first, stop.clip(first, last) - first
@@ -66,7 +67,7 @@ class ShardedRows:
             begin, end = self.edges.searchsorted(start), self.edges.searchsorted(stop)
             yield from ((offsets[begin], offsets[end]) for offsets in self.local)
 
-    def batch(self, start: Array, size: Array, n_rows: int | None = None) -> Batch:
+    def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
         parts = [
             Part(shard, balls, begin[balls], (end - begin)[balls])
             for shard, (begin, end) in enumerate(self._local_ranges(start, start + size))
@@ -91,15 +92,15 @@ class ShardedRows:
         return self.executor.reports(made)
 
     @staticmethod
-    def _merge(batch: Batch, results: Sequence[Array], operation: np.ufunc = np.add) -> Array:
+    def _merge(batch: Batch, results: Sequence[Reals], operation: np.ufunc = np.add) -> Reals:
         merged = np.zeros((len(batch.size), *results[0].shape[1:]), results[0].dtype)
         for part, result in zip(batch.parts, results, strict=True):
             merged[part.balls] = operation(merged[part.balls], result)
         return merged
 
     def _sum_and_farthest(
-        self, name: str, batch: Batch, *arguments: Array
-    ) -> tuple[Array, Farthest]:
+        self, name: str, batch: Batch, *arguments: Floats
+    ) -> tuple[Int64s, Farthest]:
         sums, found = zip(*self._run(name, batch, *arguments), strict=True)
         balls = np.concatenate([part.balls for part in batch.parts])
         squared, rows = (np.concatenate(each)[balls.argsort()] for each in zip(*found, strict=True))
@@ -107,28 +108,28 @@ class ShardedRows:
         farthest = farthest_in_segments(Segments(counts.cumsum() - counts, counts), squared, rows.T)
         return self._merge(batch, sums), Farthest(*farthest)
 
-    def sum_offsets(self, batch: Batch, anchor: Array, scale: Array) -> Array:
+    def sum_offsets(self, batch: Batch, anchor: Floats, scale: Floats) -> Int64s:
         return self._merge(batch, self._run("sum_offsets", batch, anchor, scale))
 
-    def sum_squares(self, batch: Batch, center: Array, scale: Array) -> Array:
+    def sum_squares(self, batch: Batch, center: Floats, scale: Floats) -> Int64s:
         return self._merge(batch, self._run("sum_squares", batch, center, scale))
 
     def sum_products(
-        self, batch: Batch, center: Array, scale: Array, first: slice, second: slice
-    ) -> Array:
+        self, batch: Batch, center: Floats, scale: Floats, first: slice, second: slice
+    ) -> Floats:
         return self._merge(batch, self._run("sum_products", batch, center, scale, first, second))
 
     def sum_distances(
-        self, batch: Batch, anchor: Array, offset: Array, scale: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Batch, anchor: Floats, offset: Floats, scale: Floats
+    ) -> tuple[Int64s, Farthest]:
         return self._sum_and_farthest("sum_distances", batch, anchor, offset, scale)
 
     def cover(
-        self, batch: Batch, anchor: Array, offset: Array, limit: Array, alpha: Array
-    ) -> tuple[Array, Farthest]:
+        self, batch: Batch, anchor: Floats, offset: Floats, limit: Floats, alpha: Floats
+    ) -> tuple[Int64s, Farthest]:
         return self._sum_and_farthest("cover", batch, anchor, offset, limit, alpha)
 
-    def split(self, batch: Batch, alpha: Array, beta: Array) -> tuple[Array, Array]:
+    def split(self, batch: Batch, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
         """Split each shard's part of the balls. This is needed only before `regroup`."""
         assert self.local is not None
         calls = [

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from cpu_fallback.arrays import DeviceFloats, Floats, Int64s
 from cpu_fallback.parallelism import one_thread
-from cpu_fallback.records import Array, Nodes, Projection, Router
+from cpu_fallback.records import Nodes, Projection, Router
 from cpu_fallback.segments import Segments
 from gpu_lgbqpc.backends.choice import choose_backend
 from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_host
@@ -26,7 +27,7 @@ from gpu_lgbqpc.inputs.projection import sample_part
 from gpu_lgbqpc.inputs.scaling import column_bounds
 from gpu_lgbqpc.inputs.validation import as_matrix, first_non_finite
 
-Shard: TypeAlias = tuple[Array, Any]
+Shard: TypeAlias = tuple[DeviceFloats, Any]
 
 
 class Plan(NamedTuple):
@@ -35,7 +36,7 @@ class Plan(NamedTuple):
     backend: str
     shape: tuple[int, int]  # Of all the data, so that "auto" chooses alike for every shard.
 
-    def resolve(self, matrix: Array) -> Backend:
+    def resolve(self, matrix: DeviceFloats) -> Backend:
         return choose_backend(
             self.backend, self.shape, on_device=is_on_device(matrix), resident=matrix.shape
         )
@@ -43,23 +44,23 @@ class Plan(NamedTuple):
 
 class Survey(NamedTuple):
     n_rows: int
-    low: Array = None
-    high: Array = None
+    low: Floats = np.empty(0)
+    high: Floats = np.empty(0)
     fault: tuple[int, int, str] | None = None  # The first value that is not finite.
 
 
 class Divisions(NamedTuple):
     """Some balls by their ranges, and their children in pairs."""
 
-    start: Array
-    size: Array
+    start: Int64s
+    size: Int64s
     children: Nodes
 
 
 def survey(partition: Any) -> Shard:
     """Check one of the user's partitions, and find its bounds."""
     if len(partition) == 0:
-        return None, Survey(0)
+        return np.empty((0, 0)), Survey(0)
     matrix = as_matrix(partition)
     with np.errstate(over="ignore"):
         matrix = array_module(matrix).ascontiguousarray(matrix, np.float64)
@@ -76,11 +77,11 @@ def run_step(plan: Plan, step: Callable[..., Any], part: Any, shared: tuple[Any,
         return step(backend, part, *shared)
 
 
-def _rows_for(backend: Backend, shard: Shard) -> Array:
+def _rows_for(backend: Backend, shard: Shard) -> DeviceFloats:
     return on_host(shard[0]) if backend.xp is np else shard[0]
 
 
-def sample(backend: Backend, shard: Shard) -> tuple[Array, Array]:
+def sample(backend: Backend, shard: Shard) -> tuple[Int64s, Floats]:
     return sample_part(backend, _rows_for(backend, shard))
 
 
@@ -95,7 +96,7 @@ def in_cells(backend: Backend, shard: Shard, router: Router) -> Part:
     return keyed_part(backend, rows, 1.0, reach_balls(backend, rows, router._replace(scale=1.0)))
 
 
-def _beside(matrix: Array, values: Array) -> Array:
+def _beside(matrix: DeviceFloats, values: DeviceFloats) -> DeviceFloats:
     """Move values to the side, host or GPU, where `matrix` is."""
     return array_module(matrix).asarray(values) if is_on_device(matrix) else on_host(values)
 
@@ -107,7 +108,7 @@ def rescale(factor: float, shard: Shard) -> Shard:
 class Loaded:
     """Some balls of a shard on a back end. If they are a small part of it, only they are copied."""
 
-    def __init__(self, backend: Backend, matrix: Array, start: Array, size: Array) -> None:
+    def __init__(self, backend: Backend, matrix: DeviceFloats, start: Int64s, size: Int64s) -> None:
         self.backend, self.matrix, self.start, self.positions = backend, matrix, start, None
         if 2 * size.sum() < len(matrix):
             segments = Segments(start, size)
@@ -126,7 +127,7 @@ class Loaded:
         given = (xp.asarray(each) if isinstance(each, np.ndarray) else each for each in arguments)
         return _on_host(getattr(self.rows, name)(batch, *given))
 
-    def reordered(self) -> Array:
+    def reordered(self) -> DeviceFloats:
         """Give a copy of the shard, with the rows where the passes have moved them."""
         moved = _beside(self.matrix, self.rows.matrix())
         if self.positions is None:
@@ -141,7 +142,7 @@ def _on_host(result: Any) -> Any:
 
 
 @contextmanager
-def _load(plan: Plan, shard: Shard, start: Array, size: Array) -> Iterator[Loaded]:
+def _load(plan: Plan, shard: Shard, start: Int64s, size: Int64s) -> Iterator[Loaded]:
     """Dask already runs a task on each core, so a task keeps to one thread."""
     backend = plan.resolve(shard[0])
     with one_thread(), backend.room_for(0, f"A partition of {len(shard[0]):,} rows"):
@@ -149,13 +150,13 @@ def _load(plan: Plan, shard: Shard, start: Array, size: Array) -> Iterator[Loade
 
 
 def run_pass(
-    plan: Plan, name: str, start: Array, size: Array, arguments: Sequence[Any], shard: Shard
+    plan: Plan, name: str, start: Int64s, size: Int64s, arguments: Sequence[Any], shard: Shard
 ) -> Any:
     with _load(plan, shard, start, size) as loaded:
         return loaded.run(name, arguments)
 
 
-def split(plan: Plan, start: Array, size: Array, pivots: Sequence[Array], shard: Shard) -> Shard:
+def split(plan: Plan, start: Int64s, size: Int64s, pivots: Sequence[Floats], shard: Shard) -> Shard:
     with _load(plan, shard, start, size) as loaded:
         report = loaded.run("split", pivots)
         return loaded.reordered(), report
@@ -191,11 +192,11 @@ def grow(plan: Plan, roots: Nodes, growth: Growth, shard: Shard) -> Shard:
         return loaded.reordered(), Divisions(children.start[0::2].copy(), size, children)
 
 
-def cut_piece(begin: int, end: int, shard: Shard) -> Array:
+def cut_piece(begin: int, end: int, shard: Shard) -> DeviceFloats:
     return shard[0][begin:end].copy()
 
 
-def join_pieces(sizes: Array, *pieces: Array) -> Shard:
+def join_pieces(sizes: Int64s, *pieces: DeviceFloats) -> Shard:
     """Gather balls from pieces that each hold parts of them. `sizes` is (pieces, balls)."""
     if len(pieces) == 1:
         return pieces[0], None

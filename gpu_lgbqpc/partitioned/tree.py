@@ -6,7 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from cpu_fallback.records import Array, Nodes
+from cpu_fallback.arrays import Flags, Int64s, Reals
+from cpu_fallback.records import Nodes
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.backends.protocols import Rows
 from gpu_lgbqpc.balls.candidates import abnormal_leaves, grow_candidates, whole_cube_root
@@ -24,7 +25,7 @@ SHARDS_PER_THREAD = 2
 LEVELS_A_ROUND = 3
 
 
-def _keys(start: Array, size: Array) -> Array:
+def _keys(start: Int64s, size: Int64s) -> Reals:
     """Name balls by their ranges. Complex numbers sort as pairs."""
     return start + 1j * size
 
@@ -40,10 +41,10 @@ class KnownDivisions:
             map(np.concatenate, zip(*(each.children for each in found), strict=True))
         )
 
-    def find(self, nodes: Nodes, parents: Array) -> tuple[Array, Array]:
+    def find(self, nodes: Nodes, parents: Int64s) -> tuple[Flags, Int64s]:
         """Mark the parents that are known, and give the places of their children."""
         keys = _keys(nodes.start[parents], nodes.size[parents])
-        at: Array = self.keys.searchsorted(keys)
+        at: Int64s = self.keys.searchsorted(keys)
         is_known = self.keys[at] == keys
         return is_known, sibling_pairs(np, 2 * self.order[at[is_known]])
 
@@ -83,7 +84,9 @@ class ShardedTree(Tree):
             tasks.Growth(largest_leaf),
         )
 
-    def ask_workers(self, nodes: Nodes, balls: Array, growth: tasks.Growth) -> list[KnownDivisions]:
+    def ask_workers(
+        self, nodes: Nodes, balls: Int64s, growth: tasks.Growth
+    ) -> list[KnownDivisions]:
         """Run `tasks.grow` on balls that each lie in one shard."""
         rows = self.sharded
         parts = rows.batch(nodes.start[balls], nodes.size[balls]).parts
@@ -102,10 +105,10 @@ class ShardedTree(Tree):
         ]
         return [KnownDivisions(found)] if found else []
 
-    def measure_children(self, parents: Array, first_child: int) -> None:
+    def measure_children(self, parents: Int64s, first_child: int) -> None:
         pending = np.arange(len(parents))
 
-        def take(divisions: KnownDivisions) -> Array:
+        def take(divisions: KnownDivisions) -> Int64s:
             is_known, places = divisions.find(self.nodes, parents[pending])
             target = sibling_pairs(np, first_child + 2 * pending[is_known])
             for column, values in zip(self.nodes, divisions.children, strict=True):
@@ -120,7 +123,7 @@ class ShardedTree(Tree):
             self.known.append(divisions)
             take(divisions)
 
-    def grow_best(self, leaves: Array, cost: float, gamma: float) -> list[Level]:
+    def grow_best(self, leaves: Int64s, cost: float, gamma: float) -> list[Level]:
         """Divide leaves all the way on the workers, and take over only what the best cut opens."""
         levels = []
         for divisions in self.ask_workers(self.nodes, leaves, tasks.Growth(best_at=(cost, gamma))):

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Int32s, Int64s
 from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
 
 
 class Basins(NamedTuple):
     """The peaks, best first, and for each ball the number of the peak that it drains to."""
 
-    peaks: Array
-    labels: Array
+    peaks: Int64s
+    labels: Int32s
 
 
-def pick_peaks(decision: Decision, count: int) -> Array:
+def pick_peaks(decision: Decision, count: int) -> Int64s:
     """Choose the `count` balls of largest density * delta, best first and the denser on a tie."""
     with np.errstate(over="ignore"):
         value = decision.density * decision.delta
@@ -23,7 +23,7 @@ def pick_peaks(decision: Decision, count: int) -> Array:
     return contenders[np.lexsort((-decision.density[contenders], -value[contenders]))[:count]]
 
 
-def follow_to_roots(parent: Array) -> Array:
+def follow_to_roots(parent: Int64s) -> Int64s:
     """Follow each chain to the item that is its own parent, doubling the stride each round."""
     while not np.array_equal(grandparent := parent.take(parent), parent):
         parent = grandparent

@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cpu_fallback.records import Array, Graph, Neighbors
+from cpu_fallback.arrays import DeviceFloats, Floats, Int32s, Int64s
+from cpu_fallback.records import Graph, Neighbors
+from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 
@@ -17,13 +19,15 @@ BYTES_PER_NEIGHBOR = 80
 class Decision:
     """The paper's decision graph, on the host."""
 
-    density: Array  # Relative quality. A ball is denser if this is higher, or on a tie, earlier.
-    delta: Array  # The distance to the nearest denser ball; infinite if no path leads to one.
-    parent: Array  # That ball, or -1.
+    density: Floats  # Relative quality. A ball is denser if this is higher, or on a tie, earlier.
+    delta: Floats  # The distance to the nearest denser ball; infinite if no path leads to one.
+    parent: Int32s  # That ball, or -1.
     engine: str  # What ran the long searches.
 
 
-def search_exactly(backend: Backend, centers: Array, radii: Array, most: int) -> Neighbors:
+def search_exactly(
+    backend: Backend, centers: DeviceFloats, radii: DeviceFloats, most: int
+) -> Neighbors:
     """List up to `most` neighbours of each ball. All arrays are on the back end."""
     k = min(most, len(radii) - 1)
     if k == 0:
@@ -53,11 +57,11 @@ class Neighborhood:
         self.neighbors = found or search_exactly(backend, self.centers, self.radii, most)
 
     @cached_property
-    def centers(self) -> Array:
+    def centers(self) -> DeviceFloats:
         return self.backend.xp.asarray(self.balls.centers)
 
     @cached_property
-    def quality(self) -> Array:
+    def quality(self) -> DeviceFloats:
         return self.backend.xp.asarray(self.balls.quality)
 
     def graph(self, k: int) -> Graph:
@@ -66,12 +70,12 @@ class Neighborhood:
             return Graph(xp.zeros(2, np.int64), xp.empty(0, np.int32), xp.empty(0))
         return self.backend.ball_graph(self.neighbors.nearest(k), self.radii)
 
-    def relative_quality(self, k: int, quality: Array | None = None) -> Array:
+    def relative_quality(self, k: int, quality: Floats | None = None) -> DeviceFloats:
         """Give each of two balls or more its quality over its neighbours' mean, on the back end."""
         quality = self.quality if quality is None else self.backend.xp.asarray(quality)
         return self.backend.relative_quality(quality, self.neighbors.nearest(k))
 
-    def decide(self, k: int, density: Array | None = None) -> Decision:
+    def decide(self, k: int, density: DeviceFloats | None = None) -> Decision:
         """Find each ball's nearest denser ball. `density` is relative quality unless given."""
         backend = self.backend
         if len(self.radii) == 1:
@@ -79,9 +83,9 @@ class Neighborhood:
         if density is None:
             density = self.relative_quality(k)
         delta, parent, engine = backend.nearest_denser(self.graph(k), backend.xp.asarray(density))
-        return Decision(*map(backend.to_host, (density, delta, parent)), engine=engine)  # type: ignore[misc]
+        return Decision(on_host(density), on_host(delta), on_host(parent), engine)
 
-    def nearest_denser_anywhere(self, density: Array, balls: Array) -> Array:
+    def nearest_denser_anywhere(self, density: Floats, balls: Int64s) -> Int32s:
         """Find the denser ball of least gap for rising `balls`, none of them the densest."""
         backend, xp = self.backend, self.backend.xp
         return backend.to_host(

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats, Indices
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.inputs.scaling import column_bounds
 from gpu_lgbqpc.inputs.validation import as_matrix, column_names, refuse_non_finite
@@ -39,7 +39,7 @@ class View:
                 self.axes = PCA(2, random_state=0).fit(sample / np.abs(sample).max()).components_.T
             self.names = ["principal component 1", "principal component 2"]
 
-    def project(self, points: Array) -> Array:
+    def project(self, points: Floats) -> Floats:
         if self.axes is not None:
             return points @ self.axes
         if points.shape[1] == 1:  # Spread upward, so that the points can be told apart.
@@ -69,7 +69,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return new_figure().add_subplot() if ax is None else ax
 
 
-def palette() -> Array:
+def palette() -> Floats:
     """Give RGB colours for the clusters, strong ones first, and last the grey of noise."""
     paired, extra = (mpl.colormaps[name](np.arange(20))[:, :3] for name in ("tab20", "tab20b"))
     paired = np.delete(paired, [14, 15], axis=0)  # These two are grey.
@@ -78,16 +78,16 @@ def palette() -> Array:
     )
 
 
-def _slots(labels: Array, count: int) -> Array:
+def _slots(labels: Indices, count: int) -> Indices:
     return np.where(labels < 0, count - 1, labels % (count - 1))
 
 
-def colors_of(labels: Array) -> Array:
+def colors_of(labels: Indices) -> Floats:
     colors = palette()
     return colors[_slots(labels, len(colors))]
 
 
-def draw_points(ax: Axes, points: Array, labels: Array) -> None:
+def draw_points(ax: Axes, points: Floats, labels: Indices) -> None:
     if len(points) <= MOST_MARKERS:
         area = np.clip(12_000 / len(points), 2, 24)
         ax.scatter(

@@ -10,7 +10,7 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from scipy.cluster import hierarchy
 from scipy.sparse import triu
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Floats
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.model.base import BallClusterer
@@ -81,7 +81,7 @@ def _draw_graph(ax: Axes, view: View, model: BallClusterer) -> None:
     ax.add_collection(LineCollection(segments, colors="0.45", linewidths=0.4, zorder=0.5))
 
 
-def _draw_centers(ax: Axes, points: Array) -> None:
+def _draw_centers(ax: Axes, points: Floats) -> None:
     ax.scatter(
         points[:, 0],
         points[:, 1],
@@ -133,7 +133,7 @@ def dendrogram(model: AutoLGBQPC, ax: Axes | None = None) -> Axes:
         max(DENDROGRAM_LEAVES, 2 * count),
         "lastp",
         ax=ax,
-        link_color_func=lambda group: mpl.colors.to_hex(colors[group]),
+        link_color_func=lambda group: mpl.colors.to_hex(tuple(colors[group])),
         leaf_label_func=lambda group: f"{rows[group]:,.0f}",
         leaf_rotation=90,
         leaf_font_size=7,

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Reals
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.records import Table, TableError, by_position, check_bytes, check_size
 
@@ -44,7 +44,7 @@ def _unpack_vectors(column: pl.Series) -> list[pl.Series]:
     return [lists.list.get(at).alias(f"{column.name}_{at + 1}") for at in range(lengths[0])]
 
 
-def _load_array(file: IO[bytes]) -> Array:
+def _load_array(file: IO[bytes]) -> Reals:
     version = np.lib.format.read_magic(file)
     read_header = (
         np.lib.format.read_array_header_1_0
@@ -89,7 +89,7 @@ def read_mat(data: bytes, wanted: str | None) -> Table:
     return from_arrays({name: value for name, value in dense.items() if name[:2] != "__"}, wanted)
 
 
-def _columns(name: str, array: Array) -> list[pl.Series]:
+def _columns(name: str, array: Reals) -> list[pl.Series]:
     if array.dtype.names:
         return [column for part in array.dtype.names for column in _columns(part, array[part])]
     if array.dtype.kind == "f":
@@ -103,7 +103,7 @@ def _columns(name: str, array: Array) -> list[pl.Series]:
     return [pl.Series("", column) for column in array.reshape(len(array), -1).T]
 
 
-def from_arrays(arrays: dict[str, Array], wanted: str | None) -> Table:
+def from_arrays(arrays: dict[str, Reals], wanted: str | None) -> Table:
     """Take the largest matrix, and beside it each vector of as many rows, such as true labels."""
     usable = {
         name: array.ravel() if array.ndim == 2 and 1 in array.shape and len(arrays) > 1 else array

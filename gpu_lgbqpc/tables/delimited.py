@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Reals
 from gpu_lgbqpc.tables.records import (
     MOST_COLUMNS,
     ReadOptions,
@@ -221,7 +221,7 @@ def _split_regular(
     return table
 
 
-def _count_lines(text: Array) -> int:
+def _count_lines(text: Reals) -> int:
     """Count in pieces that stay in the cache, which is several times faster than `bytes.count`."""
     pieces = (text[at : at + HEAD_BYTES] for at in range(0, len(text), HEAD_BYTES))
     return sum(int(np.count_nonzero(piece == 10)) for piece in pieces) + int(

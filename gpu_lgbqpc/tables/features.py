@@ -9,7 +9,7 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.tables.layout import lay_out
 from gpu_lgbqpc.tables.numbers import Numbers, as_truth_values, is_missing, read_numbers
 from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError
@@ -38,11 +38,11 @@ class Choice:
 @dataclass(frozen=True)
 class Dataset:
     table: Table
-    X: Array  # The complete rows.
-    is_complete: Array  # For each row of the table.
+    X: Floats  # The complete rows.
+    is_complete: Flags  # For each row of the table.
     features: dict[int, str]  # By position, in the order of X.
     left_out: dict[str, str]  # With the reason.
-    truth: Array | None  # For the complete rows; -1 where it is not known.
+    truth: Int64s | None  # For the complete rows; -1 where it is not known.
 
 
 def read_dataset(path: str, options: ReadOptions, choice: Choice) -> Dataset:
@@ -112,11 +112,11 @@ def reason_to_leave_out(name: str | None, column: Numbers) -> str | None:
     return None
 
 
-def _are_whole(values: Array) -> bool:
+def _are_whole(values: Floats) -> bool:
     return all((part == np.rint(part)).all() for part in (values[:100], values))
 
 
-def _are_distinct(values: Array) -> bool:
+def _are_distinct(values: Floats) -> bool:
     return all(np.diff(np.sort(part)).all() for part in (values[:1000], values))
 
 
@@ -176,8 +176,8 @@ def _looks_like_ids(columns: list[Numbers], chosen: list[int]) -> bool:
     return is_long and _are_whole(values) and len(np.unique(values)) > 0.98 * len(values)
 
 
-def _matrix(table: Table, columns: dict[int, Numbers], drop_missing: bool) -> tuple[Array, Array]:
-    def first(marks: dict[int, Array]) -> tuple[str, str] | None:
+def _matrix(table: Table, columns: dict[int, Numbers], drop_missing: bool) -> tuple[Floats, Flags]:
+    def first(marks: dict[int, Flags]) -> tuple[str, str] | None:
         found = [(int(mark.argmax()), at) for at, mark in marks.items() if mark.any()]
         if not found:
             return None
@@ -217,6 +217,6 @@ def group_keys(cells: pl.Series) -> pl.Series:
     return text.scatter(np.flatnonzero(is_missing(cells)), None)
 
 
-def _group_numbers(cells: pl.Series) -> Array:
+def _group_numbers(cells: pl.Series) -> Int64s:
     """Number the groups from 0, and give -1 where none is known."""
     return group_keys(cells).rank("dense").fill_null(0).to_numpy().astype(np.int64) - 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Int32s
 from gpu_lgbqpc.tables.arrays import from_frame
 from gpu_lgbqpc.tables.features import Choice, Dataset, group_keys, select_features
 from gpu_lgbqpc.tables.numbers import read_numbers
@@ -93,7 +93,7 @@ def sample_of(parts: list[Part], choice: Choice) -> Dataset:
     return part._replace(n_rows=min(part.n_rows, SAMPLE_ROWS)).read(choice)
 
 
-def count_groups(dataset: Dataset, labels: Array, truth: int | None) -> pl.DataFrame:
+def count_groups(dataset: Dataset, labels: Int32s, truth: int | None) -> pl.DataFrame:
     """Count a part's rows by cluster and by true group, in a form that adds up across parts."""
     frame = pl.DataFrame({"cluster": labels})
     keys = (

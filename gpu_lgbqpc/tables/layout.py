@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.tables.delimited import COMMENT
 from gpu_lgbqpc.tables.numbers import Numbers, is_missing
 from gpu_lgbqpc.tables.records import Table, TableError
@@ -24,7 +24,7 @@ NEAR_NUMBER = re.compile(
 )
 
 
-def _are_years(values: Array) -> Array:
+def _are_years(values: Floats) -> Flags:
     return (values >= 1900) & (values <= 2100)
 
 
@@ -86,7 +86,7 @@ class Layout:
         )
         return bool(is_near_miss or np.nan_to_num(values % 1).any())
 
-    def values(self, rows: int | slice) -> Array:
+    def values(self, rows: int | slice) -> Floats:
         """Give some rows' values, with a first axis for the numeric columns."""
         return np.array([self.columns[at].values[rows] for at in self.numeric])
 
@@ -163,7 +163,7 @@ class Layout:
                 kind = kinds[row] = "title or note"
             self.skip(row, kind)
 
-    def skip_totals(self, rows: Array) -> None:
+    def skip_totals(self, rows: Int64s) -> None:
         """Skip last rows that are labelled as totals, or that equal the sums of their columns."""
         for count in range(len(rows) - 1, max(len(rows) - 1 - MOST_TOTAL_ROWS, 1), -1):
             row, filled = int(rows[count]), [cell for cell in self.cells(int(rows[count])) if cell]
@@ -175,7 +175,7 @@ class Layout:
                 return
             self.skip(row, "totals")
 
-    def is_sum(self, row: int, rows: Array) -> bool:
+    def is_sum(self, row: int, rows: Int64s) -> bool:
         summed = [
             self.columns[at].values for at in self.numeric if self.columns[at].values[row] > 0
         ]
@@ -197,7 +197,7 @@ class Layout:
             notes.append(f"skipped {self.table.unit}{'s' * (len(rows) > 1)} {lines}{more}: {kind}")
         return notes
 
-    def remaining(self, first: int) -> Array:
+    def remaining(self, first: int) -> Int64s:
         is_kept = np.arange(len(self.numbers)) >= first
         for rows in self.skipped.values():
             is_kept[rows] = False

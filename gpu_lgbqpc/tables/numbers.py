@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.tables.records import Table, TableError
 
 MISSING = (
@@ -43,8 +43,8 @@ SAMPLE_CELLS = 2000
 class Numbers:
     """One column. A cell is a number, is missing, or is text."""
 
-    values: Array  # NaN unless the cell is a finite number.
-    is_text: Array
+    values: Floats  # NaN unless the cell is a finite number.
+    is_text: Flags
     unit: str = ""  # What stood beside every number.
 
     @property
@@ -52,22 +52,22 @@ class Numbers:
         count = np.count_nonzero(self.values == self.values)
         return bool(count and count >= np.count_nonzero(self.is_text))
 
-    def take(self, rows: Array | slice) -> "Numbers":
+    def take(self, rows: Int64s | slice) -> "Numbers":
         return Numbers(self.values[rows], self.is_text[rows], self.unit)
 
 
-def _from_floats(floats: pl.Series, is_text: Array, unit: str = "") -> Numbers:
+def _from_floats(floats: pl.Series, is_text: Flags, unit: str = "") -> Numbers:
     values = floats.to_numpy()
     if (is_infinite := np.isinf(values)).any():
         values, is_text = np.where(is_infinite, np.nan, values), is_text | is_infinite
     return Numbers(values, is_text, unit)
 
 
-def _mask(series: pl.Series) -> Array:
+def _mask(series: pl.Series) -> Flags:
     return series.fill_null(False).to_numpy()
 
 
-def is_missing(cells: pl.Series) -> Array:
+def is_missing(cells: pl.Series) -> Flags:
     text = cells.cast(pl.String).str.strip_chars().str.to_lowercase().fill_null("")
     return _mask(text.is_in(MISSING) | text.str.contains(SPREADSHEET_ERROR))
 
@@ -105,7 +105,7 @@ def _tidy(cells: pl.Series) -> tuple[pl.Series, str]:
     return (parts["sign"] + parts["number"]).zip_with(units == unit, text), unit
 
 
-def _spellings(text: pl.Series) -> tuple[Array, Array]:
+def _spellings(text: pl.Series) -> tuple[Flags, Flags]:
     """Mark the cells that are numbers with a decimal point, and those with a decimal comma."""
     return _mask(text.str.contains(SPELLINGS["."])), _mask(text.str.contains(SPELLINGS[","]))
 

@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Int32s
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.records import TableError, by_position
@@ -40,11 +40,11 @@ def new_column_name(taken: list[str]) -> str:
     return next(name for name in candidates if name not in taken)
 
 
-def with_clusters(dataset: Dataset, clusters: Array) -> Result:
+def with_clusters(dataset: Dataset, clusters: Int32s) -> Result:
     """Add the clusters to the table. A row that was dropped gets none."""
     table, complete = dataset.table, dataset.is_complete
 
-    def for_all_rows(values: Array) -> pl.Series:
+    def for_all_rows(values: Int32s) -> pl.Series:
         if complete.all():
             return pl.Series(values)
         return pl.Series(np.append(values, values.dtype.type(0))[complete.cumsum() - 1]).scatter(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import Int64s
 
 MOST_BYTES = 8 * 2**30
 MOST_COLUMNS = 100_000
@@ -36,7 +36,7 @@ class Table:
     """
 
     cells: pl.DataFrame
-    lines: Array  # Where each row is in the file, from 1.
+    lines: Int64s  # Where each row is in the file, from 1.
     names: list[str] | None = None  # As typed; they may be empty or repeat.
     unit: str = "line"
     separator: str | None = None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceInt64s, Floats, Int64s
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import in_tree_order
 from gpu_lgbqpc.balls.tree import Tree
@@ -26,11 +26,11 @@ def ball_budget(n_rows: int, n_clusters: int) -> int:
 class Frontier(NamedTuple):
     """The balls of a cut in the making, on the host."""
 
-    nodes: Array
-    sizes: Array
-    spread: Array  # size * max_radius ** 2
+    nodes: Int64s
+    sizes: Floats
+    spread: Floats  # size * max_radius ** 2
 
-    def replacing(self, places: Array, children: "Frontier") -> "Frontier":
+    def replacing(self, places: Int64s, children: "Frontier") -> "Frontier":
         kept = (np.delete(column, places) for column in self)
         return Frontier._make(map(np.concatenate, zip(kept, children, strict=True)))
 
@@ -56,12 +56,12 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
     return in_tree_order(tree, cut)
 
 
-def _measure(tree: Tree, nodes: Array) -> Frontier:
+def _measure(tree: Tree, nodes: DeviceInt64s) -> Frontier:
     sizes, max_radius = tree.fetch(nodes, tree.nodes.size, tree.nodes.max_radius)
     return Frontier(tree.backend.to_host(nodes), sizes, sizes * max_radius * max_radius)
 
 
-def _due_for_division(frontier: Frontier, heavy: float, budget: int) -> Array:
+def _due_for_division(frontier: Frontier, heavy: float, budget: int) -> Int64s:
     """List the places of the wide balls and the heavy ones; the widest if there is little room."""
     spread = frontier.spread
     is_wide = spread * TOLERANCE >= spread.max()

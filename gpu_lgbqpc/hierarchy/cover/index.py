@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arithmetic import LEAST_REACH, MOST_FOUND, POINT_LIMIT, power_of_two_above
-from cpu_fallback.records import Array, Neighbors, Shelving
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, Floats, Int32s
+from cpu_fallback.records import Neighbors, Shelving
+from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 
 # The cells that a query ranks, with its home.
@@ -22,23 +24,23 @@ LEAST_SPAN = 1 / 16
 class Index(NamedTuple):
     """On the host. Both shelvings have a shelf for each cell, with its centre as the origin."""
 
-    points: Array  # (p, d)
+    points: Floats  # (p, d)
     near_cells: Shelving  # Of the cells' centres.
     filing: Shelving  # Of the points, each once.
 
 
-def _grid_scale(reach: Array) -> Array:
+def _grid_scale(reach: Floats) -> Floats:
     return POINT_LIMIT / power_of_two_above(np.maximum(reach, np.sqrt(LEAST_REACH)))
 
 
-def _shelve_cells(backend: Backend, centers: Array) -> tuple[Shelving, Array]:
+def _shelve_cells(backend: Backend, centers: Floats) -> tuple[Shelving, Floats]:
     """Shelve the cells near each, and give each cell's distance to the next."""
     n_cells, xp = len(centers), backend.xp
     near, distance = np.arange(n_cells, dtype=np.int32)[:, None], np.zeros((n_cells, 1))
     if n_cells > 1:
         k = min(NEAR_CELLS, n_cells) - 1
         found = backend.nearest_balls(xp.asarray(centers), xp.asarray(np.zeros(n_cells)), k)
-        others, distance = map(backend.to_host, found)
+        others, distance = record_on_host(found)
         near = np.hstack([near, others])
     # Cells far beyond the nearest few are clipped, and still rank after them.
     scale = _grid_scale(2 * distance[:, :MOST_FOUND].max(axis=1))
@@ -46,7 +48,7 @@ def _shelve_cells(backend: Backend, centers: Array) -> tuple[Shelving, Array]:
     return Shelving(near.ravel(), offsets, centers, scale), distance[:, 0]
 
 
-def build_index(backend: Backend, points: Array, home: Array, centers: Array) -> "Searcher":
+def build_index(backend: Backend, points: Floats, home: Int32s, centers: Floats) -> "Searcher":
     """File points under their nearest cells. `home` gives each cell one point or more."""
     near_cells, gap = _shelve_cells(backend, centers)
     # The searcher ranks cells with no filing, and stocks the real one when it first needs it.
@@ -66,7 +68,7 @@ def build_index(backend: Backend, points: Array, home: Array, centers: Array) ->
     return searcher
 
 
-def distances_to(backend: Backend, rows: Array, points: Array, chosen: Array) -> Array:
+def distances_to(backend: Backend, rows: DeviceFloats, points: Floats, chosen: Int32s) -> Floats:
     """Measure from each row on the back end to its own point of a host array."""
     found = backend.xp.asarray(points), backend.xp.asarray(chosen[:, None])
     return backend.to_host(backend.measure_neighbors(rows, *found).distance)[:, 0]
@@ -75,7 +77,7 @@ def distances_to(backend: Backend, rows: Array, points: Array, chosen: Array) ->
 class Searcher:
     """An index on a back end. Queries and results are on the back end, and homes on the host."""
 
-    own_probes: Array  # The cells nearest to each point, where `build_index` has found them.
+    own_probes: DeviceInt32s  # The cells nearest to each point, where `build_index` has found them.
 
     def __init__(self, backend: Backend, index: Index) -> None:
         self.backend, self.index = backend, index
@@ -90,13 +92,13 @@ class Searcher:
     def _filed(self) -> object:
         return self.backend.stock_shelves(self.points, self.index.filing)
 
-    def rank_cells(self, queries: Array, home: Array, most: int) -> Array:
+    def rank_cells(self, queries: DeviceFloats, home: Int32s, most: int) -> DeviceInt32s:
         count, homes = min(most, len(self.index.near_cells.scale)), home[:, None]
         return self.backend.search_shelves(
             self._cells, queries, self.backend.xp.asarray(homes), count, False
         )
 
-    def nearest(self, queries: Array, home: Array, most: int) -> Neighbors:
+    def nearest(self, queries: DeviceFloats, home: Int32s, most: int) -> Neighbors:
         """Find up to `most` points near each query, in as many cells."""
         probes, k = self.rank_cells(queries, home, most), min(most, len(self.points))
         found = self.backend.search_shelves(self._filed, queries, probes, k, False)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cpu_fallback.records import Array
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceReals, Floats, Int32s, Int64s
 from gpu_lgbqpc.backends.devices import array_module, on_host
 from gpu_lgbqpc.backends.protocols import Backend
 
@@ -45,14 +45,15 @@ class OnePart:
 class Part(NamedTuple):
     """Some rows as float64 on a back end, in the tree's units, and on the host what is known."""
 
-    rows: Array
-    cell: Array
-    keys: Array
-    ball: Array = None
-    distance: Array = None  # To the ball's seed, and later to its centre.
+    rows: DeviceFloats
+    cell: Int32s
+    keys: Int64s
+    # These two are empty until the rows have joined their seeds.
+    ball: Int32s = np.empty(0, np.int32)
+    distance: Floats = np.empty(0)  # To the ball's seed, and later to its centre.
 
 
-def keyed_part(backend: Backend, X: Array, scale: float, cell: Array) -> Part:
+def keyed_part(backend: Backend, X: DeviceReals, scale: float, cell: DeviceInt32s) -> Part:
     """Take rows, which are `scale` times shorter than the tree's, and their cells."""
     with np.errstate(over="ignore"):
         rows = array_module(X).ascontiguousarray(X, np.float64)

@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cpu_fallback.records import Array, Neighbors, Router
+from cpu_fallback.arrays import DeviceOrLazy, Floats
+from cpu_fallback.records import Neighbors, Router
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import Balls, collect_balls, collect_router, describe_balls
@@ -55,7 +56,7 @@ class RowSource(Protocol):
     def parts(self, tree: Tree, cut: Cut) -> Parts:
         """Give the rows with their cells, which are the balls of `cut`."""
 
-    def membership(self, parts: Parts, router: Router, seeds: Seeds, /) -> Array:
+    def membership(self, parts: Parts, router: Router, seeds: Seeds, /) -> DeviceOrLazy:
         """Give each row's ball, where X is, once the parts have joined their seeds."""
 
 
@@ -69,7 +70,7 @@ class Cover:
     searcher: Searcher | None = None
 
     @property
-    def points(self) -> Array:
+    def points(self) -> Floats:
         """Where the balls stand in the graph."""
         return self.seeds.index.points if self.seeds else self.balls.centers
 
@@ -105,10 +106,10 @@ def _is_low_dimensional(backend: Backend, tree: Tree, n_cells: int) -> bool:
     if len(cells) <= SCALE_NEIGHBOR:
         return False
     near = _search_exactly(backend, cells.centers, SCALE_NEIGHBOR)
-    return cells.radii.any() and _lie_flat(cells, backend.to_host(near.distance)[:, -1])
+    return bool(cells.radii.any()) and _lie_flat(cells, backend.to_host(near.distance)[:, -1])
 
 
-def _lie_flat(balls: Balls, scale: Array) -> bool:
+def _lie_flat(balls: Balls, scale: Floats) -> bool:
     """Tell whether most rows are in balls that tile a line or a surface, by their radii."""
     ratio, rows = balls.radii / np.maximum(scale, LEAST_SCALE), balls.sizes
     is_telling = (rows >= LEAST_ROWS) & (ratio > 0)
@@ -134,7 +135,7 @@ def cover_with_seeds(job: RowSource, tree: Tree, n_cells: int, n_seeds: int) -> 
     return Cover(balls, router, seeds, searcher)
 
 
-def is_too_coarse(balls: Balls, scale: Array, n_clusters: int) -> bool:
+def is_too_coarse(balls: Balls, scale: Floats, n_clusters: int) -> bool:
     """Tell whether finer balls may show what these, which gave `n_clusters`, do not."""
     if not balls.radii.any():
         return False
@@ -142,12 +143,12 @@ def is_too_coarse(balls: Balls, scale: Array, n_clusters: int) -> bool:
     return not (is_resolved and _lie_flat(balls, scale))
 
 
-def _search_exactly(backend: Backend, points: Array, most: int) -> Neighbors:
+def _search_exactly(backend: Backend, points: Floats, most: int) -> Neighbors:
     on_backend = map(backend.xp.asarray, (points, np.zeros(len(points))))
     return search_exactly(backend, *on_backend, most)  # type: ignore[call-arg]
 
 
-def find_neighbors(backend: Backend, points: Array, searcher: Searcher | None = None) -> Neighbors:
+def find_neighbors(backend: Backend, points: Floats, searcher: Searcher | None = None) -> Neighbors:
     """List each point's neighbours on the back end, through `searcher` or a new index if many."""
     if len(points) <= EXACT_POINTS or points.shape[1] <= EXACT_FEATURES:
         return _search_exactly(backend, points, NEIGHBORS)

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, sum_scale
-from cpu_fallback.records import Array, Neighbors
+from cpu_fallback.arrays import Floats, Int32s, Int64s
+from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import Segments, run_starts
+from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.hierarchy.cover.index import Index, Searcher, build_index, distances_to
@@ -28,11 +30,11 @@ ROWS_PER_BLOCK = 2**16
 class Seeds(NamedTuple):
     """What it takes to find a row's ball."""
 
-    keys: Array  # (p,) int64, rising
+    keys: Int64s  # (p,) int64, rising
     index: Index  # type: ignore[assignment]
 
 
-def _least_keys(keys: Array, quota: Array) -> Array:
+def _least_keys(keys: Int64s, quota: Int64s) -> Int64s:
     """Keep each cell's least distinct keys."""
     keys = np.sort(keys)
     keys = keys[run_starts(keys)]
@@ -40,11 +42,11 @@ def _least_keys(keys: Array, quota: Array) -> Array:
     return keys[Segments(counts.cumsum() - counts, np.minimum(counts, quota)).positions]
 
 
-def _offer_keys(_backend: Backend, part: Part, quota: Array) -> Array:
+def _offer_keys(_backend: Backend, part: Part, quota: Int64s) -> Int64s:
     return _least_keys(part.keys, quota)
 
 
-def _find_seeds(part: Part, keys: Array) -> tuple[Array, Array]:
+def _find_seeds(part: Part, keys: Int64s) -> tuple[Int64s, Int64s]:
     """Give the places of the rows that are seeds, and their numbers."""
     last = keys[np.append(run_starts(keys >> HASH_BITS)[1:], len(keys)) - 1]
     places = np.flatnonzero(part.keys <= last[part.cell])
@@ -53,7 +55,7 @@ def _find_seeds(part: Part, keys: Array) -> tuple[Array, Array]:
     return places[is_seed], numbers[is_seed]
 
 
-def _offer_seeds(backend: Backend, part: Part, keys: Array) -> tuple[Array, Array]:
+def _offer_seeds(backend: Backend, part: Part, keys: Int64s) -> tuple[Int64s, Floats]:
     places, numbers = _find_seeds(part, keys)
     numbers, first = np.unique(numbers, return_index=True)
     return numbers, backend.to_host(part.rows.take(backend.xp.asarray(places[first]), axis=0))
@@ -74,8 +76,8 @@ def sow(backend: Backend, parts: Parts, cells: Balls, budget: int) -> tuple[Seed
 
 
 def search_rest(
-    backend: Backend, part: Part, seeds: Seeds, ball: Array
-) -> Iterator[tuple[Array, Neighbors]]:
+    backend: Backend, part: Part, seeds: Seeds, ball: Int32s
+) -> Iterator[tuple[Int64s, Neighbors]]:
     """Write the seeds' own balls to `ball`. Yield the other rows' places with their near seeds."""
     places, numbers = _find_seeds(part, seeds.keys)
     ball[:], ball[places] = -1, numbers
@@ -89,7 +91,7 @@ def search_rest(
         block = rest[begin : begin + ROWS_PER_BLOCK]
         queries = part.rows.take(backend.xp.asarray(block), axis=0)
         near = searcher.nearest(queries, part.cell[block], NEAR_SEEDS)
-        yield block, Neighbors(*map(backend.to_host, near))
+        yield block, record_on_host(near)
 
 
 def join_seeds(backend: Backend, part: Part, seeds: Seeds) -> Part:
@@ -100,38 +102,38 @@ def join_seeds(backend: Backend, part: Part, seeds: Seeds) -> Part:
     return part._replace(ball=ball, distance=distance)
 
 
-def _count_and_reach(_backend: Backend, part: Part, n_balls: int) -> tuple[Array, Array]:
+def _count_and_reach(_backend: Backend, part: Part, n_balls: int) -> tuple[Int64s, Floats]:
     reach = np.zeros(n_balls)
     np.maximum.at(reach, part.ball, part.distance)
     return np.bincount(part.ball, minlength=n_balls), reach
 
 
-def _sum_offsets(backend: Backend, part: Part, points: Array, scale: Array) -> Array:
+def _sum_offsets(backend: Backend, part: Part, points: Floats, scale: Floats) -> Int64s:
     arguments = map(backend.xp.asarray, (part.ball, points, scale))
     return backend.to_host(backend.sum_by_ball(part.rows, *arguments))
 
 
-def _measure_from(backend: Backend, part: Part, centers: Array) -> Part:
+def _measure_from(backend: Backend, part: Part, centers: Floats) -> Part:
     return part._replace(distance=distances_to(backend, part.rows, centers, part.ball))
 
 
-def _sum_distances(_backend: Backend, part: Part, scale: Array) -> Array:
+def _sum_distances(_backend: Backend, part: Part, scale: Floats) -> Int64s:
     sums = np.zeros(len(scale), np.int64)
     np.add.at(sums, part.ball, (part.distance * scale[part.ball]).astype(np.int64))
     return sums
 
 
-def _count_within(_backend: Backend, part: Part, limit: Array) -> Array:
+def _count_within(_backend: Backend, part: Part, limit: Floats) -> Int64s:
     return np.bincount(part.ball[part.distance <= limit[part.ball]], minlength=len(limit))
 
 
-def _sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Array, Array]:
+def _sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Int64s, Floats]:
     return reduce(
         lambda a, b: (a[0] + b[0], np.maximum(a[1], b[1])), parts.results(_count_and_reach, n_balls)
     )
 
 
-def measure_balls(parts: Parts, points: Array) -> Balls:
+def measure_balls(parts: Parts, points: Floats) -> Balls:
     """Describe the balls around seeds, with no membership. The parts have joined their seeds."""
     sizes, reach = _sizes_and_reach(parts, len(points))
     if not reach.any():
@@ -148,7 +150,7 @@ def measure_balls(parts: Parts, points: Array) -> Balls:
     )
 
 
-def place_rows(backend: Backend, part: Part, seeds: Seeds, balls: Balls, labels: Array) -> Array:
+def place_rows(backend: Backend, part: Part, seeds: Seeds, balls: Balls, labels: Int32s) -> Int32s:
     """Give each row a ball: its nearest seed's if it lies within that, as every fitted row does.
 
     Any other row gets the nearest ball with the label that its near seeds favour.
@@ -161,7 +163,7 @@ def place_rows(backend: Backend, part: Part, seeds: Seeds, balls: Balls, labels:
     return ball
 
 
-def _favored(near: Neighbors, labels: Array) -> Array:
+def _favored(near: Neighbors, labels: Int32s) -> Int32s:
     """Let each near ball vote for its label, by its inverse squared distance."""
     distance = near.distance.clip(2.0**-500, 2.0**500)
     weights, voted = np.square(distance[:, :1] / distance), labels[near.ball]
