@@ -6,10 +6,11 @@ callers hand it scratch space.
 """
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from numba import njit
+
+from cpu_fallback.compiled.cache import has_entry, remove_stale_entries, with_digest
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -17,9 +18,11 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapp
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk if a folder is writable."""
     try:
-        return njit(cache=True, **OPTIONS)(function)
+        compiled = njit(cache=True, **OPTIONS)(with_digest(function))
     except RuntimeError:  # Numba found nowhere to write.
         return njit(**OPTIONS)(function)
+    remove_stale_entries(compiled.stats.cache_path)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -29,7 +32,4 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def is_compiled(compiled: Any) -> bool:
     """Tell whether a kernel is loaded or has an entry in the disk cache."""
-    if compiled.signatures:
-        return True
-    folder = compiled.stats.cache_path
-    return folder is not None and any(Path(folder).glob(f"*.{compiled.__name__}-*.nbi"))
+    return bool(compiled.signatures) or has_entry(compiled)
