@@ -21,7 +21,7 @@ CGROUPS = (
 
 def available_bytes() -> int:
     """Count the bytes that this process can still take, inside a container too."""
-    available = psutil.virtual_memory().available + psutil.swap_memory().free
+    available = psutil.virtual_memory().available + _free_swap()
     for folder, limit, used, reclaimable in CGROUPS:
         try:
             room = int(Path(folder, limit).read_text()) - int(Path(folder, used).read_text())
@@ -30,6 +30,13 @@ def available_bytes() -> int:
         except (OSError, ValueError):
             continue  # No such container, or no limit on it.
     return int(available)
+
+
+def _free_swap() -> int:
+    try:
+        return int(psutil.swap_memory().free)
+    except (OSError, RuntimeError, psutil.Error):  # Windows may have its counters turned off.
+        return 0
 
 
 @contextmanager

@@ -5,15 +5,17 @@ when two threads use it at once.
 """
 
 import os
+import sys
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
 from functools import cache
 from itertools import pairwise
 
 import numba
 
 from cpu_fallback.arrays import Int64s
-from cpu_fallback.parallelism import is_serial
+from cpu_fallback.parallelism import is_serial, thread_limit
 
 # Waking a thread costs about as much as this many simple operations on a float.
 WORK_PER_TASK = 100_000
@@ -22,8 +24,8 @@ TASKS_PER_THREAD = 4
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "lgbqpc")
+def _pool() -> futures.Executor:
+    return futures.ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "lgbqpc")
 
 
 if hasattr(os, "register_at_fork"):
@@ -31,9 +33,16 @@ if hasattr(os, "register_at_fork"):
 
 
 def thread_count() -> int:
-    """Follow `NUMBA_NUM_THREADS` and `numba.set_num_threads` without starting Numba's pool."""
-    if is_serial.get():
+    """Take the count that the user gave Numba, or else the cores that this process may use."""
+    if is_serial.get() or sys.is_finalizing():
         return 1
+    count = _numba_threads()
+    is_chosen = "NUMBA_NUM_THREADS" in os.environ or count != numba.config.NUMBA_NUM_THREADS
+    return count if is_chosen else int(min(count, thread_limit()))
+
+
+def _numba_threads() -> int:
+    """Follow `numba.set_num_threads` without starting Numba's pool."""
     try:
         numba.threading_layer()
     except ValueError:
@@ -74,15 +83,34 @@ def run_weighted(task: Callable[[int, int], object], work: Int64s) -> None:
 
 
 def _run(task: Callable[[int, int], object], edges: list[int]) -> None:
-    ranges = [(begin, end) for begin, end in pairwise(edges) if begin < end]
-    pending = iter(ranges)
+    # Unlike an iterator, a deque is safe to share in free-threaded Python.
+    pending = deque((begin, end) for begin, end in pairwise(edges) if begin < end)
 
     def drain() -> None:
-        for begin, end in pending:
+        while True:
+            try:
+                begin, end = pending.popleft()
+            except IndexError:
+                return
             task(begin, end)
 
-    helpers = [_pool().submit(drain) for _ in range(min(thread_count(), len(ranges)) - 1)]
+    helpers = (
+        _start_helpers(drain, min(thread_count(), len(pending)) - 1) if len(pending) > 1 else []
+    )
     drain()
     for running in helpers:
         if not running.cancel():
             running.result()
+
+
+def _start_helpers(work: Callable[[], None], count: int) -> list[futures.Future[None]]:
+    """Start `count` threads on some work, or fewer once the interpreter is shutting down."""
+    helpers = []
+    try:
+        for _ in range(count):
+            helpers.append(_pool().submit(work))
+    except RuntimeError:
+        if _pool.cache_info().currsize:
+            _pool().shutdown()  # Work that was queued as a thread failed to start has no future.
+            _pool.cache_clear()
+    return helpers

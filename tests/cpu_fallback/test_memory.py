@@ -1,5 +1,7 @@
 """Counting the free memory."""
 
+from types import SimpleNamespace
+
 from cpu_fallback import memory
 
 
@@ -12,3 +14,13 @@ def test_a_container_limit_counts(monkeypatch, tmp_path):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(memory, "CGROUPS", [(tmp_path, "max", "used", "idle")])
     assert memory.available_bytes() == 350
+
+
+def test_swap_that_cannot_be_measured_counts_as_none(monkeypatch):
+    def refuse():
+        raise RuntimeError("PdhAddEnglishCounterW failed. Performance counters may be disabled.")
+
+    monkeypatch.setattr(memory, "CGROUPS", [])
+    monkeypatch.setattr(memory.psutil, "swap_memory", refuse)
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=7))
+    assert memory.available_bytes() == 7
