@@ -9,7 +9,7 @@ from typing import Any
 
 from gpu_lgbqpc.atomic import replacing
 from gpu_lgbqpc.tables.features import Choice, Dataset, read_dataset
-from gpu_lgbqpc.tables.output import Result, write_delimited, writer_for
+from gpu_lgbqpc.tables.output import Result, check_room, write_delimited, writer_for
 from gpu_lgbqpc.tables.records import ReadOptions
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -35,7 +35,10 @@ def read_input(options: Namespace, columns: Sequence[str] = ()) -> Dataset:
         options.skip_lines,
         options.sheet,
     )
-    return read_dataset(options.file, reading, choice_of(options, columns))
+    dataset = read_dataset(options.file, reading, choice_of(options, columns))
+    if options.output and options.command != "sweep":  # A sweep writes scores, and not the rows.
+        check_room(options.output, dataset.table)
+    return dataset
 
 
 def _identity(path: str | int) -> object:

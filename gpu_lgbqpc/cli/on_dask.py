@@ -51,7 +51,8 @@ class Folder:
         check_outputs(options)
         _check_target(options)
         self.began = time.perf_counter()
-        self.options, self.parts = options, list_parts(options.file)
+        self.options = options
+        self.parts, self.notes = list_parts(options.file)
         choice = choice_of(options, columns)
         self.sample = sample_of(self.parts, choice)
         self.features = list(self.sample.features.values())
@@ -111,7 +112,7 @@ class Folder:
             "rows_dropped": n_rows - int(sizes.sum()),
             "seconds": time.perf_counter() - self.began,
         }
-        summary["notes"] = [f"read {len({part.path for part in self.parts}):,} Parquet file(s)"]
+        summary["notes"] = self.notes
         if len(known := table.drop_nulls()):
             totals = (
                 known.group_by(keys).agg(pl.sum("len"))["len"].to_numpy()
@@ -154,7 +155,7 @@ def _write_part(
             else np.empty(0, np.int32)
         )
     result = with_clusters(dataset, labels)
-    path = folder / f"{Path(part.name).with_suffix('')}-{part.first:012}.parquet"
+    path = folder / f"{part.stem}-{part.first:012}.parquet"
     path.parent.mkdir(parents=True, exist_ok=True)
     frame.with_columns(result.cells[:, -1].alias(result.labels[-1])).write_parquet(path)
     truth = find_columns(dataset.table.labels(), [choice.truth])[0] if choice.truth else None

@@ -84,6 +84,7 @@ def as_matrix(X: Any) -> DeviceReals:
             "X is a sparse matrix, and dense data is required. Use X.toarray() if that fits in "
             "memory, or reduce it first with sklearn.decomposition.TruncatedSVD."
         )
+    _refuse_polars_times(X)
     names, X = column_names(X), as_array(X)
     if isinstance(X, np.ma.MaskedArray) and X.dtype.kind in "biuf":
         X = np.ma.filled(X.astype(np.float64), np.nan)
@@ -95,6 +96,14 @@ def as_matrix(X: Any) -> DeviceReals:
         ) from error
     check_shape(matrix.shape)
     return _from_objects(matrix, names) if matrix.dtype == object else check_real(matrix)
+
+
+def _refuse_polars_times(X: Any) -> None:
+    """Polars would hand dates, times and durations to NumPy as plain numbers."""
+    if type(X).__module__.startswith("polars.dataframe"):
+        for name, dtype in X.schema.items():
+            if dtype.is_temporal():
+                raise _not_numbers(f"Column {name!r} of X", f"values of type {dtype}")
 
 
 def check_shape(shape: tuple[int, ...]) -> None:

@@ -1,47 +1,23 @@
-"""Typed formats: Parquet, NumPy's .npy and .npz, and MATLAB's .mat."""
+"""Files of named arrays: NumPy's .npy and .npz, and the choice among such arrays."""
 
 import io
 import math
 import zipfile
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import polars as pl
 
 from cpu_fallback.arrays import Reals
-from gpu_lgbqpc.tables.extras import import_extra
-from gpu_lgbqpc.tables.records import Table, TableError, by_position, check_bytes, check_size
+from gpu_lgbqpc.tables.records import (
+    Table,
+    TableError,
+    check_bytes,
+    check_size,
+    typed_table,
+)
 
 LIKELY_NAMES = ("x", "data", "fea", "features")
-
-
-def _table(columns: list[pl.Series]) -> Table:
-    lines = np.arange(1, len(columns[0]) + 1 if columns else 1)
-    return Table(
-        by_position(columns), lines, [column.name for column in columns], "row", is_typed=True
-    )
-
-
-def read_parquet(data: bytes) -> Table:
-    scan = pl.scan_parquet(io.BytesIO(data))
-    check_size(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
-    return from_frame(scan.collect())
-
-
-def from_frame(frame: pl.DataFrame) -> Table:
-    return _table([part for column in frame for part in _unpack_vectors(column)])
-
-
-def _unpack_vectors(column: pl.Series) -> list[pl.Series]:
-    """Give a column of equally long vectors, such as embeddings, as one column an entry."""
-    if not isinstance(column.dtype, pl.List | pl.Array) or not column.dtype.inner.is_numeric():
-        return [column]
-    lists = column.cast(pl.List(column.dtype.inner))
-    lengths = lists.list.len().drop_nulls().unique()
-    if len(lengths) != 1 or not lengths[0]:
-        return [column]
-    check_size(len(column), lengths[0])
-    return [lists.list.get(at).alias(f"{column.name}_{at + 1}") for at in range(lengths[0])]
 
 
 def _load_array(file: IO[bytes]) -> Reals:
@@ -66,27 +42,6 @@ def read_npy(data: bytes) -> Table:
 def read_npz(archive: zipfile.ZipFile, wanted: str | None) -> Table:
     names = [name for name in archive.namelist() if name.endswith(".npy")]
     return from_arrays({name[:-4]: _load_array(archive.open(name)) for name in names}, wanted)
-
-
-def read_mat(data: bytes, wanted: str | None) -> Table:
-    if data.startswith(b"MATLAB 7.3"):
-        h5py = import_extra("h5py", "matlab", "Reading a MATLAB 7.3 file")
-        with h5py.File(io.BytesIO(data)) as file:
-            sets = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
-            check_bytes(sum(item.size * 8 for item in sets.values()))
-            return from_arrays(
-                {name: np.transpose(item[()]) for name, item in sets.items()}, wanted
-            )
-
-    from scipy.io import loadmat, whosmat
-
-    check_bytes(sum(math.prod(shape) * 8 for _, shape, _ in whosmat(io.BytesIO(data))))
-    found: dict[str, Any] = loadmat(io.BytesIO(data))
-    dense = {
-        name: value.toarray() if hasattr(value, "toarray") else value
-        for name, value in found.items()
-    }
-    return from_arrays({name: value for name, value in dense.items() if name[:2] != "__"}, wanted)
 
 
 def _columns(name: str, array: Reals) -> list[pl.Series]:
@@ -116,14 +71,20 @@ def from_arrays(arrays: dict[str, Reals], wanted: str | None) -> Table:
         raise TableError(f"There is no array {wanted!r}. --sheet takes one of {list(usable)}.")
     main = wanted or max(
         usable,
-        key=lambda name: (usable[name].ndim > 1, name.lower() in LIKELY_NAMES, usable[name].size),
+        key=lambda name: (usable[name].ndim > 1, _is_likely(name), usable[name].size),
     )
     matrix = usable[main]
+    unread = [name for name, array in arrays.items() if array.dtype.hasobject]
+    if unread and wanted is None and matrix.ndim == 1 and not matrix.dtype.names:
+        raise TableError(
+            f"{unread} cannot be read as numbers, which leaves only the vector {main!r}. Save the "
+            f"points as a plain matrix, or give --sheet {main} to cluster that vector."
+        )
     beside = [
         name for name, array in usable.items() if name != main and array.shape == matrix.shape[:1]
     ]
     columns = _columns(main, matrix)
-    table = _table(
+    table = typed_table(
         [*columns, *(column for name in beside for column in _columns(name, usable[name]))]
     )
     if matrix.ndim > 1:
@@ -133,3 +94,7 @@ def from_arrays(arrays: dict[str, Reals], wanted: str | None) -> Table:
     if matrix.ndim > 2:
         table.notes.append(f"flattened each entry of shape {matrix.shape[1:]} to a row")
     return table
+
+
+def _is_likely(name: str) -> bool:
+    return name.rpartition(".")[2].lower() in LIKELY_NAMES

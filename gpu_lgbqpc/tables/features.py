@@ -16,9 +16,9 @@ from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError
 from gpu_lgbqpc.tables.source import open_table
 
 IDENTIFIER = re.compile(r"(?i:^id$|^id[\W_]|[\W_]id$)|[a-z]I[dD]$")
-INDEX = re.compile(
-    r"(?i)|#|index|idx|no\.?|nr\.?|row.?(number|names?)?|unnamed: ?\d+|__index_level_\d+__"
-)
+INDEX = re.compile(r"(?i)|#|index|idx|no\.?|nr\.?|row.?(number|names?)?|unnamed: ?\d+")
+# What pandas and Dask call an index that had no name.
+STORED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 DATE = re.compile(r"(?i)(^|[\W_])(date|datum|fecha)($|[\W_])")
 # The days of 1954 to 2119, as spreadsheets count them.
 SERIAL_DATES = 20_000, 80_000
@@ -86,6 +86,8 @@ def find_columns(labels: list[str], wanted: Sequence[str]) -> list[int]:
 
 def reason_to_leave_out(name: str | None, column: Numbers) -> str | None:
     """Say why a column is no feature. `name` is None in a table with no header."""
+    if name and STORED_INDEX.fullmatch(name):
+        return "a stored index"
     values = column.values
     if np.isnan(values).any():
         values = values[values == values]

@@ -1,15 +1,15 @@
 """A folder of Parquet files, as parts that workers read and write on their own."""
 
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
 from cpu_fallback.arrays import Int32s
-from gpu_lgbqpc.tables.arrays import from_frame
 from gpu_lgbqpc.tables.features import Choice, Dataset, group_keys, select_features
+from gpu_lgbqpc.tables.listing import PARQUET_ENDINGS, Listing, list_folder
 from gpu_lgbqpc.tables.numbers import read_numbers
+from gpu_lgbqpc.tables.parquet import from_frame, stored_indexes
 from gpu_lgbqpc.tables.records import TableError
 
 VALUES_PER_PART = 2**22
@@ -19,7 +19,7 @@ SAMPLE_ROWS = 10_000
 
 class Part(NamedTuple):
     path: str
-    name: str  # Its file's path within the folder.
+    stem: str  # Its file's path within the folder, with no ending.
     first: int
     n_rows: int
 
@@ -31,7 +31,8 @@ class Part(NamedTuple):
         """Also give the columns as they are stored, with vectors still packed."""
         try:
             frame = _scan(self.path).slice(self.first, self.n_rows).collect()
-            table = from_frame(frame)
+            with Path(self.path).open("rb") as file:
+                table = from_frame(frame, stored_indexes(file))
             table.lines += self.first
             numbers = read_numbers(table, None)
             return select_features(table, numbers, choice, may_be_empty=True), frame
@@ -49,42 +50,42 @@ def _damaged(path: object, error: Exception) -> TableError:
     return TableError(f"{path} is not whole Parquet ({error}). Export or copy it again.")
 
 
-def _natural_order(path: Path) -> list[str]:
-    return [
-        piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(path))
-    ]
-
-
-def list_parts(location: str) -> list[Part]:
-    """Cut every Parquet file in and under a folder into parts, in the order of their names."""
+def list_parts(location: str) -> tuple[list[Part], list[str]]:
+    """Cut every Parquet file in and under a folder into parts. Also say what was read and not."""
     folder = Path(location).resolve(strict=True)
-    found = [folder] if folder.is_file() else sorted(folder.rglob("*"), key=_natural_order)
-    parts = []
-    for path in found:
-        name = path.relative_to(folder) if path != folder else Path(path.name)
-        is_hidden = any(piece[0] in "._" for piece in name.parts)
-        if path != folder and (
-            is_hidden or path.suffix.lower() not in (".parquet", ".parq", ".pq") or path.is_dir()
-        ):
-            continue
-        try:
-            scan = _scan(str(path))
-            n_rows, width = (
-                scan.select(pl.len()).collect().item(),
-                from_frame(scan.head(1).collect()).cells.width,
-            )
-        except pl.exceptions.PolarsError as error:
-            raise _damaged(path, error) from error
-        step = max(1, VALUES_PER_PART // max(width, 1))
-        parts += [
-            Part(str(path), str(name), first, min(step, n_rows - first))
-            for first in range(0, n_rows, step)
-        ]
+    if folder.is_file():
+        folder, listing = folder.parent, Listing([Path(folder.name)])
+    else:
+        listing = list_folder(folder)
+    parts = [
+        part
+        for name, stem in zip(listing.files, _distinct_stems(listing.files), strict=True)
+        for part in _cut_file(folder / name, stem)
+    ]
+    notes = list(listing.notes())
     if not parts:
-        raise TableError(
-            f"{location} holds no Parquet rows. --scheduler reads files that end in .parquet."
-        )
-    return parts
+        raise TableError(f"{location} holds no Parquet rows ({'; '.join(notes)}). Check the path.")
+    return parts, notes
+
+
+def _distinct_stems(names: list[Path]) -> list[Path]:
+    """Drop the Parquet endings, unless two names would then be one."""
+    stems = [
+        name.with_suffix("") if name.suffix.lower() in PARQUET_ENDINGS else name for name in names
+    ]
+    return stems if len(set(stems)) == len(stems) else names
+
+
+def _cut_file(path: Path, stem: Path) -> list[Part]:
+    try:
+        scan = _scan(str(path))
+        n_rows = scan.select(pl.len()).collect().item()
+        width = from_frame(scan.head(1).collect()).cells.width
+    except pl.exceptions.PolarsError as error:
+        raise _damaged(path, error) from error
+    step = max(1, VALUES_PER_PART // max(width, 1))
+    firsts = range(0, n_rows, step)
+    return [Part(str(path), str(stem), first, min(step, n_rows - first)) for first in firsts]
 
 
 def sample_of(parts: list[Part], choice: Choice) -> Dataset:

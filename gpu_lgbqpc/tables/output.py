@@ -14,14 +14,21 @@ import polars as pl
 from cpu_fallback.arrays import Int32s
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Dataset
-from gpu_lgbqpc.tables.records import TableError, by_position
+from gpu_lgbqpc.tables.records import Table, TableError, by_position
 
 # A spreadsheet runs a cell that starts like this, unless it is a signed number or a lone sign.
 FORMULA = r"^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]"
 HARMLESS = r"^\s*[-+]+\p{Sc}?([\d.,' \u00a0\u202f]+([eE][-+]?\d+)?( ?[\p{L}%°]{1,4})?)?\s*$"
 CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
 PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?$"
+# A float, and so a spreadsheet, keeps 15 digits of any number.
+FLOAT_DIGITS = 15
+LONG_INTEGER = rf"^[-+]?\d{{{FLOAT_DIGITS + 1},}}$"
 SHEET_ROWS, SHEET_COLUMNS, SHEET_TEXT = 1_048_576, 16_384, 32_767
+SHEET_LIMITS = (
+    f"A sheet holds {SHEET_ROWS:,} rows with its header, {SHEET_COLUMNS:,} columns and "
+    f"{SHEET_TEXT:,} characters a cell. Write .csv or .parquet instead."
+)
 ROWS_PER_CHUNK = 2**18
 
 
@@ -129,7 +136,7 @@ def _typed(result: Result) -> list[pl.Series]:
             if text.count() and text.str.contains(PLAIN_NUMBER).all():
                 is_whole = not text.str.contains("[.eE]").any()
                 cells = text.cast(pl.Int64 if is_whole else pl.Float64)
-            else:
+            elif not text.str.contains(LONG_INTEGER).any():
                 cells = result.values.get(at, cells)
         columns.append(cells.alias(result.labels[at]))
     return columns
@@ -137,12 +144,22 @@ def _typed(result: Result) -> list[pl.Series]:
 
 def _numbers_and_text(result: Result) -> list[pl.Series]:
     """Give the columns for a format that has no other types."""
-    columns = (
-        cells.cast(pl.Float64) if cells.dtype.is_decimal() else cells for cells in _typed(result)
+    columns = []
+    for cells in _typed(result):
+        if cells.dtype.is_decimal():
+            cells = cells.cast(pl.String if _is_too_long(cells) else pl.Float64)
+        columns.append(cells if cells.dtype.is_numeric() else _as_text(cells).cast(pl.String))
+    return columns
+
+
+def _is_too_long(cells: pl.Series) -> bool:
+    """Tell whether exact numbers have digits that a float would lose."""
+    if not cells.dtype.is_integer() and not cells.dtype.is_decimal():
+        return False
+    digits = (
+        cells.cast(pl.String).str.replace(r"(\.\d*?)0+$", "${1}").str.replace_all(r"^[-0.]+|\.", "")
     )
-    return [
-        cells if cells.dtype.is_numeric() else _as_text(cells).cast(pl.String) for cells in columns
-    ]
+    return bool((digits.str.len_bytes() > FLOAT_DIGITS).any())
 
 
 def _write_parquet(result: Result, file: IO[bytes]) -> None:
@@ -150,16 +167,19 @@ def _write_parquet(result: Result, file: IO[bytes]) -> None:
 
 
 def _write_npy(result: Result, file: IO[bytes]) -> None:
-    """Write a matrix if every column is numeric, and an array of named fields if not."""
+    """Write a matrix if floats hold every column, and an array of named fields if not."""
     frame = pl.DataFrame(_numbers_and_text(result))
-    is_numeric = all(dtype.is_numeric() for dtype in frame.dtypes)
+    is_numeric = all(cells.dtype.is_numeric() and not _is_too_long(cells) for cells in frame)
     array = frame.with_columns(pl.col(pl.String).fill_null("")).to_numpy(structured=not is_numeric)
     np.save(file, array, allow_pickle=False)
 
 
 def _write_xlsx(result: Result, file: IO[bytes]) -> None:
     xlsxwriter = import_extra("xlsxwriter", "excel", "Writing a spreadsheet")
-    columns = _numbers_and_text(result)
+    columns = [
+        cells.cast(pl.String) if _is_too_long(cells) else cells
+        for cells in _numbers_and_text(result)
+    ]
     with xlsxwriter.Workbook(file, {"nan_inf_to_errors": True, "constant_memory": True}) as book:
         sheet = book.add_worksheet()
         for number, row in enumerate([result.names, *pl.DataFrame(columns).iter_rows()]):
@@ -167,10 +187,7 @@ def _write_xlsx(result: Result, file: IO[bytes]) -> None:
                 # The general `write` would turn text into formulas and links.
                 write = sheet.write_string if isinstance(cell, str) else sheet.write_number
                 if cell is not None and write(number, at, cell):
-                    raise TableError(
-                        f"A sheet holds {SHEET_ROWS:,} rows, {SHEET_COLUMNS:,} columns and "
-                        f"{SHEET_TEXT:,} characters a cell. Write .csv or .parquet instead."
-                    )
+                    raise TableError(SHEET_LIMITS)
 
 
 WRITERS: dict[str, Callable[[Result, IO[bytes]], None]] = {
@@ -196,3 +213,19 @@ def writer_for(path: str) -> Callable[[Result, IO[bytes]], None]:
     if "." not in name:
         return write_delimited
     raise TableError(f"Cannot write {path}. End its name with one of {', '.join(WRITERS)}.")
+
+
+def check_room(path: str, table: Table) -> None:
+    """Refuse, before any work is done, a table that would not fit its file once it has clusters."""
+    if not path.lower().endswith(".xlsx"):
+        return
+    n_rows, n_columns = table.cells.shape
+    texts = (cells for cells in table.cells if cells.dtype == pl.String)
+    if (
+        n_rows >= SHEET_ROWS
+        or n_columns >= SHEET_COLUMNS
+        or any((cells.str.len_chars() > SHEET_TEXT).any() for cells in texts)
+    ):
+        raise TableError(
+            f"{n_rows:,} rows of {n_columns + 1:,} columns do not fit {path}. {SHEET_LIMITS}"
+        )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from cpu_fallback.arrays import Int64s
@@ -87,3 +88,10 @@ def check_size(n_rows: int, n_columns: int) -> None:
             "Check that it has one row for each point, and check --separator."
         )
     check_bytes(8 * n_rows * n_columns)
+
+
+def typed_table(columns: list[pl.Series]) -> Table:
+    lines = np.arange(1, len(columns[0]) + 1 if columns else 1)
+    return Table(
+        by_position(columns), lines, [column.name for column in columns], "row", is_typed=True
+    )

@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from gpu_lgbqpc.tables import arff, arrays
+from gpu_lgbqpc.tables import arff, arrays, matlab, parquet
 from gpu_lgbqpc.tables.delimited import split_text
 from gpu_lgbqpc.tables.encoding import to_utf8
 from gpu_lgbqpc.tables.excel import read_workbook
@@ -86,11 +86,11 @@ def _by_format(data: bytes, options: ReadOptions) -> Table:
     if data.startswith(OLD_EXCEL):
         return read_workbook(data, options)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:256]):
-        return arrays.read_parquet(data)
+        return parquet.read_parquet(data)
     if data.startswith(b"\x93NUMPY"):
         return arrays.read_npy(data)
-    if data.startswith((b"MATLAB 5", b"MATLAB 7")):
-        return arrays.read_mat(data, options.sheet)
+    if matlab.is_mat(data):
+        return matlab.read_mat(data, options.sheet)
 
     data, notes = to_utf8(data, options.encoding)
     if not data or data.isspace():

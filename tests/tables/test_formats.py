@@ -145,3 +145,24 @@ def test_text_never_becomes_a_formula(lgbqpc):
     sheet = zipfile.ZipFile("out.xlsx").read("xl/worksheets/sheet1.xml")
     assert b"<f>" not in sheet
     assert b"hyperlink" not in sheet
+
+
+@pytest.mark.parametrize("source", ["in.csv", "integers.parquet", "decimals.parquet"])
+@pytest.mark.parametrize("name", ["out.xlsx", "out.npy", "out.parquet"])
+def test_long_identifiers_keep_every_digit(lgbqpc, source, name):
+    identifiers = [10**18 + 7 * at for at in range(50)]
+    frame = pl.DataFrame({"id": identifiers, "x": np.arange(50) / 3})
+    frame.write_csv("in.csv")
+    frame.write_parquet("integers.parquet")
+    frame.cast({"id": pl.Decimal(30, 0)}).write_parquet("decimals.parquet")
+    lgbqpc("cluster", source, "-o", name)
+    found = READERS[name](name)
+    assert [int(each) for each in found["id"]] == identifiers
+    assert found["x"].dtype == pl.Float64
+
+
+def test_a_sheet_is_measured_before_the_fit(lgbqpc, table, monkeypatch):
+    monkeypatch.setattr("gpu_lgbqpc.tables.output.SHEET_ROWS", len(table))
+    error = lgbqpc("cluster", "in.csv", "-o", "out.xlsx", "--save", "model", code=1).err
+    assert "150 rows of 5 columns do not fit out.xlsx" in error
+    assert not Path("model").exists()
