@@ -44,7 +44,9 @@ class LGBQPC(BallClusterer):
     center_balls_ : ndarray of shape (n_clusters_,)
         The ball that seeds each cluster.
     cluster_centers_ : ndarray of shape (n_clusters_, n_features)
-        The centres of those balls.
+        The centres of those balls. In a model from the command line they are scaled.
+    unscaled_cluster_centers_ : ndarray of shape (n_clusters_, n_features)
+        The same in the units that `predict` takes, in every model.
     graph_ : scipy.sparse.csr_array of shape (n_balls, n_balls)
         Edge lengths, computed on each access.
     backend_ : str

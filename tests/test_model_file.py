@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import zipfile
 
 import numpy as np
@@ -156,3 +157,43 @@ def test_arrays_that_would_mislead_compiled_code(saved, name, change):
     edit(saved, name, change)
     with pytest.raises(ValueError, match="damaged or incomplete"):
         load(saved)
+
+
+@pytest.mark.parametrize("version", range(1, model_file.VERSION + 1))
+def test_unscaled_centres_are_in_the_units_of_predict(version):
+    model = load(FIXTURES / f"format-{version}-paper.lgbqpc")
+    centers = pd.DataFrame(model.unscaled_cluster_centers_, columns=["east", "north"])
+    assert model.predict(centers).tolist() == [0, 1, 2]
+    table = pd.read_csv(FIXTURES / f"format-{version}.csv")[["east", "north"]]
+    np.testing.assert_allclose((centers - table.mean()) / table.std(), model.cluster_centers_)
+
+
+def test_a_library_model_has_no_scaling_to_undo():
+    model = AutoLGBQPC().fit(X)
+    np.testing.assert_array_equal(model.unscaled_cluster_centers_, model.cluster_centers_)
+
+
+def test_a_pickle_names_no_internal_class(estimator):
+    named = []
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.append(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    model = estimator(3).fit(X)
+    assert_same_fit(Spy(io.BytesIO(pickle.dumps(model))).load(), model)
+    assert [name for name in named if not name.startswith("numpy")] == [
+        f"{estimator.__module__}.{estimator.__name__}"
+    ]
+
+
+def test_a_pickle_of_an_older_version_opens():
+    """Its state has an older format, and lacks the parameters that came later."""
+    model = AutoLGBQPC.__new__(AutoLGBQPC)
+    model.__setstate__(
+        {"n_clusters": 3, "_fitted": (FIXTURES / "format-1-auto.lgbqpc").read_bytes()}
+    )
+    assert model.get_params() == AutoLGBQPC(3).get_params()
+    table = pd.read_csv(FIXTURES / "format-1.csv")
+    assert model.predict(table[["east", "north"]].to_numpy()).tolist() == table["auto"].tolist()

@@ -34,6 +34,9 @@ class Scaling(NamedTuple):
         scaled /= self.spread * 0.5
         return scaled
 
+    def undo(self, scaled: Floats) -> Floats:
+        return (scaled * (self.spread * 0.5) + self.shift * 0.5) * 2
+
 
 def fit_scaling(X: Reals, method: str = "standard") -> Scaling:
     """Fit z-scores (by the sample deviation), the range 0 to 1, or nothing. Constants become 0."""

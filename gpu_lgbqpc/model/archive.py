@@ -1,5 +1,6 @@
 """Saved models: a zip of one JSON header and plain NumPy arrays. See docs/architecture.md."""
 
+import io
 import json
 import os
 import zipfile
@@ -131,3 +132,14 @@ def _assemble(header: Mapping[str, Any], arrays: Mapping[str, Reals]) -> SavedMo
     model = SavedModel(fitted, header["parameters"], names, header["backend"], header["timings"])
     require(model.estimator == header["estimator"], "estimator and arrays")
     return model
+
+
+def fitted_to_bytes(fitted: Fitted) -> bytes:
+    """Write a fit alone, for a pickle, which holds the rest as plain values."""
+    file = io.BytesIO()
+    write_archive(SavedModel(fitted, {}, None, "", {}), file, zipfile.ZIP_STORED)
+    return file.getvalue()
+
+
+def fitted_from_bytes(data: bytes) -> Fitted:
+    return read_archive(io.BytesIO(data), "The pickled estimator").fitted

@@ -1,5 +1,6 @@
 """What the estimators share: input handling, the fitted balls and `predict`."""
 
+import inspect
 import os
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +20,7 @@ from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.inputs.validation import check_ball_numbers
 from gpu_lgbqpc.job import Job, MemoryJob
-from gpu_lgbqpc.model.archive import SavedModel, write_model
+from gpu_lgbqpc.model.archive import SavedModel, fitted_from_bytes, fitted_to_bytes, write_model
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.jobs import RowQuery, can_be_stored
 from gpu_lgbqpc.peaks.graph import Neighborhood
@@ -43,14 +44,24 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.backend_, self.timings_ = job.backend_name, progress.seconds
 
     def __getstate__(self) -> dict[str, Any]:
-        """Give the state with every array on the host, so that it opens without CuPy or Dask."""
+        """Give the fit in the format of `save`, which later versions open, without CuPy or Dask."""
         items = super().__getstate__().items()
         state: dict[str, Any] = {
             name: on_host(value) for name, value in items if can_be_stored(value)
         }
         if "_fitted" in state:
-            state["_fitted"] = self._fitted.portable()
+            state["_fitted"] = fitted_to_bytes(self._fitted)
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Take a state of any version so far. A parameter that it lacks gets its default."""
+        parameters = inspect.signature(type(self).__init__).parameters.values()
+        defaults = {
+            each.name: each.default for each in parameters if each.default is not each.empty
+        }
+        self.__dict__.update(defaults | state)
+        if "_fitted" in state:
+            self._fitted = fitted_from_bytes(state["_fitted"])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
@@ -87,6 +98,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def cluster_centers_(self) -> Floats:
         return self.balls_.centers_of(self.center_balls_)
+
+    @property
+    def unscaled_cluster_centers_(self) -> Floats:
+        scaling = self._result.scaling
+        return scaling.undo(self.cluster_centers_) if scaling else self.cluster_centers_
 
     @property
     def relative_quality_(self) -> Floats:
