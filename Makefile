@@ -3,13 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-lowest lint bench clean
 
 demo: $(VENV)/.package
 	$(BIN)/lgbqpc demo
 
 test: $(VENV)/.group-test $(VENV)/cugraph-source
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+test-lowest:
+	mkdir -p $(VENV)-lowest
+	$(PYTHON) .ci/lowest.py > $(VENV)-lowest/constraints.txt
+	$(MAKE) test VENV=$(VENV)-lowest PINS="--constraint $(VENV)-lowest/constraints.txt"
 
 lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .
@@ -21,16 +26,16 @@ bench: $(VENV)/.group-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 clean:
-	rm -rf $(VENV)
+	rm -rf $(VENV) $(VENV)-lowest
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet $(PINS) --editable .
 	touch $@
 
 $(VENV)/.group-%: $(VENV)/.package
-	$(BIN)/python -m pip install --quiet --group $*
+	$(BIN)/python -m pip install --quiet $(PINS) --group $*
 	touch $@
 
 # The 2 MB wheel without its libraries: the tests compare their stand-in with its source.

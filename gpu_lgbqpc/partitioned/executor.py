@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
-from importlib import import_module
 from operator import itemgetter
 from typing import Any, TypeAlias
 from uuid import uuid4
@@ -18,7 +17,9 @@ Call: TypeAlias = tuple[Callable[..., Any], Sequence[Any]]
 
 def current_executor() -> "LocalExecutor":
     try:
-        return ClientExecutor(import_module("distributed").get_client())
+        from distributed import get_client
+
+        return ClientExecutor(get_client())
     except (ImportError, ValueError):
         return LocalExecutor()
 
@@ -31,6 +32,11 @@ def _key(function: Callable[..., Any]) -> str:
 
 def _same(value: Any) -> Any:
     return value
+
+
+def _in_this_process() -> str:
+    """Name a scheduler for kept values. A pool of processes would start anew for every round."""
+    return "sync" if dask.base.get_scheduler() is dask.local.get_sync else "threads"
 
 
 class LocalExecutor:
@@ -52,7 +58,7 @@ class LocalExecutor:
             dask.delayed(partial(function, *kept), name=_key(function))()
             for function, kept in calls
         ]
-        return list(dask.compute(*tasks))
+        return list(dask.compute(*tasks, scheduler=_in_this_process()))
 
     def gather(self, calls: Iterable[Call]) -> list[Any]:
         """Run calls, and give their results."""
@@ -98,7 +104,9 @@ class ClientExecutor(LocalExecutor):
         return self.client.gather(self.keep(calls))
 
     def wait(self, kept: list[Any]) -> None:
-        import_module("distributed").wait(kept)
+        from distributed import wait
+
+        wait(kept)
 
     def close(self) -> None:
         # The traceback of a failed fit still refers to its futures, so dropping them is not enough.

@@ -281,3 +281,17 @@ def test_command_line_refusals(lgbqpc, cluster, parquet_folder, tmp_path, monkey
     (tmp_path / "in" / "cut.parquet").write_bytes(b"PAR1")
     assert "cut.parquet is not whole" in lgbqpc(*command, "-o", "out", code=1).err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "whole.parquet"]
+
+
+def test_a_pool_of_processes_starts_only_for_the_users_own_graph(monkeypatch):
+    pools = []
+
+    def count(graph, keys, **_):
+        pools.append(keys)
+        return dask.get(graph, keys)
+
+    monkeypatch.setitem(dask.base.named_schedulers, "processes", count)
+    with dask.config.set(scheduler="processes"):
+        model = AutoLGBQPC().fit(in_parts(X[:3000], 1000))
+    assert len(pools) == 1
+    assert_same_as_in_memory(model, X[:3000])
