@@ -52,6 +52,12 @@ def peer(module: str, name: str, X: Reals, count: int, **options: Any) -> Run:
     return lambda: estimator(**options).fit_predict(X)
 
 
+def svd_and_kmeans(X: Any, count: int) -> Run:
+    from sklearn.decomposition import TruncatedSVD
+
+    return lambda: CONTENDERS["KMeans"](TruncatedSVD(50, random_state=0).fit_transform(X), count)()
+
+
 CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {
     "LGBQPC": lgbqpc,
     "AutoLGBQPC": auto,
@@ -62,6 +68,7 @@ CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {
     "brute neighbours": brute_neighbors,
     "brute neighbours, penalty 0": partial(brute_neighbors, penalty=0.0),
     "KMeans": partial(peer, "sklearn.cluster", "KMeans", n_init=1, random_state=0),
+    "TruncatedSVD, KMeans": svd_and_kmeans,
     "Lumbermark": partial(peer, "lumbermark", "Lumbermark"),
     "Genie": partial(peer, "genieclust", "Genie"),
     "fast_hdbscan": partial(peer, "fast_hdbscan", "HDBSCAN"),
@@ -76,6 +83,7 @@ EVERYWHERE = (
     "fast_hdbscan",
 )
 ON_WIDE_DATA = ("AutoLGBQPC", "AutoLGBQPC, no count", "KMeans")
+ON_SPARSE_DATA = ("AutoLGBQPC", "AutoLGBQPC, no count", "TruncatedSVD, KMeans")
 EXTRA = {
     "rings-60k": ("LGBQPC, NumPy",),
     "rings-1m": ("sweep of 620",),

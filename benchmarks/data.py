@@ -5,8 +5,10 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cpu_fallback.arrays import Floats, Indices, Int32s, Reals
 from gpu_lgbqpc.datasets import blobs, rings
@@ -39,9 +41,28 @@ def embeddings(n_rows: int, n_features: int = 384, n_groups: int = 100) -> tuple
     return X, truth
 
 
+def topics(
+    n_rows: int, n_words: int = 50_000, count: int = 20, length: int = 100, on_topic: float = 0.3
+) -> tuple[Any, Indices]:
+    """Sparse counts of `length` words a row. A share is from its topic, and the rest from all."""
+    rng = np.random.default_rng(0)
+    truth, own = rng.integers(count, size=n_rows), round(on_topic * length)
+    words = rng.integers(n_words, size=(n_rows, length), dtype=np.int32)
+    words[:, :own] = words[:, :own] // count + truth[:, None] * (n_words // count)
+    offsets = np.arange(n_rows + 1, dtype=np.int32) * length
+    X = csr_array((np.ones(words.size), words.ravel(), offsets), (n_rows, n_words))
+    X.sum_duplicates()
+    return X, truth
+
+
 WIDE_WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
     "mnist": mnist,
     "groups-1m-384d": partial(embeddings, 1_000_000),
+}
+
+
+SPARSE_WORKLOADS: dict[str, Callable[[], tuple[Any, Indices]]] = {
+    "topics-200k-50k": partial(topics, 200_000)
 }
 
 

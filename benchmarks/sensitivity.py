@@ -60,10 +60,10 @@ def keeping_balls() -> Iterator[None]:
     """Let all fits in the body, which are of one set, share their covers and neighbours."""
     made: list[Any] = []
     found: dict[int, Any] = {}
-    reduce, covers, search = MemoryJob.reduce, automatic.covers, build._neighbors_without_stripes
+    embed, covers, search = MemoryJob.embed, automatic.covers, build._neighbors_without_stripes
 
-    def reduce_once(job: MemoryJob) -> Any:
-        made[:] = made or [reduce(job), job]
+    def embed_once(job: MemoryJob) -> Any:
+        made[:] = made or [embed(job), job]
         return made[0]
 
     def cover_once(_job: MemoryJob, *arguments: Any) -> Iterator[Any]:
@@ -74,7 +74,7 @@ def keeping_balls() -> Iterator[None]:
         return found.get(id(cover)) or found.setdefault(id(cover), search(backend, cover))
 
     with (
-        mock.patch.object(MemoryJob, "reduce", reduce_once),
+        mock.patch.object(MemoryJob, "embed", embed_once),
         mock.patch.object(automatic, "covers", cover_once),
         mock.patch.object(build, "_neighbors_without_stripes", search_once),
     ):

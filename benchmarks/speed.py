@@ -2,6 +2,7 @@
 
 import argparse
 import multiprocessing
+import pickle
 import resource
 import statistics
 import sys
@@ -12,14 +13,12 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from benchmarks.contenders import CONTENDERS, EVERYWHERE, EXTRA, ON_WIDE_DATA
-from benchmarks.data import WIDE_WORKLOADS, WORKLOADS
+from benchmarks.contenders import CONTENDERS, EVERYWHERE, EXTRA, ON_SPARSE_DATA, ON_WIDE_DATA
+from benchmarks.data import SPARSE_WORKLOADS, WIDE_WORKLOADS, WORKLOADS
 from benchmarks.report import machine, table, table_row
 from gpu_lgbqpc.model.scores import score
 
-TIMED = WORKLOADS | WIDE_WORKLOADS
+TIMED = WORKLOADS | WIDE_WORKLOADS | SPARSE_WORKLOADS
 WARM_UP_ROWS, WARM_UP_LIMIT = 5000, 300
 MOST_RUNS, REPEAT_SECONDS = 15, 5
 
@@ -40,8 +39,8 @@ def peak_bytes() -> int:
 
 def _measure(name: str, data: Path, parent: Connection) -> None:
     """Signal the start and the end of the first full fit, and then send the result."""
-    with np.load(data) as file:
-        X, truth = file["X"], file["truth"]
+    with data.open("rb") as file:
+        X, truth = pickle.load(file)
     count = int(truth.max()) + 1
     try:
         CONTENDERS[name](X[:WARM_UP_ROWS], count)()
@@ -100,12 +99,13 @@ def main() -> None:
         sep="\n\n",
     )
     with tempfile.TemporaryDirectory() as folder:
-        data = Path(folder, "workload.npz")
+        data = Path(folder, "workload")
         for workload in options.workloads or TIMED:
-            X, truth = TIMED[workload]()
-            np.savez(data, X=X, truth=truth)
+            with data.open("wb") as file:
+                pickle.dump(TIMED[workload](), file, protocol=5)
             first, usual = None, (*EVERYWHERE, *EXTRA.get(workload, ()))
             usual = ON_WIDE_DATA if workload in WIDE_WORKLOADS else usual
+            usual = ON_SPARSE_DATA if workload in SPARSE_WORKLOADS else usual
             for name in options.only or usual:
                 result = measure(name, data, options.limit)
                 cells = [result, "", "", ""]

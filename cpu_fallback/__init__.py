@@ -4,13 +4,14 @@ import numpy as xp
 from numpy import asarray as to_host
 
 from cpu_fallback.dendrogram import walks
+from cpu_fallback.directions import unit_rows
 from cpu_fallback.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.graph import ball_graph, relative_quality
 from cpu_fallback.hashing import hash_rows
 from cpu_fallback.memory import room_for
 from cpu_fallback.merging import merge_groups
 from cpu_fallback.neighbors import nearest_balls, nearest_denser_anywhere
-from cpu_fallback.projection import project
+from cpu_fallback.projection import project, project_sparse
 from cpu_fallback.routing import label_rows, route
 from cpu_fallback.rows import NumpyRows as load_rows
 from cpu_fallback.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
@@ -36,6 +37,7 @@ __all__ = [
     "nearest_denser",
     "nearest_denser_anywhere",
     "project",
+    "project_sparse",
     "relative_quality",
     "room_for",
     "route",
@@ -45,6 +47,7 @@ __all__ = [
     "sum_by_ball",
     "tie_balls",
     "to_host",
+    "unit_rows",
     "vote",
     "walks",
     "working_copies",

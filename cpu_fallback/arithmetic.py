@@ -24,6 +24,8 @@ LEAST_LENGTH = 2.0**-1000
 ROW_BITS = 12
 BASIS_SUM_BITS = 31 - ROW_BITS
 ROW_EXPONENTS = -960, 990
+# A row of length 1 is rounded to this grid, on which float32 holds it and multiples of a row meet.
+UNIT_GRID = 2.0**24
 # On a shelf's grid, the limits of a point, of a query in a product, and of a query in its length.
 # With at most SHELF_FEATURES features, the products fit an int32.
 POINT_LIMIT, QUERY_LIMIT, FAR_LIMIT = 2**10, 2**13, 2**25
@@ -64,3 +66,8 @@ def power_of_two_above(values: Floats) -> Floats:
 def sum_in_order(values: Floats) -> Floats:
     """Sum along the last axis one value after another, which no vector width changes."""
     return np.add.accumulate(values, axis=-1)[..., -1]
+
+
+def square_grid(n_features: int) -> float:
+    """Give the power of two at which the squares of so many values, each under 4, fit an int64."""
+    return 2.0 ** (SUM_BITS - 3 - n_features.bit_length())

@@ -28,3 +28,7 @@ DeviceReals: TypeAlias = Reals
 
 # One value a row, where X is: a NumPy or CuPy array, or a lazy Dask array or series.
 DeviceOrLazy: TypeAlias = Any
+
+
+# Rows as a user gives them: `DeviceReals`, or a SciPy matrix in compressed rows on the host.
+DeviceOrSparse: TypeAlias = Any

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpu_fallback.arrays import Int64s, Reals, Words
+from cpu_fallback.records import SparseRows
 
 VALUES_PER_BLOCK = 2**16
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -26,9 +27,23 @@ def hash_rows(X: Reals) -> Int64s:
     keys, sums = random_words(X.shape[1]), np.empty(len(X), np.uint64)
     step = max(1, VALUES_PER_BLOCK // X.shape[1])
     for begin in range(0, len(X), step):
-        # Adding 0 turns -0 into 0.
-        with np.errstate(over="ignore"):
-            bits = (X[begin : begin + step].astype(np.float64) + 0.0).view(np.uint64)
-        terms = (bits ^ (bits >> 32)) * keys
-        sums[begin : begin + step] = (terms ^ (terms >> 29)).sum(axis=1)
+        sums[begin : begin + step] = _terms(X[begin : begin + step], keys).sum(axis=1)
+    return _as_hashes(sums)
+
+
+def hash_sparse_rows(X: SparseRows, keys: Words) -> Int64s:
+    """Give what `hash_rows` gives for the same rows, since a zero adds nothing to a hash."""
+    running = np.zeros(len(X.values) + 1, np.uint64)
+    _terms(X.values, keys[X.columns]).cumsum(out=running[1:])
+    return _as_hashes(np.diff(running[X.offsets]))
+
+
+def _terms(values: Reals, keys: Words) -> Words:
+    with np.errstate(over="ignore"):
+        bits = (values.astype(np.float64) + 0.0).view(np.uint64)  # Adding 0 turns -0 into 0.
+    terms = (bits ^ (bits >> np.uint64(32))) * keys
+    return terms ^ (terms >> np.uint64(29))
+
+
+def _as_hashes(sums: Words) -> Int64s:
     return (scramble(sums) >> 1).view(np.int64)

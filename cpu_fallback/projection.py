@@ -4,7 +4,7 @@ import numpy as np
 
 from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
 from cpu_fallback.arrays import Floats, Reals
-from cpu_fallback.records import Projection
+from cpu_fallback.records import Projection, SparseRows
 
 VALUES_PER_BLOCK = 2**18
 
@@ -14,16 +14,37 @@ def project(X: Reals, projection: Projection) -> Floats:
 
     Each shifted row is first rounded to ROW_BITS bits of its largest value.
     """
-    basis, limit = projection.basis.astype(np.float64), 2.0**ROW_BITS
+    basis = projection.basis.astype(np.float64)
     reduced, step = np.empty((len(X), basis.shape[1])), max(1, VALUES_PER_BLOCK // X.shape[1])
     with np.errstate(over="ignore", invalid="ignore"):
         for begin in range(0, len(X), step):
             # Halving keeps the difference of two finite values finite.
             halves = X[begin : begin + step].astype(np.float64) * 0.5 - projection.shift * 0.5
-            largest = np.abs(halves).max(axis=1, keepdims=True)
-            exponent = np.frexp(largest)[1].clip(*ROW_EXPONENTS)
-            whole = np.rint(halves * np.ldexp(1.0, ROW_BITS - exponent)).clip(-limit, limit)
-            step_size = np.ldexp(2 / projection.unit, exponent - ROW_BITS)
-            products = (whole @ basis + 0.0) * step_size
-            reduced[begin : begin + step] = np.where(np.isfinite(largest), products, np.nan)
+            factor, step_size = _grid_of(np.abs(halves).max(axis=1, keepdims=True), projection)
+            reduced[begin : begin + step] = (_rounded(halves * factor) @ basis + 0.0) * step_size
     return reduced
+
+
+def project_sparse(X: SparseRows, projection: Projection) -> Floats:
+    """Give what `project` gives for the same rows. The projection has no shift."""
+    from scipy.sparse import csr_array
+
+    sizes, halves = np.diff(X.offsets), X.values * 0.5
+    largest, filled = np.zeros(len(sizes)), np.flatnonzero(sizes)
+    with np.errstate(over="ignore", invalid="ignore"):
+        largest[filled] = np.maximum.reduceat(np.abs(halves), X.offsets[filled])
+        factor, step_size = _grid_of(largest, projection)
+        whole = _rounded(halves * factor.repeat(sizes)).astype(np.int32)
+        rows = csr_array((whole, X.columns, X.offsets), (len(sizes), len(projection.basis)))
+        return rows @ projection.basis.astype(np.int32) * step_size[:, None]
+
+
+def _grid_of(largest: Floats, projection: Projection) -> tuple[Floats, Floats]:
+    """Give each row's factor to its grid, and what one unit of its products is worth."""
+    exponent = np.frexp(largest)[1].clip(*ROW_EXPONENTS)
+    step_size = np.ldexp(2 / projection.unit, exponent - ROW_BITS)
+    return np.ldexp(1.0, ROW_BITS - exponent), np.where(np.isfinite(largest), step_size, np.nan)
+
+
+def _rounded(values: Floats) -> Floats:
+    return np.rint(values).clip(-(2.0**ROW_BITS), 2.0**ROW_BITS)

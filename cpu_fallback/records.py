@@ -20,6 +20,7 @@ class Nodes(NamedTuple):
 
     start: DeviceInt64s  # (capacity,)
     size: DeviceInt64s  # (capacity,)
+    mass: DeviceInt64s  # (capacity,) the size, with each row counted as its copies
     coverage: DeviceInt64s  # (capacity,)
     radius: DeviceFloats  # (capacity,) mean distance to the centre
     max_radius: DeviceFloats  # (capacity,) 0 exactly when the ball cannot be divided
@@ -80,6 +81,14 @@ class Projection(NamedTuple):
     shift: Floats  # (d,)
     basis: Int16s  # (d, r) a column's magnitudes sum to less than 2**BASIS_SUM_BITS
     unit: float  # a power of two, the length of each column
+
+
+class SparseRows(NamedTuple):
+    """A sparse matrix on the host, in compressed rows. No column stands twice in a row."""
+
+    offsets: Int64s  # (n + 1,) from 0
+    columns: Int32s
+    values: Floats
 
 
 class Shelving(NamedTuple):

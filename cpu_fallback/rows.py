@@ -14,8 +14,9 @@ from cpu_fallback.segments import Segments, farthest_in_segments
 class Batch(Segments):
     """Some balls and, once a pass has asked for it, a copy of their rows."""
 
-    def __init__(self, source: Floats, start: Int64s, size: Int64s) -> None:
+    def __init__(self, source: Floats, copies: Int64s | None, start: Int64s, size: Int64s) -> None:
         super().__init__(start, size)
+        self.copies = None if copies is None else copies.take(self.positions)
         self.source, self.n_rows = source, len(self.positions)
 
     @cached_property
@@ -36,16 +37,25 @@ class Batch(Segments):
     def farthest(self, squared: Floats) -> Farthest:
         return Farthest(*farthest_in_segments(self, squared, self.source))
 
+    def sum_by_copies(self, integers: Reals) -> Int64s:
+        return self.sum(integers if self.copies is None else integers * self.copies)
+
     def scaled_sums(self, terms: Iterator[Floats], scale: Floats) -> Int64s:
         """Sum each feature's terms exactly, as truncated multiples of 1 / scale."""
         row_scale = self.spread(scale)
-        return np.stack([self.sum((term * row_scale).astype(np.int64)) for term in terms], axis=1)
+        return np.stack(
+            [self.sum_by_copies((term * row_scale).astype(np.int64)) for term in terms], axis=1
+        )
 
 
 class NumpyRows:
     """A float64 copy of X, column by column, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: Reals) -> None:
+    def __init__(self, X: Reals, copies: Int64s | None = None) -> None:
+        self.copies, self.is_weighted = (
+            None if copies is None else copies.copy(),
+            copies is not None,
+        )
         self.columns = np.array(X.T, dtype=np.float64, order="C")
         self.order = np.arange(len(X), dtype=np.int32)
         self.shape: tuple[int, int] = X.shape
@@ -57,7 +67,10 @@ class NumpyRows:
         self.columns *= factor
 
     def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
-        return Batch(self.columns, start, size)
+        return Batch(self.columns, self.copies, start, size)
+
+    def sum_copies(self, batch: Batch) -> Int64s:
+        return batch.sum_by_copies(np.ones(batch.n_rows, np.int64))
 
     def sum_offsets(self, batch: Batch, anchor: Floats, scale: Floats) -> Int64s:
         return batch.scaled_sums(batch.differences(anchor), scale)
@@ -67,13 +80,13 @@ class NumpyRows:
     ) -> tuple[Int64s, Farthest]:
         squared = batch.squared_distances(anchor, offset)
         terms = (np.sqrt(squared) * batch.spread(scale)).astype(np.int64)
-        return batch.sum(terms), batch.farthest(squared)
+        return batch.sum_by_copies(terms), batch.farthest(squared)
 
     def cover(
         self, batch: Batch, anchor: Floats, offset: Floats, limit: Floats, alpha: Floats
     ) -> tuple[Int64s, Farthest]:
         is_covered = batch.squared_distances(anchor, offset) <= batch.spread(limit)
-        return batch.sum(is_covered), batch.farthest(batch.squared_distances(alpha))
+        return batch.sum_by_copies(is_covered), batch.farthest(batch.squared_distances(alpha))
 
     def split(self, batch: Batch, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
         to_alpha, to_beta = batch.squared_distances(alpha), batch.squared_distances(beta)
@@ -85,8 +98,9 @@ class NumpyRows:
         in_front = batch.positions < batch.spread(batch.start + alpha_size)
         front = batch.positions[np.flatnonzero(in_front > joins_alpha)]
         back = batch.positions[np.flatnonzero(in_front < joins_alpha)]
-        for values in (*self.columns, self.order):
-            values[front], values[back] = values[back], values[front]
+        for values in (*self.columns, self.order, self.copies):
+            if values is not None:
+                values[front], values[back] = values[back], values[front]
         return alpha_size, np.stack(reach, axis=1)
 
     def sum_squares(self, batch: Batch, center: Floats, scale: Floats) -> Int64s:
@@ -107,7 +121,8 @@ class NumpyRows:
         )
 
     def matrix(self) -> Floats:
-        return self.columns.T.copy()
+        columns = self.columns if self.copies is None else np.vstack([self.columns, self.copies])
+        return columns.T.copy()
 
     def membership(self, start: Int64s, size: Int64s) -> Int32s:
         balls = np.empty(len(self.order), np.int32)

@@ -90,9 +90,12 @@ def measure_neighbors(queries: Floats, points: Floats, found: Int32s) -> Neighbo
     return Neighbors(np.take_along_axis(found, order, 1), np.take_along_axis(distance, order, 1))
 
 
-def sum_by_ball(rows: Floats, ball: Int32s, anchor: Floats, scale: Floats) -> Int64s:
+def sum_by_ball(
+    rows: Floats, ball: Int32s, anchor: Floats, scale: Floats, copies: Int64s | None
+) -> Int64s:
     """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
     sums, row_scale = np.zeros(anchor.shape[::-1], np.int64), scale[ball]
     for total, column, start in zip(sums, rows.T, anchor.T, strict=True):
-        np.add.at(total, ball, ((column - start[ball]) * row_scale).astype(np.int64))
+        terms = ((column - start[ball]) * row_scale).astype(np.int64)
+        np.add.at(total, ball, terms if copies is None else terms * copies)
     return np.ascontiguousarray(sums.T)

@@ -7,8 +7,9 @@ import numpy as np
 from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s, Reals
 from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.merging import as_linkage
-from gpu_lgbqpc.inputs.validation import check_count, check_noise_threshold
-from gpu_lgbqpc.model.automatic import AUTOMATIC_STAGES, fit_automatic
+from gpu_lgbqpc.inputs.embedding import Reading
+from gpu_lgbqpc.inputs.validation import check_count, check_metric
+from gpu_lgbqpc.model.automatic import AUTOMATIC_STAGES, AutoSettings, fit_automatic
 from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.jobs import look_up, open_job
@@ -26,6 +27,12 @@ class AutoLGBQPC(BallClusterer):
     ----------
     n_clusters : int or None, default=None
         None finds the number, which is 1, with a warning, for data with no structure.
+    min_cluster_size : float or None, default=None
+        The fewest rows, or the least weight, that make a cluster. Smaller groups join a
+        neighbour. None takes about the cube root of the count of rows.
+    metric : {"euclidean", "cosine", "haversine"}, default="euclidean"
+        "cosine" compares directions, and suits embeddings and TF-IDF. "haversine" takes latitude
+        and longitude, in radians.
     noise_threshold : float or None, default=None
         Rows with a higher outlier score get the label -1. A good start is 4.
     backend, verbose
@@ -38,6 +45,8 @@ class AutoLGBQPC(BallClusterer):
         What the fit chose.
     candidate_counts_ : ndarray of shape (n_candidates,)
         Natural counts for `labels_for`, the best first.
+    probabilities_ : array of shape (n_rows,)
+        How firmly each row belongs to its cluster, up to 1; 0 for noise. Computed on first use.
     outlier_scores_ : array of shape (n_rows,)
         How many times farther apart rows lie around this one than is usual in its cluster.
     linkage_ : ndarray of shape (n_basins_ - 1, 4)
@@ -49,7 +58,8 @@ class AutoLGBQPC(BallClusterer):
 
     The other attributes are those of `LGBQPC`. Here `graph_`, `delta_` and `relative_quality_`
     belong to the search for peaks, which joins each ball to three near ones. Where the data was
-    reduced, lengths are measured there, and centres are mapped back to the features of X.
+    reduced, lengths are measured there, and under the two other metrics they are chords of the
+    unit sphere. Centres are mapped back to the features of X.
     """
 
     _measures_gaps = False
@@ -58,24 +68,44 @@ class AutoLGBQPC(BallClusterer):
         self,
         n_clusters: int | None = None,
         *,
+        min_cluster_size: float | None = None,
+        metric: str = "euclidean",
         noise_threshold: float | None = None,
         backend: str = "auto",
         verbose: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
+        self.metric = metric
         self.noise_threshold = noise_threshold
         self.backend = backend
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
-        threshold = check_noise_threshold(self.noise_threshold)
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Cluster the rows of X. `model.automatic.fit_automatic` lists the stages.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_rows, n_features)
+        y : ignored
+        sample_weight : array-like of shape (n_rows,), optional
+            A weight of w acts as w copies of the row. A row of weight 0 takes no part, and is
+            then labelled as a new row is.
+        """
+        settings = AutoSettings(
+            self.n_clusters, self.min_cluster_size, self.noise_threshold
+        ).checked()
+        reading = Reading(check_metric(self.metric), sample_weight)
         with (
-            open_job(X, self.backend, reduces=True) as job,
+            open_job(X, self.backend, reading) as job,
             Progress(AUTOMATIC_STAGES, self.verbose) as progress,
         ):
-            fitted = fit_automatic(job, self.n_clusters, threshold, progress)
-            self._keep(job, fitted, progress)
+            self._keep(job, fit_automatic(job, settings, progress), progress)
         return self
 
     @property
@@ -105,15 +135,21 @@ class AutoLGBQPC(BallClusterer):
 
     @property
     def outlier_scores_(self) -> DeviceOrLazy:
-        return self._by_row(self._result.outlier_scores(self._result.clusters.labels))
+        return self._by_row(
+            self._result.outlier_scores(self._result.clusters.labels), "outlier_score"
+        )
 
-    def _by_row(self, by_ball: Reals) -> DeviceOrLazy:
+    @property
+    def probabilities_(self) -> DeviceOrLazy:
+        return self._by_row(self._result.firmness(self.backend), "probability")
+
+    def _by_row(self, by_ball: Reals, name: str) -> DeviceOrLazy:
         membership = self._result.balls.membership
         if membership is None:
             raise AttributeError(
                 "A model fitted on Dask is stored without its rows. Use `predict`."
             )
-        return look_up(by_ball, membership)
+        return look_up(by_ball, membership, name)
 
     def labels_for(self, n_clusters: int) -> DeviceOrLazy:
         """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
@@ -123,8 +159,20 @@ class AutoLGBQPC(BallClusterer):
                 f"Fit AutoLGBQPC({n_clusters}) instead."
             )
         clusters = self._hierarchy.clusters(self._result.balls.sizes, n_clusters)
-        return self._by_row(self._result.with_noise(clusters.labels))
+        return self._by_row(self._result.with_noise(clusters.labels), "cluster")
 
     def score_outliers(self, X: Any) -> DeviceOrLazy:
         """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""
         return self._ask(Fitted.score_rows, X, np.float64, "outlier_score")
+
+    def predict_proba(self, X: Any) -> DeviceOrLazy:
+        """Give each row's share of each cluster.
+
+        Returns
+        -------
+        shares : array of shape (n_rows, n_clusters_)
+            Each row sums to 1, and its largest entry is at its label. For noise, it is at the
+            cluster that the row would otherwise have.
+        """
+        self._result.shares(self.backend)  # Once here, and not on each Dask worker.
+        return self._ask(Fitted.share_rows, X, np.float64, "probability", self.n_clusters_)

@@ -1,32 +1,43 @@
 """A job is a user's rows with the back end that works on them. This one holds them in memory."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, cast
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, DeviceReals, Int32s
-from cpu_fallback.records import Projection, Router
+from cpu_fallback.arrays import (
+    DeviceInt32s,
+    DeviceOrLazy,
+    DeviceOrSparse,
+    DeviceReals,
+    Floats,
+    Int32s,
+    Int64s,
+)
+from cpu_fallback.records import Router
 from gpu_lgbqpc.backends.choice import bytes_needed, choose_backend
-from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_device, on_host
+from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_device, on_host, usable_by
+from gpu_lgbqpc.backends.one_part import OnePart
+from gpu_lgbqpc.backends.protocols import Parts
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, reach_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
-from gpu_lgbqpc.hierarchy.cover.parts import OnePart, Part, Parts, keyed_part
+from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
 from gpu_lgbqpc.hierarchy.cover.resolution import RowSource
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
-from gpu_lgbqpc.inputs.projection import COMPONENTS, fit_projection, sample_part
+from gpu_lgbqpc.inputs.embedding import Embedding, Reading, fit_embedding
+from gpu_lgbqpc.inputs.faults import OVERFLOW, first_non_finite, refuse_faults
+from gpu_lgbqpc.inputs.projection import COMPONENTS
+from gpu_lgbqpc.inputs.sampling import GivenRows
 from gpu_lgbqpc.inputs.scaling import Scaling
-from gpu_lgbqpc.inputs.validation import (
-    as_matrix,
-    column_names,
-    first_non_finite,
-    refuse_non_finite,
-    stand_in,
-)
+from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows, is_sparse, take_rows
+from gpu_lgbqpc.inputs.validation import as_matrix, column_names, stand_in
+from gpu_lgbqpc.inputs.weights import as_weights, count_copies, sum_weights, weight_of_a_copy
 
 # As a share of a fit.
 PREDICT_COST = 0.25
@@ -36,6 +47,14 @@ class Job(RowSource, Protocol):
     """All that a fit knows of its rows, whether they are on the host, on a GPU or on Dask."""
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """Of X, as the user gave it."""
+
+    @property
+    def copy_weight(self) -> float:
+        """The weight that one copy of a row stands for."""
+
+    @property
     def backend_name(self) -> str:
         """What works on the rows."""
 
@@ -43,8 +62,13 @@ class Job(RowSource, Protocol):
     def header(self) -> Any:
         """What scikit-learn may look at, for the count and the names of the features."""
 
-    def reduce(self) -> Projection | None:
-        """Put wide rows' principal components in their place, and give the projection."""
+    def embed(self) -> Embedding:
+        """Put the rows' points in their place, as the job's `Reading` asks. Give the way there."""
+
+    def with_absent_rows(
+        self, membership: DeviceOrLazy, place: Callable[["MemoryJob"], DeviceInt32s]
+    ) -> DeviceOrLazy:
+        """Extend a membership to the rows whose weight left them out, by `place`."""
 
     def generator(self) -> BallGenerator:
         """Grow the tree of the paper's method."""
@@ -56,18 +80,32 @@ class Job(RowSource, Protocol):
 class MemoryJob:
     """Checked input. Results of one value a row go back to the side that X came from."""
 
-    def __init__(self, X: Any, backend: str, fits: float = 1, reduces: bool = False) -> None:
-        self.matrix, self.names = as_matrix(X), column_names(X)
-        self.shape: tuple[int, int] = self.matrix.shape
-        self.on_device = is_on_device(self.matrix)
+    def __init__(
+        self, X: Any, backend: str, fits: float = 1, reading: Reading | None = None
+    ) -> None:
+        """Only a job with a `reading` takes sparse rows, and calls `embed` or `follow`."""
+        self.given, self.names = as_matrix(X, reading is not None), column_names(X)
+        self.shape: tuple[int, int] = self.given.shape
+        self.on_device = is_on_device(X)
         n_rows, n_features = self.shape
-        self.working_shape = n_rows, min(n_features, COMPONENTS) if reduces else n_features
-        self.backend = choose_backend(backend, self.shape, fits, self.on_device, self.working_shape)
+        self.working_shape = n_rows, min(n_features, COMPONENTS) if reading else n_features
+        work = self.working_shape if is_sparse(self.given) else self.shape
+        self.backend = choose_backend(backend, work, fits, self.on_device, self.working_shape)
         self.backend_name = self.backend.name
-        self.header = stand_in(self.shape[1], self.names) if self.on_device else X
-        if self.backend.xp is np:
-            self.matrix = on_host(self.matrix)
-        self.unreduced: DeviceReals | None = None
+        self.header = stand_in(n_features, self.names) if self.on_device or is_sparse(X) else X
+        self.matrix = self.given = usable_by(self.backend, self.given)
+        self.metric, self.copy_weight, self.n_copies = (reading or Reading()).metric, 1.0, n_rows
+        self.copies: Int64s | None = None  # For the rows of `matrix`.
+        self.absent = np.empty(0, np.int64)
+        if reading and reading.sample_weight is not None:
+            self._weigh(as_weights(reading.sample_weight, n_rows))
+
+    def _weigh(self, weights: Floats) -> None:
+        self.copy_weight = weight_of_a_copy([sum_weights(weights)])
+        hashes = partial(hash_any_rows, self.backend, self.given)
+        copies = count_copies(weights, self.copy_weight, hashes)
+        if (copies != 1).any():
+            self.copies, self.n_copies = copies, int(copies.sum())
 
     def memory_guard(self, whole_fit: bool = True) -> AbstractContextManager[None]:
         """Explain a lack of memory in the body. Check beforehand if it is to hold a whole fit."""
@@ -75,40 +113,58 @@ class MemoryJob:
         needed = bytes_needed(self.backend, self.working_shape)
         return self.backend.room_for(needed * whole_fit, task)
 
-    def refuse_non_finite(self) -> None:
-        """Raise an error that names the user's own row and column."""
-        if self.unreduced is None:
-            refuse_non_finite(self.matrix, self.names)
-        elif first_non_finite(self.matrix):  # A projected row is finite if its source is.
-            refuse_non_finite(self.unreduced, self.names)
+    def answer(self, question: Callable[["MemoryJob"], DeviceReals]) -> DeviceReals:
+        with self.memory_guard(whole_fit=False):
+            return self.deliver(question(self))
 
-    def reduce(self) -> Projection | None:
-        if self.shape[1] <= COMPONENTS:
-            return None
-        sample = sample_part(self.backend, self.matrix)[1]
-        if first_non_finite(sample):
-            self.refuse_non_finite()
-        return self.project(fit_projection(self.backend, sample))
+    def refuse_faults(self) -> None:
+        """Raise an error that names the user's own row and column, if a row has a fault."""
+        if first_non_finite(self.matrix):
+            refuse_faults(self.given, self.names, self.metric)
+            raise ValueError(OVERFLOW)
 
-    def scale(self, scaling: Scaling | None) -> None:
-        if scaling:
-            xp = array_module(self.matrix)
-            self.matrix = Scaling(*map(xp.asarray, scaling)).apply(self.matrix)
+    def embed(self) -> Embedding:
+        Reading(self.metric).check_width(self.shape[1])
+        parts = OnePart(self.backend, GivenRows(self.matrix, self.copies))
+        refuse = partial(refuse_faults, self.given, self.names, self.metric)
+        embedding = fit_embedding(self.backend, parts, self.shape[1], self.metric, refuse)
+        self.follow(None, embedding)
+        if self.copies is not None and not self.copies.all():
+            self.refuse_faults()
+            self.absent, present = np.flatnonzero(self.copies == 0), np.flatnonzero(self.copies)
+            self.matrix = self.matrix[array_module(self.matrix).asarray(present)]
+            self.copies = self.copies[present]
+        return embedding
 
-    def project(self, projection: Projection | None) -> Projection | None:
-        if projection:
-            self.unreduced, self.matrix = self.matrix, self.backend.project(self.matrix, projection)
-        return projection
+    def follow(self, scaling: Scaling | None, embedding: Embedding) -> None:
+        """Take the rows where a model took its own."""
+        if scaling and not scaling.is_identity:
+            rows = as_dense(self.matrix)
+            self.matrix = self.given = Scaling(*map(array_module(rows).asarray, scaling)).apply(
+                rows
+            )
+        self.metric, self.matrix = embedding.metric, embedding.apply(self.backend, self.matrix)
+
+    def with_absent_rows(
+        self, membership: DeviceInt32s, place: Callable[["MemoryJob"], DeviceInt32s]
+    ) -> DeviceInt32s:
+        if len(self.absent) == 0:
+            return membership
+        others = MemoryJob(take_rows(self.given, self.absent), self.backend_name, reading=Reading())
+        whole = np.full(self.shape[0], -1, np.int32)
+        whole[self.absent] = on_host(place(others))
+        whole[whole < 0] = on_host(membership)
+        return self.deliver(whole)
 
     def plant(self) -> Tree:
-        return plant(self.backend, self.matrix, self.refuse_non_finite)
+        return plant(self.backend, self.matrix, self.refuse_faults, self.copies)
 
     def parts(self, tree: Tree, cut: Cut) -> OnePart:
         cell = collect_balls(tree, cut, 0.0).membership
         return OnePart(self.backend, self.part(tree.scale, cell))
 
     def part(self, scale: float, cell: DeviceInt32s) -> Part:
-        return keyed_part(self.backend, self.matrix, scale, cell)
+        return keyed_part(self.backend, self.matrix, scale, cell, self.copies)
 
     def membership(self, parts: Parts, _router: Router, _seeds: Seeds) -> DeviceInt32s:
         return self.deliver(cast(OnePart, parts).part.ball)
@@ -124,11 +180,17 @@ class MemoryJob:
         return replace(balls, membership=self.deliver(balls.membership))
 
     def label_rows(self, ball_labels: Int32s, membership: DeviceInt32s) -> DeviceInt32s:
-        if self.backend.xp is np:
-            membership = on_host(membership)
+        membership = usable_by(self.backend, membership)
         return self.deliver(self.backend.label_rows(ball_labels, membership))
 
     def route(self, router: Router) -> DeviceInt32s:
         """Give the ball that each row reaches, on the back end."""
-        self.refuse_non_finite()
+        self.refuse_faults()
         return reach_balls(self.backend, self.matrix, router)
+
+
+def answer_rows(
+    question: Callable[[MemoryJob], DeviceReals], backend: str, X: DeviceOrSparse
+) -> DeviceReals:
+    """Answer for new rows in memory, whose columns are known to be right."""
+    return MemoryJob(X, backend, PREDICT_COST, Reading()).answer(question)

@@ -73,6 +73,7 @@ def test_every_format_still_opens(version, kind):
     assert model.graph_.shape == (model.n_balls_,) * 2
     if kind == "auto":
         assert -1 in model.labels_
+        assert model.probabilities_[model.labels_ >= 0].min() > 0.8
         assert set(model.labels_for(2)) == {-1, 0, 1}
         np.testing.assert_array_equal(
             model.score_outliers(table[["east", "north"]]), model.outlier_scores_
@@ -87,6 +88,16 @@ def test_a_wide_model_of_format_2_still_opens():
     assert model.labels_.tolist() == table["wide"][:90].tolist()
     assert model.score_outliers(rows).tolist() == table["score"].tolist()
     assert model.cluster_centers_.shape == (3, 66)
+
+
+def test_a_model_of_format_3_keeps_its_metric():
+    """The command line fitted it on weighted places, so it takes degrees."""
+    table = pd.read_csv(FIXTURES / "format-3-places.csv")
+    model = load(FIXTURES / "format-3-places.lgbqpc")
+    assert (model.metric, model.min_cluster_size, model.n_clusters_) == ("haversine", 6, 8)
+    assert model.balls_.sizes.sum() == table["visits"].sum()
+    shares = model.predict_proba(table[["lat", "lon"]])
+    assert shares.argmax(axis=1).tolist() == model.labels_.tolist() == table["cluster"].tolist()
 
 
 def test_a_model_of_format_1_can_be_saved_again(tmp_path):

@@ -3,6 +3,7 @@
 import numpy as xp
 from numpy import asarray as to_host
 
+from cpu_fallback.compiled.directions import unit_rows
 from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.compiled.graph import ball_graph, relative_quality
@@ -10,7 +11,7 @@ from cpu_fallback.compiled.hashing import hash_rows
 from cpu_fallback.compiled.jit import is_compiled
 from cpu_fallback.compiled.merging import merge_groups, walks
 from cpu_fallback.compiled.neighbors import nearest_balls, nearest_denser_anywhere
-from cpu_fallback.compiled.projection import project
+from cpu_fallback.compiled.projection import project, project_sparse
 from cpu_fallback.compiled.routing import label_rows, route
 from cpu_fallback.compiled.rows import NumbaRows as load_rows
 from cpu_fallback.compiled.shelves import (
@@ -42,6 +43,7 @@ __all__ = [
     "nearest_denser",
     "nearest_denser_anywhere",
     "project",
+    "project_sparse",
     "relative_quality",
     "room_for",
     "route",
@@ -51,6 +53,7 @@ __all__ = [
     "sum_by_ball",
     "tie_balls",
     "to_host",
+    "unit_rows",
     "vote",
     "walks",
     "working_copies",

@@ -37,16 +37,16 @@ def _measure(
         return
 
     stop, scale, alpha = start + size, _sum_scale(size, reach), nodes.alpha[node]
-    passes.sum_offsets(blocks, start, stop, anchor, scale, False, sums)
+    passes.sum_offsets(blocks, start, stop, anchor, scale, False, None, sums)
     offset = center  # It holds the offset from the anchor until the last line.
     for feature in range(len(anchor)):
         offset[feature] = sums[feature] / (size * scale)
-    total, largest = passes.sum_distances(blocks, start, stop, anchor, offset, scale, alpha)
+    total, largest = passes.sum_distances(blocks, start, stop, anchor, offset, scale, None, alpha)
     radius = total / (size * scale)
     limit = radius * COVERAGE_SLACK
     nodes.radius[node], nodes.max_radius[node] = radius, np.sqrt(largest)
     nodes.coverage[node], _ = passes.cover(
-        blocks, start, stop, anchor, offset, limit * limit, alpha, nodes.beta[node]
+        blocks, start, stop, anchor, offset, limit * limit, None, alpha, nodes.beta[node]
     )
     for feature in range(len(anchor)):
         center[feature] += anchor[feature]
@@ -72,7 +72,7 @@ def _divide(
         for side in range(2):
             child = children[slot] + side
             nodes.start[child] = start + alpha_size if side else start
-            nodes.size[child] = size - alpha_size if side else alpha_size
+            nodes.size[child] = nodes.mass[child] = size - alpha_size if side else alpha_size
             anchor, reach = (beta, beta_reach) if side else (alpha, alpha_reach)
             _measure(blocks, nodes, child, anchor, reach, sums)
 

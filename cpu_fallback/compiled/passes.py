@@ -111,8 +111,22 @@ def _farthest(
 
 
 @helper
+def _times_copies(terms: Vector, copies: Int64s | None, block: int) -> Vector:
+    if copies is None:
+        return terms
+    return terms * load(copies, block * NARROW)
+
+
+@helper
 def sum_offsets(
-    blocks: Floats, start: int, stop: int, anchor: Floats, scale: float, square: bool, sums: Int64s
+    blocks: Floats,
+    start: int,
+    stop: int,
+    anchor: Floats,
+    scale: float,
+    square: bool,
+    copies: Int64s | None,
+    sums: Int64s,
 ) -> None:
     """Sum each feature's offsets from `anchor`, or their squares, into int64 `sums`."""
     n_features = blocks.shape[1]
@@ -127,7 +141,8 @@ def sum_offsets(
                 term = feature_lanes(blocks, block, feature) - anchor[feature]
                 if square:
                     term *= term
-                total += lanes.truncate(where(live_lanes(block, start, stop), term * scale, 0.0))
+                whole = lanes.truncate(where(live_lanes(block, start, stop), term * scale, 0.0))
+                total += _times_copies(whole, copies, block)
             sums[feature] += lanes.total(total)
         begin = tile_end
 
@@ -140,6 +155,7 @@ def sum_distances(
     anchor: Floats,
     offset: Floats,
     scale: float,
+    copies: Int64s | None,
     alpha: Floats,
 ) -> tuple[int, float]:
     """Give the scaled sum of distances to the centre and the largest square; write `alpha`."""
@@ -147,7 +163,8 @@ def sum_distances(
     for block in range(*block_range(start, stop)):
         live = live_lanes(block, start, stop)
         squared = squared_distances(blocks, block, anchor, offset)
-        total += lanes.truncate(where(live, lanes.sqrt(squared) * scale, 0.0))
+        whole = lanes.truncate(where(live, lanes.sqrt(squared) * scale, 0.0))
+        total += _times_copies(whole, copies, block)
         record = _update(record, where(live, squared, -2.0), block)
     return lanes.total(total), _farthest(blocks, start, stop, anchor, offset, record, alpha)
 
@@ -160,6 +177,7 @@ def cover(
     anchor: Floats,
     offset: Floats,
     limit: float,
+    copies: Int64s | None,
     alpha: Floats,
     beta: Floats,
 ) -> tuple[int, float]:
@@ -174,7 +192,11 @@ def cover(
             from_alpha = values - alpha[feature]
             to_center += from_center * from_center
             to_alpha += from_alpha * from_alpha
-        coverage += lanes.count_bits(lanes.bits((to_center <= limit) & live))
+        is_covered = (to_center <= limit) & live
+        if copies is None:
+            coverage += lanes.count_bits(lanes.bits(is_covered))
+        else:
+            coverage += lanes.total(where(is_covered, load(copies, block * NARROW), 0))
         record = _update(record, where(live, to_alpha, -2.0), block)
     return coverage, _farthest(blocks, start, stop, alpha, None, record, beta)
 

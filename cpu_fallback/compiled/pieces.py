@@ -27,16 +27,25 @@ def cut_into_pieces(start: Int64s, size: Int64s, counts: Int64s, pieces: Int64s)
 
 @kernel
 def sum_offsets(
-    blocks: Floats, anchor: Floats, scale: Floats, square: bool, pieces: Int64s, sums: Int64s
+    blocks: Floats,
+    copies: Int64s | None,
+    anchor: Floats,
+    scale: Floats,
+    square: bool,
+    pieces: Int64s,
+    sums: Int64s,
 ) -> None:
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
-        passes.sum_offsets(blocks, start, stop, anchor[ball], scale[ball], square, sums[piece])
+        passes.sum_offsets(
+            blocks, start, stop, anchor[ball], scale[ball], square, copies, sums[piece]
+        )
 
 
 @kernel
 def sum_distances(
     blocks: Floats,
+    copies: Int64s | None,
     anchor: Floats,
     offset: Floats,
     scale: Floats,
@@ -48,13 +57,14 @@ def sum_distances(
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
         totals[piece], largest[piece] = passes.sum_distances(
-            blocks, start, stop, anchor[ball], offset[ball], scale[ball], alpha[piece]
+            blocks, start, stop, anchor[ball], offset[ball], scale[ball], copies, alpha[piece]
         )
 
 
 @kernel
 def cover(
     blocks: Floats,
+    copies: Int64s | None,
     anchor: Floats,
     offset: Floats,
     limit: Floats,
@@ -67,7 +77,15 @@ def cover(
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
         coverage[piece], largest[piece] = passes.cover(
-            blocks, start, stop, anchor[ball], offset[ball], limit[ball], alpha[ball], beta[piece]
+            blocks,
+            start,
+            stop,
+            anchor[ball],
+            offset[ball],
+            limit[ball],
+            copies,
+            alpha[ball],
+            beta[piece],
         )
 
 

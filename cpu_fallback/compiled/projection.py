@@ -14,16 +14,16 @@ from cpu_fallback.compiled.lanes import (
     fill_wide,
     load_wide,
 )
-from cpu_fallback.compiled.layout import aligned_empty, float_chunks
-from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Projection
+from cpu_fallback.compiled.layout import aligned_empty, float_chunks, read_only
+from cpu_fallback.compiled.threads import run_evenly, run_weighted
+from cpu_fallback.records import Projection, SparseRows
 
 MAGNITUDE_BITS = 2**63 - 1
 NOT_FINITE = 1025
 
 
 @helper
-def _power_of_two(exponent: int) -> float:
+def power_of_two(exponent: int) -> float:
     return np.int64((exponent + 1023) << 52).view(np.float64)
 
 
@@ -37,10 +37,10 @@ def _round_row(row: Reals, half_shift: Floats, halves: Floats, whole: Int16s) ->
     if (largest >> 52) - 1022 == NOT_FINITE:
         return np.nan
     exponent = min(max((largest >> 52) - 1022, ROW_EXPONENTS[0]), ROW_EXPONENTS[1])
-    factor, limit = _power_of_two(ROW_BITS - exponent), 2.0**ROW_BITS
+    factor, limit = power_of_two(ROW_BITS - exponent), 2.0**ROW_BITS
     for feature in range(len(row)):
         whole[feature] = np.int32(min(max(np.rint(halves[feature] * factor), -limit), limit))
-    return _power_of_two(exponent - ROW_BITS + 1)
+    return power_of_two(exponent - ROW_BITS + 1)
 
 
 @helper
@@ -109,4 +109,45 @@ def project(X: Reals, projection: Projection) -> Floats:
             _project_rows(chunk, half_shift, panels, projection.unit, scratch, reduced[first:])
 
     run_evenly(project_range, len(X), 4 * X.size)
+    return reduced
+
+
+@kernel
+def _project_sparse(
+    X: SparseRows,
+    basis: Int16s,
+    unit: float,
+    begin: int,
+    scratch: tuple[Floats, Floats, Int16s, Int32s],
+    reduced: Floats,
+) -> None:
+    no_shift, halves, whole, sums = scratch
+    for row in range(len(reduced)):
+        first, last = X.offsets[begin + row], X.offsets[begin + row + 1]
+        step = _round_row(X.values[first:last], no_shift, halves, whole) / unit
+        for column in range(len(sums)):
+            sums[column] = 0
+        for entry in range(last - first):
+            value, weights = np.int32(whole[entry]), basis[np.uint32(X.columns[first + entry])]
+            for column in range(len(sums)):
+                sums[column] += value * np.int32(weights[column])
+        for column in range(len(sums)):
+            reduced[row, column] = sums[column] * step
+
+
+def project_sparse(X: SparseRows, projection: Projection) -> Floats:
+    """Give what `project` gives for the same rows. The projection has no shift."""
+    sizes, basis = np.diff(X.offsets), read_only(projection.basis, np.int16)
+    X = SparseRows(
+        read_only(X.offsets, np.int64), read_only(X.columns, np.int32), read_only(X.values)
+    )
+    reduced = aligned_empty((len(sizes), basis.shape[1]))
+
+    def project_range(begin: int, end: int) -> None:
+        longest = sizes[begin:end].max()
+        sums = aligned_empty(basis.shape[1:], np.int32)
+        scratch = np.zeros(longest), np.empty(longest), np.empty(longest, np.int16), sums
+        _project_sparse(X, basis, projection.unit, begin, scratch, reduced[begin:end])
+
+    run_weighted(project_range, (sizes + 1) * basis.shape[1])
     return reduced

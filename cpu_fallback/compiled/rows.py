@@ -58,9 +58,12 @@ class Batch:
 class NumbaRows:
     """A float64 copy of X in blocks, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: Reals) -> None:
+    def __init__(self, X: Reals, copies: Int64s | None = None) -> None:
         self.blocks, self.order, self._bounds = to_blocks(X)
         self.shape: tuple[int, int] = X.shape
+        self._copies_by_row, self.is_weighted = copies, copies is not None
+        # In the rows' present order, and padded to whole blocks.
+        self.copies = None if copies is None else np.pad(copies, (0, NARROW))
 
     def bounds(self) -> tuple[Floats, Floats]:
         return self._bounds
@@ -70,6 +73,11 @@ class NumbaRows:
 
     def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
         return Batch(start, size, self.shape[1])
+
+    def sum_copies(self, batch: Batch) -> Int64s:
+        assert self.copies is not None
+        running = self.copies.cumsum() - self.copies
+        return running[batch.start + batch.size] - running[batch.start]
 
     def divide_whole(self, nodes: Nodes, parents: Int64s, first_child: int) -> Int64s:
         """Divide each ball that one thread can take without holding the others up."""
@@ -103,7 +111,9 @@ class NumbaRows:
         self, batch: Batch, anchor: Floats, scale: Floats, square: bool = False
     ) -> Int64s:
         sums = np.empty((len(batch.pieces), self.shape[1]), np.int64)
-        batch.run(partial(kernels.sum_offsets, self.blocks, anchor, scale, square), sums)
+        batch.run(
+            partial(kernels.sum_offsets, self.blocks, self.copies, anchor, scale, square), sums
+        )
         return batch.by_ball.sum(sums)
 
     def sum_squares(self, batch: Batch, center: Floats, scale: Floats) -> Int64s:
@@ -112,13 +122,13 @@ class NumbaRows:
     def sum_distances(
         self, batch: Batch, anchor: Floats, offset: Floats, scale: Floats
     ) -> tuple[Int64s, Farthest]:
-        kernel = partial(kernels.sum_distances, self.blocks, anchor, offset, scale)
+        kernel = partial(kernels.sum_distances, self.blocks, self.copies, anchor, offset, scale)
         return batch.sum_and_farthest(kernel, self.shape[1])
 
     def cover(
         self, batch: Batch, anchor: Floats, offset: Floats, limit: Floats, alpha: Floats
     ) -> tuple[Int64s, Farthest]:
-        kernel = partial(kernels.cover, self.blocks, anchor, offset, limit, alpha)
+        kernel = partial(kernels.cover, self.blocks, self.copies, anchor, offset, limit, alpha)
         return batch.sum_and_farthest(kernel, self.shape[1])
 
     def split(self, batch: Batch, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
@@ -129,6 +139,8 @@ class NumbaRows:
         batch.run(split_pieces, fronts, reach)
         alpha_size = batch.by_ball.sum(fronts)
         self._join_pieces(batch, fronts, batch.start + alpha_size)
+        if self.copies is not None and self._copies_by_row is not None:
+            self.copies[: len(self.order)] = self._copies_by_row.take(self.order)
         return alpha_size, batch.by_ball.max(reach)
 
     def _join_pieces(self, batch: Batch, fronts: Int64s, ball_middle: Int64s) -> None:
@@ -169,7 +181,7 @@ class NumbaRows:
     def matrix(self) -> Floats:
         matrix = np.empty(self.shape)
         copy_from_blocks(self.blocks, matrix)
-        return matrix
+        return matrix if self.copies is None else np.c_[matrix, self.copies[: len(matrix)]]
 
     def membership(self, start: Int64s, size: Int64s) -> Int32s:
         balls = aligned_empty(self.shape[:1], np.int32)

@@ -216,18 +216,30 @@ def measure_neighbors(queries: Floats, points: Floats, found: Int32s) -> Neighbo
 
 @kernel
 def _sum_by_ball(
-    rows: Floats, ball: Int32s, anchor: Floats, scale: Floats, begin: int, end: int, sums: Int64s
+    rows: Floats,
+    ball: Int32s,
+    anchor: Floats,
+    scale: Floats,
+    copies: Int64s | None,
+    begin: int,
+    end: int,
+    sums: Int64s,
 ) -> None:
     for row in range(len(rows)):
         if begin <= ball[row] < end:
             total, start, factor = sums[ball[row]], anchor[ball[row]], scale[ball[row]]
+            times = 1 if copies is None else copies[row]
             for feature in range(len(total)):
-                total[feature] += np.int64((rows[row, feature] - start[feature]) * factor)
+                total[feature] += np.int64((rows[row, feature] - start[feature]) * factor) * times
 
 
-def sum_by_ball(rows: Floats, ball: Int32s, anchor: Floats, scale: Floats) -> Int64s:
+def sum_by_ball(
+    rows: Floats, ball: Int32s, anchor: Floats, scale: Floats, copies: Int64s | None
+) -> Int64s:
     """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
     inputs = read_only(rows), read_only(ball, np.int32), read_only(anchor), read_only(scale)
     sums = np.zeros(anchor.shape, np.int64)
-    run_evenly(lambda begin, end: _sum_by_ball(*inputs, begin, end, sums), len(sums), rows.size)
+    run_evenly(
+        lambda begin, end: _sum_by_ball(*inputs, copies, begin, end, sums), len(sums), rows.size
+    )
     return sums

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpu_fallback.arrays import DeviceReals, Reals
 from gpu_lgbqpc.backends.gpu import INSTALL
+from gpu_lgbqpc.backends.protocols import Backend
 
 Record = TypeVar("Record", bound=NamedTuple)
 
@@ -17,7 +18,7 @@ def _library_of(value: Any) -> set[str]:
 def is_on_device(value: Any) -> bool:
     if "torch" in _library_of(value):
         return bool(value.is_cuda)
-    return type(value).__module__.startswith("cudf.core") or hasattr(
+    return type(value).__module__.startswith(("cudf.core", "cupyx.scipy.sparse")) or hasattr(
         value, "__cuda_array_interface__"
     )
 
@@ -77,3 +78,8 @@ def is_lazy(value: Any) -> bool:
 def record_on_host(record: Record) -> Record:
     """Give a named tuple with each of its arrays on the host."""
     return record._make(map(on_host, record))
+
+
+def usable_by(backend: Backend, array: DeviceReals) -> DeviceReals:
+    """Bring an array to the host for a CPU back end. CUDA reads from either side."""
+    return on_host(array) if backend.xp is np else array

@@ -4,10 +4,12 @@ Arrays are C-ordered arrays of the back end's `xp`, with one entry a ball. Every
 to the bit: see `cpu_fallback.arithmetic`.
 """
 
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 from cpu_fallback.arrays import (
+    DeviceFloat32s,
     DeviceFloats,
     DeviceInt32s,
     DeviceInt64s,
@@ -28,6 +30,7 @@ from cpu_fallback.records import (
     Projection,
     Router,
     Shelving,
+    SparseRows,
     Ties,
 )
 
@@ -38,9 +41,13 @@ class Rows(Protocol):
     A ball's centre is `anchor + offset`, and a row's distance to it is the length of
     `(row - anchor) - offset`. Terms are truncated to int64 after they are multiplied by `scale`.
     The results of a pass over parts of a ball merge exactly, by sum or by maximum.
+
+    Weighted rows each stand for a whole number of copies, 1 or more, by which `sum_offsets`,
+    `sum_distances` and `cover` multiply their terms. Only the paper's method needs the other sums.
     """
 
     shape: tuple[int, int]
+    is_weighted: bool
 
     def bounds(self) -> tuple[Floats, Floats]:
         """Give each feature's least and greatest value on the host; not finite if X is not."""
@@ -53,6 +60,9 @@ class Rows(Protocol):
 
         A batch's `n_rows` is its summed size. Giving it saves a wait for the device.
         """
+
+    def sum_copies(self, batch: Any) -> DeviceInt64s:
+        """Sum the copies of weighted rows."""
 
     def sum_offsets(self, batch: Any, anchor: DeviceFloats, scale: DeviceFloats) -> DeviceInt64s:
         """Sum row - anchor; shape (m, d)."""
@@ -92,7 +102,7 @@ class Rows(Protocol):
         """
 
     def matrix(self) -> DeviceFloats:
-        """Give the rows in their present order, as a new array of shape (n, d)."""
+        """Give the rows in their present order, as a new array; any copies are its last column."""
 
     def membership(self, start: DeviceInt64s, size: DeviceInt64s) -> DeviceInt32s:
         """Number each row of X, as int32, by its ball. The balls are in order and cover X."""
@@ -124,7 +134,7 @@ class Backend(Protocol):
 
     def room_for(self, needed: int, job: str, /) -> AbstractContextManager[None]: ...
 
-    def load_rows(self, X: DeviceReals, /) -> Rows: ...
+    def load_rows(self, X: DeviceReals, copies: Int64s | None = None, /) -> Rows: ...
 
     def nearest_balls(self, centers: DeviceFloats, radii: DeviceFloats, k: int, /) -> Neighbors: ...
 
@@ -153,6 +163,10 @@ class Backend(Protocol):
 
     def project(self, X: DeviceReals, projection: Projection, /) -> DeviceFloats: ...
 
+    def project_sparse(self, X: SparseRows, projection: Projection, /) -> DeviceFloats: ...
+
+    def unit_rows(self, X: DeviceReals, /) -> DeviceFloat32s: ...
+
     def stock_shelves(self, points: DeviceFloats, shelving: Shelving, /) -> Any: ...
 
     def search_shelves(
@@ -164,7 +178,13 @@ class Backend(Protocol):
     ) -> Neighbors: ...
 
     def sum_by_ball(
-        self, rows: DeviceFloats, ball: DeviceInt32s, anchor: DeviceFloats, scale: DeviceFloats, /
+        self,
+        rows: DeviceFloats,
+        ball: DeviceInt32s,
+        anchor: DeviceFloats,
+        scale: DeviceFloats,
+        copies: DeviceInt64s | None,
+        /,
     ) -> DeviceInt64s: ...
 
     def tie_balls(
@@ -186,3 +206,16 @@ class Backend(Protocol):
 
     @property
     def walks(self) -> Walks: ...
+
+
+class Parts(Protocol):
+    """A job's rows as one part in memory or as many on Dask, in no set order.
+
+    A step is called as `step(backend, part, *shared)`, and must not change its part.
+    """
+
+    def update(self, step: Callable[..., Any], *shared: Any) -> "Parts":
+        """Give the parts that `step` makes of these."""
+
+    def results(self, step: Callable[..., Any], *shared: Any) -> Iterator[Any]:
+        """Yield what `step` gives for each part. Only a few results are held at a time."""

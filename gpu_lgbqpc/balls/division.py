@@ -30,10 +30,12 @@ def measure(
     reach : array of shape (m,)
         The largest squared distance from the anchor to a row, or a close upper bound.
     """
-    batch, scale = rows.batch(start, size, n_rows), sum_scale(xp, size, reach)
+    batch = rows.batch(start, size, n_rows)
+    mass = rows.sum_copies(batch) if rows.is_weighted else size
+    scale = sum_scale(xp, mass, reach)
     # Dividing by infinity gives a ball of equal rows an offset and a radius of exactly 0.
     is_point = reach < LEAST_REACH
-    divisor = xp.where(is_point, xp.inf, size * scale)
+    divisor = xp.where(is_point, xp.inf, mass * scale)
 
     offset = rows.sum_offsets(batch, anchor, scale) / divisor[:, None]
     total, alpha = rows.sum_distances(batch, anchor, offset, scale)
@@ -41,13 +43,15 @@ def measure(
     limit = xp.where(is_point, xp.inf, radius * COVERAGE_SLACK)
     coverage, beta = rows.cover(batch, anchor, offset, limit * limit, alpha.row)
     max_radius = xp.where(is_point, 0.0, xp.sqrt(alpha.squared))
-    return Nodes(start, size, coverage, radius, max_radius, anchor + offset, alpha.row, beta.row)
+    return Nodes(
+        start, size, mass, coverage, radius, max_radius, anchor + offset, alpha.row, beta.row
+    )
 
 
 def divide(xp: Any, rows: Rows, nodes: Nodes, parents: DeviceInt64s, first_child: int) -> None:
     """Divide `parents`, and write their children to `nodes` in pairs from `first_child` on."""
     target: Any = slice(first_child, first_child + 2 * len(parents))
-    if hasattr(rows, "divide_whole"):
+    if hasattr(rows, "divide_whole") and not rows.is_weighted:
         left = cast(FusedRows, rows).divide_whole(nodes, parents, first_child)
         if len(left) == 0:
             return

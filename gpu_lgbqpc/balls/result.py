@@ -23,7 +23,8 @@ class Balls:
     radii, max_radii : ndarray of shape (n_balls,)
         The mean and the largest distance from the centre to the ball's rows.
     sizes, coverage : ndarray of shape (n_balls,)
-        The count of the ball's rows, and of those within its mean radius.
+        The count of the ball's rows, and of those within its mean radius. A row with a weight
+        counts as its copies.
     granularity : float
         The granularity level gamma.
     membership : array of shape (n_rows,), int32
@@ -74,7 +75,7 @@ def describe_balls(tree: Tree, cut: Cut, granularity: float, membership: DeviceO
     nodes = tree.nodes
     centers = tree.backend.to_host(nodes.center.take(cut.balls, axis=0))
     radii, max_radii = tree.fetch(cut.balls, nodes.radius, nodes.max_radius)
-    sizes, coverage = tree.fetch(cut.balls, nodes.size, nodes.coverage)
+    sizes, coverage = tree.fetch(cut.balls, nodes.mass, nodes.coverage)
     return Balls(centers, radii, max_radii, sizes, coverage, granularity, membership)
 
 

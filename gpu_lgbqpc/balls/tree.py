@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.arrays import DeviceFlags, DeviceInt64s, DeviceReals, Floats, Reals
+from cpu_fallback.arrays import DeviceFlags, DeviceInt64s, DeviceReals, Floats, Int64s, Reals
 from cpu_fallback.records import Nodes
 from gpu_lgbqpc.backends.protocols import Backend, Rows
 from gpu_lgbqpc.balls.division import divide, measure, sibling_pairs
-from gpu_lgbqpc.inputs.validation import MAX_ROWS, refuse_non_finite
+from gpu_lgbqpc.inputs.faults import refuse_faults
+from gpu_lgbqpc.inputs.validation import MAX_ROWS
 
 # Data whose largest magnitude has a binary exponent outside this range is rescaled to its top.
 PLAIN_EXPONENTS = range(-100, 401)
@@ -43,12 +44,12 @@ class Tree:
         if self.count + extra <= len(self.child):
             return
         n_rows, n_features = self.rows.shape
-        node_bytes = 24 * n_features + 48
+        node_bytes = 24 * n_features + 56
         capacity = max(self.count + extra, 2 * self.count, self.backend.spare_bytes // node_bytes)
         capacity = min(capacity, 2 * n_rows)
         needed = min(self.count + extra, capacity)
         with self.backend.room_for(needed * node_bytes, f"A tree of {needed:,} balls"):
-            # One allocation of 8-byte words gets huge pages, where nine would not.
+            # One allocation of 8-byte words gets huge pages, where ten would not.
             words = self.xp.empty(capacity * node_bytes // 8)
         grown = []
         for old in (*self.nodes, self.child):
@@ -100,15 +101,20 @@ class Tree:
         return self.backend.to_host(self.xp.stack([column[nodes] for column in columns]))
 
 
-def plant(backend: Backend, X: DeviceReals, refuse: Callable[[], None] | None = None) -> Tree:
+def plant(
+    backend: Backend,
+    X: DeviceReals,
+    refuse: Callable[[], None] | None = None,
+    copies: Int64s | None = None,
+) -> Tree:
     """Load a matrix on a back end and measure its root ball. `refuse` explains a NaN."""
     if len(X) > MAX_ROWS:
         raise ValueError(f"X has {len(X):,} rows, and one device takes {MAX_ROWS:,}. Use Dask.")
     with np.errstate(over="ignore"):
-        rows = backend.load_rows(X)
+        rows = backend.load_rows(X, copies)
     low, high = rows.bounds()
     if not (np.isfinite(low).all() and np.isfinite(high).all()):
-        (refuse or partial(refuse_non_finite, X))()
+        (refuse or partial(refuse_faults, X))()
     return root_tree(backend, rows, low, high)
 
 

@@ -3,12 +3,14 @@
 import argparse
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from gpu_lgbqpc.cli.console import plain
 from gpu_lgbqpc.version import __version__
 
 BACKENDS = ("auto", "cuda", "numba", "numpy")
+METRICS = ("euclidean", "cosine", "haversine")
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 FILE_HELP = "a text table, spreadsheet, Parquet, ARFF, .npy, .npz or .mat file; - is standard input"
 
@@ -33,6 +35,13 @@ def _at_least(least: int, kind: type) -> Callable[[str], Any]:
         raise argparse.ArgumentTypeError(f"needs {noun} of {least} or more, not {text!r}")
 
     return parse
+
+
+def _above_zero(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"needs a number above 0, not {text!r}")
 
 
 def _list_of(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -121,6 +130,19 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="SCORE",
         help="label rows above this outlier score -1; try 4",
     )
+    add(
+        "--min-cluster-size",
+        type=_above_zero,
+        metavar="ROWS",
+        help="smaller groups join a neighbour",
+    )
+    add(
+        "--metric",
+        choices=METRICS,
+        default="euclidean",
+        help="cosine for embeddings; haversine for latitude and longitude, in degrees",
+    )
+    add("--weights", metavar="COLUMN", help="a row of weight w counts as w rows")
     add("--penalty", type=number, help="use the paper's LGBQPC with this penalty (0.04)")
     add("--neighbors", type=count, metavar="K", help="use the paper's LGBQPC with K neighbours (4)")
     add("--save", metavar="MODEL", help="keep the model for `lgbqpc predict`")
@@ -131,6 +153,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table_options(predict, chooses_features=False)
 
     for each in (cluster, predict):
+        each.add_argument(
+            "--probabilities",
+            action="store_true",
+            help="add how firmly each row belongs to its cluster",
+        )
         each.add_argument(
             "--scheduler",
             metavar="ADDRESS|local",
@@ -150,6 +177,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--neighbors", type=_list_of(count), metavar="K,K", help="default: 1 to 20")
     _add_table_options(sweep)
+    for each in (predict, sweep):
+        each.set_defaults(weights=None, metric="euclidean")
 
     command("demo", "cluster 60,000 generated points")
     add = command("check", "verify and time every back end on this machine").add_argument

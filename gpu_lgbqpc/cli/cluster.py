@@ -10,20 +10,34 @@ import numpy as np
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
-from gpu_lgbqpc.cli.scale import choose_scaling
+from gpu_lgbqpc.cli.scale import choose_scaling, in_memory
 from gpu_lgbqpc.cli.summary import shows_progress
 from gpu_lgbqpc.estimator import LGBQPC
-from gpu_lgbqpc.inputs.scaling import Scaling, in_one_part
+from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.fitted import Answers
 
 
 def make_model(options: Namespace) -> BallClusterer:
     shared = {"backend": options.backend, "verbose": shows_progress(options)}
     if options.penalty is None and options.neighbors is None:
-        return AutoLGBQPC(options.clusters, noise_threshold=options.noise, **shared)
-    if options.noise is not None:
+        return AutoLGBQPC(
+            options.clusters,
+            min_cluster_size=options.min_cluster_size,
+            metric=options.metric,
+            noise_threshold=options.noise,
+            **shared,
+        )
+    automatic = {
+        "--noise": options.noise,
+        "--min-cluster-size": options.min_cluster_size,
+        "--metric": options.metric != "euclidean",
+        "--weights": options.weights,
+        "--probabilities": options.probabilities,
+    }
+    if flag := next(filter(automatic.get, automatic), None):
         raise ValueError(
-            "--noise belongs to the automatic method. Drop it, or --penalty and --neighbors."
+            f"{flag} belongs to the automatic method. Drop it, or --penalty and --neighbors."
         )
     given = {
         "n_clusters": options.clusters,
@@ -56,12 +70,16 @@ def run(options: Namespace) -> int:
         folder = Folder(options)
         with connected(options.scheduler):
             scaling = choose_scaling(options, folder.on_each, folder.features, is_automatic)
-            keep_model(options, model.fit(folder.scaled(scaling)), scaling, folder.features)
+            weights = {"sample_weight": folder.weights()} if options.weights else {}
+            model.fit(folder.scaled(scaling), **weights)
+            keep_model(options, model, scaling, folder.features)
             return folder.finish(model)
 
     dataset = read_input(options)
     names = list(dataset.features.values())
-    scaling = choose_scaling(options, in_one_part(dataset.X), names, is_automatic)
-    labels = model.fit_predict(scaling.apply(dataset.X))
+    scaling = choose_scaling(options, in_memory(dataset), names, is_automatic)
+    weights = {"sample_weight": dataset.weights} if options.weights else {}
+    labels = model.fit_predict(scaling.apply(dataset.X), **weights)
     keep_model(options, model, scaling, names)
-    return finish(options, dataset, model, labels, sum(model.timings_.values()))
+    firmness = model.probabilities_ if options.probabilities else None
+    return finish(options, dataset, model, Answers(labels, firmness), sum(model.timings_.values()))

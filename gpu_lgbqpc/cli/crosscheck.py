@@ -6,6 +6,8 @@ import numpy as np
 
 from cpu_fallback.arrays import Reals
 from cpu_fallback.geodesic import as_sparse
+from cpu_fallback.hashing import random_words
+from cpu_fallback.records import Projection
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.balls.candidates import grow_candidates
@@ -13,8 +15,11 @@ from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_balls, collect_router
 from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
-from gpu_lgbqpc.hierarchy.build import build_hierarchy
+from gpu_lgbqpc.hierarchy.build import Request, build_hierarchy
+from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
 from gpu_lgbqpc.hierarchy.cover.resolution import cell_count, cover_with_seeds
+from gpu_lgbqpc.inputs.embedding import Reading
+from gpu_lgbqpc.inputs.sparse import as_sparse_rows, project_blocks
 from gpu_lgbqpc.job import MemoryJob
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
@@ -61,21 +66,38 @@ def run_stages(name: str, X: Reals) -> Stages:
     ball_labels = [find_basins(neighborhood, each, CLUSTERS).labels for each in decisions]
     stages["labels"] = [backend.label_rows(labels, balls.membership) for labels in ball_labels]
     stages["predict"] = [backend.route(X, router)]
-    stages |= _automatic_stages(name, X)
+    stages |= _automatic_stages(name, X) | _option_stages(name, X)
     return {stage: [backend.to_host(array) for array in arrays] for stage, arrays in stages.items()}
 
 
 def _automatic_stages(name: str, X: Reals) -> Stages:
     """Take the automatic mode's path for large, wide data, whatever the size of X."""
-    job = MemoryJob(X, name, reduces=True)
-    job.reduce()
+    job = MemoryJob(X, name, reading=Reading())
+    job.embed()
     cover = cover_with_seeds(job, job.plant(), cell_count(len(X) // 8), len(X) // 8)
     assert cover.searcher is not None
-    decision, hierarchy = build_hierarchy(job.backend, cover, 0, Progress())
+    decision, hierarchy = build_hierarchy(
+        job.backend, cover, Request(0, None, X.shape[1]), Progress()
+    )
     return {
         "seeds": [cover.points, cover.balls.centers, cover.balls.radii, cover.balls.membership],
         "index": list(cover.searcher.own_neighbors(min(NEIGHBORS, len(cover.points) - 1))),
         "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
+    }
+
+
+def _option_stages(name: str, X: Reals) -> Stages:
+    """Take the steps that only cosine, sparse rows and weights need."""
+    backend, few = get_backend(name), X[:200]
+    basis = (random_words(X.shape[1] * 64) >> 54).astype(np.int16).reshape(-1, 64)
+    projection = Projection(np.zeros(X.shape[1]), basis, 1024.0)
+    sparse = as_sparse_rows(few, np.arange(len(few)))
+    tree = plant(backend, few, copies=1 + np.arange(len(few)) % 3)
+    balls = collect_balls(tree, cut_to_budget(tree, 8), 0.0)
+    return {
+        "directions": [backend.unit_rows(few[few.any(axis=1)])],
+        "sparse rows": [project_blocks(backend, sparse, projection)],
+        "weights": [balls.sizes, balls.centers, balls.radii, balls.coverage],
     }
 
 

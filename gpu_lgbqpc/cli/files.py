@@ -17,7 +17,12 @@ PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 def choice_of(options: Namespace, columns: Sequence[str] = ()) -> Choice:
     return Choice(
-        options.columns or columns, options.ignore, options.truth, options.missing == "drop"
+        options.columns or columns,
+        options.ignore,
+        options.truth,
+        options.missing == "drop",
+        options.weights,
+        options.metric,
     )
 
 
@@ -37,7 +42,7 @@ def read_input(options: Namespace, columns: Sequence[str] = ()) -> Dataset:
     )
     dataset = read_dataset(options.file, reading, choice_of(options, columns))
     if options.output and options.command != "sweep":  # A sweep writes scores, and not the rows.
-        check_room(options.output, dataset.table)
+        check_room(options.output, dataset.table, 1 + options.probabilities)
     return dataset
 
 

@@ -9,6 +9,7 @@ from cpu_fallback.arrays import Int32s, Int64s, Reals
 from gpu_lgbqpc.cli.files import write_output, write_picture
 from gpu_lgbqpc.cli.summary import describe_input, report
 from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.fitted import Answers
 from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.output import with_clusters
@@ -19,6 +20,7 @@ def describe_model(options: Namespace, model: BallClusterer, counts: Int64s) -> 
     return {
         "method": type(model).__name__,
         "backend": model.backend_,
+        "metric": model._result.embedding.metric,
         "scale": getattr(options, "scale", "as saved"),
         "one_unit": getattr(options, "one_unit", False),
         "balls": model.n_balls_,
@@ -41,9 +43,10 @@ def draw_clusters(
 
 
 def finish(
-    options: Namespace, dataset: Dataset, model: BallClusterer, labels: Int32s, seconds: float
+    options: Namespace, dataset: Dataset, model: BallClusterer, answers: Answers, seconds: float
 ) -> int:
     """Draw, write and report."""
+    labels = answers.labels
     counts = np.bincount(labels + 1, minlength=model.n_clusters_ + 1)
     summary = (
         describe_input(options, dataset)
@@ -53,9 +56,13 @@ def finish(
     if dataset.truth is not None:
         summary |= score(dataset.truth, labels)._asdict()
     draw_clusters(options, model, dataset.X, labels, list(dataset.features.values()))
-    result = with_clusters(dataset, labels)
+    result = with_clusters(dataset, *answers)
     write_output(options, result)
     if options.json and options.output in (None, "-"):
-        summary["labels"] = result.cells[:, -1].to_list()
+        added = result.cells[:, dataset.table.cells.width :]
+        summary |= {
+            key: cells.to_list()
+            for key, cells in zip(("labels", "probabilities"), added, strict=False)
+        }
     report(options, summary)
     return 0

@@ -7,23 +7,26 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Floats, Int32s
+from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.parallelism import one_thread
 from gpu_lgbqpc.atomic import staging_path
 from gpu_lgbqpc.cli.files import check_outputs, choice_of
 from gpu_lgbqpc.cli.labelling import describe_model, draw_clusters
+from gpu_lgbqpc.cli.scale import counted_rows
 from gpu_lgbqpc.cli.summary import describe_input, report
+from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.inputs.weights import WeightSum, sum_weights, weight_of_a_copy
+from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
 from gpu_lgbqpc.model.base import BallClusterer
-from gpu_lgbqpc.model.fitted import Fitted
-from gpu_lgbqpc.model.jobs import answer_rows
+from gpu_lgbqpc.model.fitted import Answers, Fitted
 from gpu_lgbqpc.model.scores import score_counts
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Choice, find_columns
@@ -62,9 +65,23 @@ class Folder:
         """Make a lazy call for each part."""
         return [dask.delayed(partial(function, part))() for part in self.parts]
 
-    def on_each(self, function: Callable[[Floats], Any]) -> list[Any]:
+    @cached_property
+    def copy_weight(self) -> float:
+        if self.choice.weights is None:
+            return 1.0
+        return weight_of_a_copy(dask.compute(*self.each(partial(_sum_weights, self.choice))))
+
+    def weights(self) -> Any:
+        parts = self.each(partial(_weights, self.choice))
+        return dask_array.concatenate(
+            [dask_array.from_delayed(part, (np.nan,), np.float64) for part in parts]
+        )
+
+    def on_each(self, function: Callable[[Reals, Int64s | None], Any]) -> list[Any]:
         """Run a function on the features of each part that has complete rows."""
-        results = dask.compute(*self.each(partial(_unless_empty, function, self.choice)))
+        results = dask.compute(
+            *self.each(partial(_unless_empty, function, self.choice, self.copy_weight))
+        )
         if all(result is None for result in results):
             raise ValueError("Every row lacks a value. Leave out empty columns with --ignore.")
         return [result for result in results if result is not None]
@@ -83,14 +100,11 @@ class Folder:
         options, n_rows = self.options, sum(part.n_rows for part in self.parts)
         target = Path(options.output).resolve()
         staged, step = staging_path(target), -(-n_rows // PLOTTED_ROWS) if options.plot else n_rows
-        write = partial(
-            _write_part,
-            model._result.with_membership(None),
-            options.backend,
-            self.choice,
-            staged,
-            step,
-        )
+        fitted = model._result.with_membership(None)
+        if options.probabilities:
+            fitted.shares("auto")  # Once here, and not on each worker.
+        answer = partial(_answer, fitted, options.backend, options.probabilities)
+        write = partial(_write_part, answer, self.choice, staged, step)
         staged.mkdir()
         try:
             counts, points, labels = zip(*dask.compute(*self.each(write)), strict=True)
@@ -134,30 +148,45 @@ def _check_target(options: Namespace) -> None:
         )
 
 
-def _unless_empty(function: Callable[[Floats], Any], choice: Choice, part: Part) -> Any:
-    X = part.read(choice).X
-    return function(X) if len(X) else None
+def _unless_empty(
+    function: Callable[[Reals, Int64s | None], Any], choice: Choice, copy_weight: float, part: Part
+) -> Any:
+    X, copies = counted_rows(part.read(choice), copy_weight)
+    return function(X, copies) if len(X) else None
+
+
+def _weights(choice: Choice, part: Part) -> Floats:
+    return cast(Floats, part.read(choice).weights)
+
+
+def _sum_weights(choice: Choice, part: Part) -> WeightSum:
+    return sum_weights(_weights(choice, part))
 
 
 def _scaled(scaling: Scaling, choice: Choice, part: Part) -> Floats:
     return scaling.apply(part.read(choice).X)
 
 
+def _answer(fitted: Fitted, backend: str, with_firmness: bool, X: Floats) -> Answers:
+    if len(X) == 0:
+        return Answers(np.empty(0, np.int32), np.empty(0) if with_firmness else None)
+    with one_thread():
+        return fitted.answers(MemoryJob(X, backend, PREDICT_COST, Reading()), with_firmness)
+
+
 def _write_part(
-    fitted: Fitted, backend: str, choice: Choice, folder: Path, step: int, part: Part
+    answer: Callable[[Floats], Answers], choice: Choice, folder: Path, step: int, part: Part
 ) -> tuple[pl.DataFrame, Floats, Int32s]:
     """Write one part, and give its counts and a sample of its rows with their labels."""
     dataset, frame = part.read_with_frame(choice)
-    with one_thread():
-        labels = (
-            answer_rows(fitted.predict, backend, dataset.X)
-            if len(dataset.X)
-            else np.empty(0, np.int32)
-        )
-    result = with_clusters(dataset, labels)
+    labels, firmness = answer(dataset.X)
+    result = with_clusters(dataset, labels, firmness)
+    added = range(dataset.table.cells.width, result.cells.width)
     path = folder / f"{part.stem}-{part.first:012}.parquet"
     path.parent.mkdir(parents=True, exist_ok=True)
-    frame.with_columns(result.cells[:, -1].alias(result.labels[-1])).write_parquet(path)
+    frame.with_columns(result.cells[:, at].alias(result.labels[at]) for at in added).write_parquet(
+        path
+    )
     truth = find_columns(dataset.table.labels(), [choice.truth])[0] if choice.truth else None
     return count_groups(dataset, labels, truth), dataset.X[::step].copy(), labels[::step].copy()
 

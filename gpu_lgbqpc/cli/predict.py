@@ -2,9 +2,12 @@
 
 import time
 from argparse import Namespace
+from dataclasses import replace
 
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
+from gpu_lgbqpc.cli.scale import FROM_DEGREES
+from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
 from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model_file import load
@@ -20,6 +23,14 @@ def _check_width(options: Namespace, model: BallClusterer, width: int) -> None:
 
 def run(options: Namespace) -> int:
     model = load(options.model)
+    options.metric = model._result.embedding.metric
+    if options.metric == "haversine" and not model._result.scaling:
+        model._fitted = replace(model._fitted, scaling=FROM_DEGREES)
+    if options.probabilities and not model._result.hierarchy:
+        raise ValueError(
+            "--probabilities belongs to the automatic method, and this model is the paper's. "
+            "Drop it."
+        )
     names = list(getattr(model, "feature_names_in_", []))
     if options.scheduler:
         from gpu_lgbqpc.cli.on_dask import Folder, connected
@@ -32,6 +43,6 @@ def run(options: Namespace) -> int:
     dataset = read_input(options, names)
     _check_width(options, model, len(dataset.features))
     began, fitted = time.perf_counter(), model._result
-    job = MemoryJob(dataset.X, options.backend, PREDICT_COST)
-    labels, model.backend_ = fitted.predict(job), job.backend_name
-    return finish(options, dataset, model, labels, time.perf_counter() - began)
+    job = MemoryJob(dataset.X, options.backend, PREDICT_COST, Reading())
+    answers, model.backend_ = fitted.answers(job, options.probabilities), job.backend_name
+    return finish(options, dataset, model, answers, time.perf_counter() - began)

@@ -48,6 +48,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "note", note
     if "method" in summary:
         details = f"{summary['balls']:,} balls, scale {summary['scale']}"
+        details += f", metric {summary['metric']}" * (summary["metric"] != "euclidean")
         yield "method", f"{summary['method']} on {summary['backend']}, {details}"
     if summary.get("one_unit"):
         yield "scale", "the columns share one unit, so they are left as they are (see --scale)"

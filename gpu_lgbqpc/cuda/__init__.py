@@ -7,7 +7,7 @@ from gpu_lgbqpc.cuda.graph import ball_graph, relative_quality
 from gpu_lgbqpc.cuda.memory import room_for
 from gpu_lgbqpc.cuda.merging import merge_groups, walks
 from gpu_lgbqpc.cuda.neighbors import nearest_balls, nearest_denser_anywhere
-from gpu_lgbqpc.cuda.projection import hash_rows, project
+from gpu_lgbqpc.cuda.projection import hash_rows, project, project_sparse, unit_rows
 from gpu_lgbqpc.cuda.routing import label_rows, route
 from gpu_lgbqpc.cuda.rows import CudaRows as load_rows
 from gpu_lgbqpc.cuda.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
@@ -34,6 +34,7 @@ __all__ = [
     "nearest_denser",
     "nearest_denser_anywhere",
     "project",
+    "project_sparse",
     "relative_quality",
     "room_for",
     "route",
@@ -43,6 +44,7 @@ __all__ = [
     "sum_by_ball",
     "tie_balls",
     "to_host",
+    "unit_rows",
     "vote",
     "walks",
     "working_copies",

@@ -3,10 +3,16 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, DeviceReals
+from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS, UNIT_GRID, square_grid
+from cpu_fallback.arrays import (
+    DeviceFloat32s,
+    DeviceFloats,
+    DeviceInt32s,
+    DeviceInt64s,
+    DeviceReals,
+)
 from cpu_fallback.hashing import random_words
-from cpu_fallback.records import Projection
+from cpu_fallback.records import Projection, SparseRows
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
 from gpu_lgbqpc.cuda.transfer import device_chunks
 
@@ -41,3 +47,21 @@ def project(X: DeviceReals, projection: Projection) -> DeviceFloats:
         inputs = pairs.view(np.int16), *chunk.shape, basis, basis.shape[1], steps
         launch("projection.multiply", threads, *inputs, reduced[rows])
     return reduced
+
+
+def project_sparse(X: SparseRows, projection: Projection) -> DeviceFloats:
+    """Give what `project` gives for the same rows. The projection has no shift."""
+    n_rows, basis = len(X.offsets) - 1, cp.asarray(projection.basis, order="C")
+    reduced = cp.empty((n_rows, basis.shape[1]))
+    inputs = *map(cp.asarray, X), n_rows, basis, basis.shape[1], ROW_BITS, *ROW_EXPONENTS
+    launch("projection.multiply_sparse", n_rows * WARP, *inputs, projection.unit, reduced)
+    return reduced
+
+
+def unit_rows(X: DeviceReals) -> DeviceFloat32s:
+    """Give each row's direction. A row that is all zeros or is not finite gives NaN."""
+    unit, grids = cp.empty(X.shape, np.float32), (square_grid(X.shape[1]), UNIT_GRID)
+    for rows, chunk in device_chunks(X):
+        arguments = *_either_width(chunk), *chunk.shape, *grids, unit[rows]
+        launch("projection.unit_rows", len(chunk) * WARP, *arguments)
+    return unit

@@ -6,7 +6,14 @@ import cupy as cp
 import numpy as np
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, DeviceReals, Floats
+from cpu_fallback.arrays import (
+    DeviceFloats,
+    DeviceInt32s,
+    DeviceInt64s,
+    DeviceReals,
+    Floats,
+    Int64s,
+)
 from cpu_fallback.records import Farthest, Nodes
 from gpu_lgbqpc.cuda.launch import BLOCK, launch
 from gpu_lgbqpc.cuda.transfer import device_chunks, to_host
@@ -29,7 +36,9 @@ class Batch:
 class CudaRows:
     """A float64 copy of X, column by column, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: DeviceReals) -> None:
+    def __init__(self, X: DeviceReals, copies: Int64s | None = None) -> None:
+        self.is_weighted = copies is not None
+        self.copies = None if copies is None else cp.asarray(copies)  # By row of X.
         self.shape: tuple[int, int] = X.shape
         self.columns = cp.empty(X.shape[::-1])
         for rows, chunk in device_chunks(X):
@@ -56,6 +65,13 @@ class CudaRows:
         first[1:] = cp.cumsum(size)
         return Batch(start, first, n_rows)
 
+    def sum_copies(self, batch: Batch) -> DeviceInt64s:
+        sums = cp.zeros(batch.count, np.int64)
+        launch(
+            "statistics.sum_copies", batch.n_rows, *batch.arguments, self.copies, self.order, sums
+        )
+        return sums
+
     def divide_whole(self, nodes: Nodes, parents: DeviceInt64s, first_child: int) -> DeviceInt64s:
         """Divide a whole level, with the arithmetic by ball in four launches."""
         children = Nodes._make(column[first_child:][: 2 * len(parents)] for column in nodes)
@@ -78,7 +94,7 @@ class CudaRows:
         first = cp.empty(2 * m + 1, np.int64)
         scale, divisor = cp.empty((2, 2 * m))
         sides = batch.first, start, alpha, beta, alpha_size, reach
-        made = first, children.start, children.size, children.center, scale, divisor
+        made = first, children.start, children.size, children.mass, children.center, scale, divisor
         launch("nodes.start_children", 2 * m * d, *sides, m, d, LEAST_REACH, SUM_BITS, *made)
         return Batch(children.start, first, batch.n_rows), scale, divisor
 
@@ -99,7 +115,9 @@ class CudaRows:
         self, batch: Batch, anchor: DeviceFloats, scale: DeviceFloats, square: bool = False
     ) -> DeviceInt64s:
         sums = cp.zeros(anchor.shape, np.int64)
-        self._launch("statistics.sum_offsets", batch, anchor, scale, square, sums)
+        self._launch(
+            "statistics.sum_offsets", batch, self.copies, self.order, anchor, scale, square, sums
+        )
         return sums
 
     def sum_squares(self, batch: Batch, center: DeviceFloats, scale: DeviceFloats) -> DeviceInt64s:
@@ -125,7 +143,7 @@ class CudaRows:
     ) -> tuple[DeviceInt64s, Farthest]:
         sums, largest, chosen = cp.zeros((3, batch.count), np.int64)
         squares, rows = cp.empty(batch.n_rows), cp.empty((batch.count, self.shape[1]))
-        self._launch(kernel, batch, *inputs, squares, sums, largest)
+        self._launch(kernel, batch, self.copies, self.order, *inputs, squares, sums, largest)
         self._launch("statistics.elect_farthest", batch, squares, largest, chosen)
         launch(
             "statistics.copy_chosen",
@@ -161,7 +179,9 @@ class CudaRows:
         return sums
 
     def matrix(self) -> DeviceFloats:
-        return self.columns.T.copy()
+        if self.copies is None:
+            return self.columns.T.copy()
+        return cp.vstack([self.columns, self.copies.take(self.order).astype(np.float64)]).T.copy()
 
     def membership(self, start: DeviceInt64s, size: DeviceInt64s) -> DeviceInt32s:
         balls = cp.empty_like(self.order)

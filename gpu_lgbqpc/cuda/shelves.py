@@ -62,9 +62,13 @@ def measure_neighbors(
 
 
 def sum_by_ball(
-    rows: DeviceFloats, ball: DeviceInt32s, anchor: DeviceFloats, scale: DeviceFloats
+    rows: DeviceFloats,
+    ball: DeviceInt32s,
+    anchor: DeviceFloats,
+    scale: DeviceFloats,
+    copies: DeviceInt64s | None,
 ) -> DeviceInt64s:
     """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
     sums = cp.zeros(anchor.shape, np.int64)
-    launch("shelves.sum_by_ball", rows.size, rows, *rows.shape, ball, anchor, scale, sums)
+    launch("shelves.sum_by_ball", rows.size, rows, *rows.shape, ball, anchor, scale, copies, sums)
     return sums

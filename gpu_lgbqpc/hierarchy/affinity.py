@@ -14,6 +14,7 @@ from cpu_fallback.arithmetic import MOST_FOUND, power_of_two_above
 from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.records import Neighbors, Ties
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.balls.result import Balls
 
 NEIGHBORS = MOST_FOUND - 1
 SCALE_NEIGHBOR = 4
@@ -29,6 +30,10 @@ EVEN_SPACING = 1.05
 SAMPLED_BALLS = 4096
 # A ball with this many times the median scale is a stray.
 STRAY_SCALE = 16
+# A clump is this many times farther from all else than it is wide.
+CLUMP_GAP = 8
+# Distinct rows with more copies than this, on average, count as repeated.
+REPEATED = 1.25
 TIE_BITS = 60
 LEAST_SCALE = 2.0**-500
 
@@ -44,6 +49,7 @@ class Affinity:
     inner: Floats  # The ties among its own rows.
     is_wide: bool
     is_line: bool
+    repeats: float  # The rows that count as one observation.
 
 
 class Ground(NamedTuple):
@@ -81,20 +87,56 @@ def _without_piles(sizes: Int64s, near: Neighbors) -> tuple[Floats, Floats]:
     return mass, np.maximum(scale, LEAST_SCALE)
 
 
+def _evened_out(mass: Floats, near: Neighbors) -> tuple[Floats, float]:
+    """Even out the masses of scattered, repeated rows, and give their usual count of copies.
+
+    Such copies are no further observations, and their chance differences would look like peaks.
+    Counts on a lattice are a histogram, and are left as they are.
+    """
+    around = (mass + mass[near.ball].sum(axis=1)) / (1 + near.ball.shape[1])
+    return around, float(np.median(around))
+
+
+def _within_clumps(
+    scale: Floats, sizes: Int64s, near: Neighbors, k: int, min_size: float
+) -> Floats:
+    """Shorten the scale in a far clump of `k` balls or fewer that has the rows to be a cluster.
+
+    Its k-th neighbour lies outside it, and would tie it to whatever is there.
+    """
+    rows = np.column_stack([sizes, sizes[near.ball[:, : k - 1]]]).cumsum(axis=1)
+    usual = np.minimum(_middle(scale[near.ball]), np.median(scale))
+    inner = np.column_stack([usual, near.distance[:, : k - 1]])
+    is_clump = (rows >= min_size) & (near.distance[:, :k] > CLUMP_GAP * inner)
+    shortest = np.where(is_clump, np.maximum(inner, scale[:, None] / SCALE_RANGE), np.inf).min(
+        axis=1
+    )
+    return np.minimum(scale, shortest)
+
+
 def _middle(table: Reals) -> Reals:
     return np.sort(table, axis=1)[:, table.shape[1] // 2]
 
 
 def tie_balls(
-    backend: Backend, sizes: Int64s, neighbors: Neighbors, on_host: Neighbors
+    backend: Backend,
+    balls: Balls,
+    neighbors: Neighbors,
+    on_host: Neighbors,
+    min_size: float | None,
 ) -> Affinity:
     """Weigh the neighbour lists of two balls or more."""
+    sizes, repeats = balls.sizes, 1.0
     sampled, k = slice(None, None, max(1, len(sizes) // SAMPLED_BALLS)), scale_neighbor(len(sizes))
     growth = _growth(np.maximum(on_host.distance[sampled], LEAST_SCALE))
     is_wide, is_line = growth < WIDE_GROWTH, growth > LINE_GROWTH
-    if k > 2 and not is_wide and _is_evenly_spaced(on_host.nearest(2), sampled):
-        k = 2
+    is_lattice = k > 2 and not is_wide and _is_evenly_spaced(on_host.nearest(2), sampled)
+    k = 2 if is_lattice else k
     mass, scale = _without_piles(sizes, on_host.nearest(k))
+    if not is_lattice and not balls.radii.any() and mass.sum() > REPEATED * len(mass):
+        mass, repeats = _evened_out(mass, on_host)
+    if min_size:
+        scale = _within_clumps(scale, sizes, on_host, k, min_size)
     unit = np.median(scale)
     density = unit / scale.clip(unit / SCALE_RANGE, unit * SCALE_RANGE)
     if not is_wide:  # In wide data a small scale is as often a low dimension as a crowd.
@@ -105,4 +147,6 @@ def tie_balls(
     ties = backend.tie_balls(neighbors, *map(backend.xp.asarray, (scale, mass, density)))
     nearness = (STRAY_SCALE * unit / scale).clip(2.0**-100, 1)
     weight = mass * (nearness * nearness * nearness)
-    return Affinity(ties, mass, scale, weight, mass * (mass - 1) * density, is_wide, is_line)
+    return Affinity(
+        ties, mass, scale, weight, mass * (mass - 1) * density, is_wide, is_line, repeats
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from cpu_fallback.records import Links, Neighbors
 from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.hierarchy.affinity import Ground, scale_neighbor, tie_balls
+from gpu_lgbqpc.hierarchy.affinity import Affinity, Ground, scale_neighbor, tie_balls
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS, find_peaks, settle_borders
 from gpu_lgbqpc.hierarchy.categories import are_categories
-from gpu_lgbqpc.hierarchy.count import Tier, as_one_cloud, judge
+from gpu_lgbqpc.hierarchy.count import Census, Tier, as_one_cloud, judge
 from gpu_lgbqpc.hierarchy.cover.resolution import Cover, find_neighbors
 from gpu_lgbqpc.hierarchy.holes import hole_depth
 from gpu_lgbqpc.hierarchy.merging import (
@@ -32,6 +33,17 @@ from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
 from gpu_lgbqpc.progress import Progress
 
+BASINS_PER_CLUSTER = 2
+
+
+class Request(NamedTuple):
+    """What the user has said, and given."""
+
+    n_clusters: int  # Or 0.
+    min_size: float | None  # In copies of rows.
+    n_features: int  # Before any embedding.
+    on_sphere: bool = False  # The points have length 1.
+
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
@@ -44,6 +56,7 @@ class Hierarchy:
     n_neighbors: int
     # Those along which peaks were found. A model of format 1 searches for them again.
     peak_neighbors: Neighbors | None
+    min_size: float | None = None  # As in `Request`.
 
     @property
     def natural_count(self) -> int:
@@ -54,31 +67,51 @@ class Hierarchy:
 
 
 def build_hierarchy(
-    backend: Backend, cover: Cover, least_basins: int, progress: Progress
+    backend: Backend, cover: Cover, request: Request, progress: Progress
 ) -> tuple[Decision, Hierarchy]:
-    """Go from balls to a hierarchy of `least_basins` basins or more."""
+    """Go from balls to a hierarchy of their basins."""
     balls = cover.balls
     if len(balls) == 1:
         return Neighborhood(backend, balls, 1).decide(1), _single_ball()
     with progress.stage("neighbours"):
         points, neighbors, on_host = _neighbors_without_stripes(backend, cover)
     with progress.stage("peaks"):
-        affinity = tie_balls(backend, balls.sizes, neighbors, on_host)
-        is_categorical = are_categories(balls, affinity.scale)
+        affinity = tie_balls(backend, balls, neighbors, on_host, request.min_size)
+        is_categorical = are_categories(balls, affinity.scale, request.n_features)
         neighborhood = Neighborhood(backend, replace(balls, centers=points), 0, False, neighbors)
-        least = len(balls) if is_categorical else least_basins
+        least = len(balls) if is_categorical else BASINS_PER_CLUSTER * request.n_clusters
         decision, basins = find_peaks(neighborhood, affinity, least)
     with progress.stage("merging"):
-        basins, ordering = _merge(backend, Ground(points, balls.sizes, affinity), basins)
+        basins, ordering = _merge(backend, Ground(points, balls.sizes, affinity), basins, request)
         counts = ordering.candidate_counts()
         if is_categorical:
-            counts = np.concatenate([[len(balls)], counts[(counts > 1) & (counts < len(balls))]])
+            counts = _category_counts(balls.sizes, ordering, request.min_size)
         spacing, say = spacing_of(balls.sizes, affinity, on_host)
-    nearest = on_host.nearest(PEAK_NEIGHBORS).contiguous()
-    k = on_host.ball.shape[1]
     return decision, Hierarchy(
-        basins, ordering.merges, counts, affinity.scale, spacing, say, k, nearest
+        basins=basins,
+        merges=ordering.merges,
+        counts=counts,
+        scale=affinity.scale,
+        spacing=spacing,
+        say=say,
+        n_neighbors=on_host.ball.shape[1],
+        peak_neighbors=on_host.nearest(PEAK_NEIGHBORS).contiguous(),
+        min_size=request.min_size,
     )
+
+
+def tie_again(backend: Backend, cover: Cover, min_size: float | None) -> Affinity:
+    """Repeat the stages that tied two balls or more. Ties are large, so no model keeps them."""
+    _, neighbors, on_host = _neighbors_without_stripes(backend, cover)
+    return tie_balls(backend, cover.balls, neighbors, on_host, min_size)
+
+
+def _category_counts(sizes: Int64s, ordering: Ordering, min_size: float | None) -> Int64s:
+    """Put first the count at which each category is a cluster, if it is large enough."""
+    is_too_fine = min_size and sizes.min() < min_size
+    count = 1 + np.count_nonzero(ordering.tier) if is_too_fine else len(sizes)
+    others = ordering.candidate_counts()
+    return np.concatenate([[count], others[(others > 1) & (others < count)]])
 
 
 def _single_ball() -> Hierarchy:
@@ -101,32 +134,49 @@ def _neighbors_without_stripes(
     return spread, neighbors, record_on_host(neighbors)
 
 
-def _merge(backend: Backend, ground: Ground, basins: Basins) -> tuple[Basins, Ordering]:
+def _merge(
+    backend: Backend, ground: Ground, basins: Basins, request: Request
+) -> tuple[Basins, Ordering]:
     """Merge the basins, and settle the borders between the natural clusters."""
-    links, ordering = _merge_once(backend, ground, basins, may_be_one=True)
+    census = Census(
+        int(ground.sizes.sum()), request.min_size, ground.affinity.repeats, request.on_sphere
+    )
+    links, ordering = _merge_once(backend, ground, basins, census, may_be_one=True)
     cluster = basin_clusters(ordering.merges.pairs, ordering.natural_count)[1]
     settled = settle_borders(backend, ground.affinity, basins, links, cluster)
-    if settled is not basins and ground.affinity.is_wide:
-        # Many balls of wide data change sides, and the cuts between its clusters with them.
-        ordering = _merge_once(backend, ground, settled, may_be_one=False)[1]
+    # Many balls of wide data change sides, and the cuts between its clusters with them.
+    if settled is not basins and (
+        ground.affinity.is_wide or _has_shrunk(ground.sizes, settled, ordering, request)
+    ):
+        ordering = _merge_once(backend, ground, settled, census, may_be_one=False)[1]
     return settled, ordering
 
 
+def _has_shrunk(sizes: Int64s, basins: Basins, ordering: Ordering, request: Request) -> bool:
+    """Tell whether a cluster has fewer rows than the user allows."""
+    if not request.min_size:
+        return False
+    count = max(request.n_clusters, ordering.natural_count)
+    cluster = basin_clusters(ordering.merges.pairs, count)[1]
+    return bool(sum_by_label(cluster[basins.labels], sizes).min() < request.min_size)
+
+
 def _merge_once(
-    backend: Backend, ground: Ground, basins: Basins, may_be_one: bool
+    backend: Backend, ground: Ground, basins: Basins, census: Census, may_be_one: bool
 ) -> tuple[Links, Ordering]:
-    points, sizes, affinity = ground
+    points, _, affinity = ground
     links = backend.link_groups(affinity.ties, basins.labels, len(basins.peaks))
     centers = basin_means(points, affinity.weight, basins)
     tree = merge_basins(backend, links, sum_by_label(basins.labels, affinity.mass), centers)
     splits, rows = describe_splits(backend, tree, ground, basins, centers)
-    evidence = splits, int(sizes.sum()), affinity
+    evidence = splits, census, affinity
     verdict = judge(*evidence, partial(valley_depth, ground, basins, tree, centers))
     ordering = put_in_order(backend, tree, verdict, rows)
-    if not (verdict.tier >= Tier.LIKELY).any() or (
-        may_be_one
-        and verdict.least_hole
-        and hole_depth(points, affinity.mass, basins, ordering.merges.pairs) < verdict.least_hole
-    ):
+    is_one_cloud = not (verdict.tier >= Tier.LIKELY).any()
+    if may_be_one and verdict.least_hole and not is_one_cloud:
+        observed, pairs = affinity.mass / affinity.repeats, ordering.merges.pairs
+        depth = hole_depth(points, observed, basins, pairs, census.on_sphere)
+        is_one_cloud = depth < verdict.least_hole
+    if is_one_cloud:
         ordering = put_in_order(backend, tree, as_one_cloud(*evidence), rows)
     return links, ordering

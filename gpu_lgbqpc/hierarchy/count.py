@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -47,6 +47,27 @@ PLAIN_GAP = 8
 
 # From a merge and its spread.
 ValleyDepth: TypeAlias = Callable[[int, float], float]
+
+
+class Census(NamedTuple):
+    """The rows, and the fewest that the user calls a cluster, both counted in copies."""
+
+    n_rows: int
+    min_size: float | None
+    repeats: float  # As in `Affinity`.
+    on_sphere: bool
+
+    @property
+    def n_observed(self) -> int:
+        return max(1, round(self.n_rows / self.repeats))
+
+    @property
+    def usual_floor(self) -> float:
+        return SMALL_GROUP * whole_cube_root(self.n_observed) * self.repeats
+
+    @property
+    def isolated_floor(self) -> float:
+        return min(ISOLATED_ROWS, max(2, math.isqrt(self.n_observed) - 1)) * self.repeats
 
 
 class Tier(IntEnum):
@@ -104,13 +125,17 @@ def _lesser(sides: Floats) -> Floats:
     return sides[:, 0] * sides[:, 1] / (sides[:, 0] + sides[:, 1])
 
 
-def _size_up(splits: Splits, n_rows: int) -> tuple[Flags, Flags, Flags]:
+def _smaller_sides(splits: Splits, census: Census) -> Floats:
+    return np.rint(splits.rows.min(axis=1) * census.n_rows)
+
+
+def _size_up(splits: Splits, census: Census, is_line: bool) -> tuple[Flags, Flags, Flags]:
     """Mark the splits whose smaller side is large enough, the isolated ones, and a crowd."""
-    smaller = np.rint(splits.rows.min(axis=1) * n_rows)
-    is_large = smaller >= SMALL_GROUP * whole_cube_root(n_rows)
-    is_eligible = smaller >= min(ISOLATED_ROWS, max(2, math.isqrt(n_rows) - 1))
+    smaller, n_rows = _smaller_sides(splits, census), census.n_rows
+    is_large = smaller >= (census.min_size or census.usual_floor)
+    is_eligible = smaller >= (census.min_size or census.isolated_floor)
     is_isolated, in_crowd = is_eligible & (splits.leak < ISOLATED_LEAK), np.zeros_like(is_large)
-    in_crowd[crowd_apart(splits, is_eligible)] = True
+    in_crowd[crowd_apart(splits, is_eligible, is_line)] = True
     if smaller[(is_isolated | in_crowd) & ~is_large].sum() > CRUMB_SHARE * n_rows:
         in_crowd |= is_isolated
         is_large |= in_crowd
@@ -119,12 +144,14 @@ def _size_up(splits: Splits, n_rows: int) -> tuple[Flags, Flags, Flags]:
     return is_large, is_isolated, in_crowd & is_large
 
 
-def judge(splits: Splits, n_rows: int, affinity: Affinity, valley_depth: ValleyDepth) -> Verdict:
+def judge(splits: Splits, census: Census, affinity: Affinity, valley_depth: ValleyDepth) -> Verdict:
     """Find the natural splits, supposing that the data is not one cloud."""
-    is_large, is_isolated, in_crowd = _size_up(splits, n_rows)
+    is_large, is_isolated, in_crowd = _size_up(splits, census, affinity.is_line)
     before, separation = before_the_gap(splits, is_large)
     tier = np.where(is_isolated, Tier.ISOLATED, np.where(is_large, Tier.ORDINARY, Tier.SMALL))
     tier[before] = tier[in_crowd] = Tier.NATURAL
+    if census.min_size:  # The user has said that groups of this size matter.
+        tier[is_isolated & (_smaller_sides(splits, census) < census.usual_floor)] = Tier.NATURAL
     if affinity.is_wide:
         is_sharp, is_certain = _sharp_in_wide(splits, is_large)
         tier[is_sharp] = Tier.NATURAL
@@ -155,10 +182,14 @@ def _add_likely(splits: Splits, tier: Int64s, sharp: Floats, separation: float) 
     return value
 
 
-def as_one_cloud(splits: Splits, n_rows: int, affinity: Affinity) -> Verdict:
+def as_one_cloud(splits: Splits, census: Census, affinity: Affinity) -> Verdict:
     """Judge data whose bulk is one cloud: only small groups that lie apart from it are natural."""
-    is_large, is_isolated, _ = _size_up(splits, n_rows)
-    tier = np.where(is_large, Tier.ORDINARY, np.where(is_isolated, Tier.NATURAL, Tier.SMALL))
+    is_large, is_isolated, _ = _size_up(splits, census, affinity.is_line)
+    tier = np.where(is_large, Tier.ORDINARY, Tier.SMALL)
+    is_small = ~is_large | (_smaller_sides(splits, census) < census.usual_floor)
+    if not census.min_size:
+        is_small = ~is_large
+    tier[is_isolated & is_small] = Tier.NATURAL
     return Verdict(tier, _values(splits, tier, affinity.is_wide), 0)
 
 

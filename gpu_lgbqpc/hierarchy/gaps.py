@@ -31,7 +31,7 @@ def before_the_gap(splits: Splits, is_large: Flags) -> tuple[Int64s, float]:
     return order[: merit.argmax() + 1], float(separation.max())
 
 
-def crowd_apart(splits: Splits, is_eligible: Flags) -> Int64s:
+def crowd_apart(splits: Splits, is_eligible: Flags, is_line: bool) -> Int64s:
     """List the many splits whose conductance stands apart from all the others', if any do.
 
     Unlike `before_the_gap`, this allows for a few splits that fall between.
@@ -42,6 +42,8 @@ def crowd_apart(splits: Splits, is_eligible: Flags) -> Int64s:
     conductance, counts = splits.conductance[order], np.arange(LEAST_CROWD, len(order) * 3 // 4)
     blur = (counts * BLUR).astype(np.int64)
     separation = conductance[counts + blur] / conductance[counts - 1 - blur]
+    if is_line:  # Chance gaps are far wider there.
+        separation = np.sqrt(separation)
     clear = np.flatnonzero(separation > PLAIN_SEPARATION + CHANCE_GAP / np.sqrt(counts))
     if len(clear) == 0:
         return order[:0]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_of_squares
+from cpu_fallback.arithmetic import sum_in_order, sum_of_squares
 from cpu_fallback.arrays import Floats, Indices, Int64s
 from gpu_lgbqpc.hierarchy.merging import basin_clusters
 from gpu_lgbqpc.peaks.centers import Basins
@@ -22,13 +22,15 @@ SAMPLED_BALLS = 8192
 LEAST_WINDOW = 8
 
 
-def hole_depth(points: Floats, mass: Floats, basins: Basins, pairs: Int64s) -> float:
+def hole_depth(
+    points: Floats, mass: Floats, basins: Basins, pairs: Int64s, on_sphere: bool
+) -> float:
     """Measure the deepest hole between two centres of the first few cuts of the merges."""
     sampled = slice(None, None, -(-len(mass) // SAMPLED_BALLS))
     points, mass, basin = points[sampled], mass[sampled], basins.labels[sampled]
     cuts = (basin_clusters(pairs, count)[1][basin] for count in HOLE_LEVELS)
     centers = np.unique(np.vstack([_means(points, mass, labels) for labels in cuts]), axis=0)
-    return deepest_hole(points, mass, centers)
+    return deepest_hole(points, mass, centers, on_sphere)
 
 
 def _means(points: Floats, mass: Floats, labels: Indices) -> Floats:
@@ -37,11 +39,16 @@ def _means(points: Floats, mass: Floats, labels: Indices) -> Floats:
     return np.transpose([np.bincount(labels, share * column) for column in points.T])
 
 
-def deepest_hole(points: Floats, mass: Floats, centers: Floats) -> float:
+def deepest_hole(points: Floats, mass: Floats, centers: Floats, on_sphere: bool) -> float:
     """Give the largest shortfall in deviations, over all pairs and windows of doubling size."""
     first, second = np.triu_indices(len(centers), 1)
-    to_center = _squared_distances(centers, points)
-    to_middle = _squared_to_middles(centers, to_center, first, second)
+    if on_sphere:  # Its inside is no hole, so the windows stay on its surface.
+        centers = _outward(centers)
+        to_center = _squared_distances(centers, points)
+        to_middle = _squared_distances(_outward(centers[first] + centers[second]), points)
+    else:
+        to_center = _squared_distances(centers, points)
+        to_middle = _squared_to_middles(centers, to_center, first, second)
     to_windows = to_center[first], to_center[second], to_middle
     nearest_first = np.sort(to_center, axis=1)
     rows_and_doubt = _rows_and_doubt(mass)
@@ -53,6 +60,10 @@ def deepest_hole(points: Floats, mass: Floats, centers: Floats) -> float:
         sums = np.stack([(squared <= limit) @ rows_and_doubt for squared in to_windows])
         deepest = max(deepest, _shortfall(rows=sums[..., 0], doubt=sums[..., 1]))
     return deepest
+
+
+def _outward(points: Floats) -> Floats:
+    return points / np.maximum(np.sqrt(sum_in_order(points * points)), 2.0**-100)[:, None]
 
 
 def _squared_distances(centers: Floats, points: Floats) -> Floats:

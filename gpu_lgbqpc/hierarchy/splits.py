@@ -108,7 +108,7 @@ def describe_splits(
     rows, mass, balls, volume = (each[tree.pairs] for each in totals[:4])
     one_ball = _least(volume / balls)
     # The rows of a pile count as ties only against another pile.
-    with_piles = 1 + _least(rows - mass)[:, None] / mass
+    with_piles = 1 + np.maximum(_least(rows - mass), 0)[:, None] / mass
     volume, balls = volume * with_piles, balls * with_piles
     first, second = (tree.ties + TIE_FLOOR * one_ball) / volume.T
     splits = Splits(

@@ -27,7 +27,7 @@ def valley_depth(
     side = np.zeros(len(leaves), np.int8)
     side[first], side[second] = 1, -1
     balls = _thinned(np.flatnonzero(side[basins.labels]), SAMPLED_BALLS)
-    points, weight = ground.points[balls], ground.affinity.weight[balls]
+    points, weight = ground.points[balls], ground.affinity.weight[balls] / ground.affinity.repeats
     total = sum_in_order(weight)
     unit = spread * sum_in_order(weight * ground.affinity.scale[balls]) / total
     # Rows arrive a ball at a time, so a window says less than its rows would.

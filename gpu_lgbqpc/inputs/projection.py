@@ -4,73 +4,88 @@ LAPACK's results differ between machines. So the components come from a few subs
 a sample, in which every large product is one of whole numbers.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from cpu_fallback.arithmetic import BASIS_SUM_BITS, SHELF_FEATURES, power_of_two_above
-from cpu_fallback.arrays import DeviceFloat32s, DeviceReals, Float32s, Floats, Int64s, Reals
+from cpu_fallback.arrays import (
+    DeviceFloats,
+    DeviceOrSparse,
+    Float32s,
+    Floats,
+    Reals,
+)
 from cpu_fallback.hashing import random_words
 from cpu_fallback.records import Projection
-from cpu_fallback.segments import run_starts
-from gpu_lgbqpc.backends.devices import array_module, on_host
+from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.inputs.orthonormal import orthonormal
+from gpu_lgbqpc.inputs.sparse import project_blocks
 
 COMPONENTS = SHELF_FEATURES
-SAMPLE_ROWS, SAMPLE_VALUES = 4096, 2**25
-ITERATIONS = 3
+# The spectrum of sparse data is flatter, and its products are cheap.
+ITERATIONS, SPARSE_ITERATIONS = 3, 5
 MEDIAN_ROWS = 127
 # A sampled row is pulled in to this many times the typical extent, so that it cannot rule the rest.
 OUTLIER_PULL = 8
 # The share of a random direction in each component, which keeps them independent.
-JITTER = 2.0**-10
+JITTER = 2.0**-12
+# Components are sought among this many of the commonest columns of sparse rows.
+MOST_COLUMNS = 2**17
 LARGEST_ENTRY = 2**14
-
-
-def sample_size(n_features: int) -> int:
-    return min(SAMPLE_ROWS, max(4 * COMPONENTS, SAMPLE_VALUES // n_features))
-
-
-def least_distinct(hashes: Int64s, count: int) -> Int64s:
-    """Give the places of the `count` least distinct hashes, by rising hash."""
-    share = 2 * count / len(hashes)
-    places = np.flatnonzero(hashes * 2.0**-63 < share)
-    if len(np.unique(hashes[places])) < count:  # Most rows are repeats.
-        places = np.arange(len(hashes))
-    places = places[hashes[places].argsort()]
-    return places[run_starts(hashes[places])[:count]]
-
-
-def sample_part(backend: Backend, X: DeviceReals) -> tuple[Int64s, Reals]:
-    """Give the hashes and the rows that one part offers to the sample, on the host."""
-    hashes = backend.to_host(backend.hash_rows(X))
-    places = least_distinct(hashes, sample_size(X.shape[1]))
-    return hashes[places], on_host(X[array_module(X).asarray(places)])
-
-
-def join_samples(samples: Iterable[tuple[Int64s, Reals]]) -> Floats:
-    """Give the sample of all parts: distinct rows, chosen by their values."""
-    hashes, rows = next(samples := iter(samples))
-    for more_hashes, more_rows in samples:
-        hashes, rows = np.concatenate([hashes, more_hashes]), np.concatenate([rows, more_rows])
-        places = least_distinct(hashes, sample_size(rows.shape[1]))
-        hashes, rows = hashes[places], rows[places]
-    return rows
+Product: TypeAlias = Callable[[Projection], DeviceFloats]
 
 
 def fit_projection(backend: Backend, sample: Reals) -> Projection:
     """Find about the leading components of a finite sample that is on the host."""
     shift, centered = _center(sample)
-    n_features = len(shift)
-    words = random_words(n_features * COMPONENTS).reshape(n_features, COMPONENTS)
-    noise = (words >> 11) * 2.0**-52 - 1
     rows, columns = backend.xp.asarray(centered), backend.xp.asarray(centered.T.copy())
-    basis = noise
-    for _ in range(ITERATIONS):
-        images = _multiply(backend, columns, _multiply(backend, rows, basis))
-        images /= power_of_two_above(np.abs(images).max(axis=0))
-        basis = _orthonormal(images + JITTER * noise)
-    return _in_whole_numbers(shift, basis, noise)
+    products = partial(backend.project, rows), partial(backend.project, columns)
+    return _iterate(products, len(shift), ITERATIONS)._replace(shift=shift)
+
+
+def fit_sparse_projection(backend: Backend, sample: DeviceOrSparse) -> Projection:
+    """Do the same for sparse float64 rows. They are not centred, which would fill them in."""
+    counts = np.bincount(sample.indices, minlength=sample.shape[1])
+    n_kept = min(max(np.count_nonzero(counts), 2 * COMPONENTS), MOST_COLUMNS)
+    kept = np.sort(np.argsort(-counts, kind="stable")[:n_kept])
+    rows = _pulled_in(sample[:, kept])
+    products = (
+        partial(project_blocks, backend, rows),
+        partial(project_blocks, backend, rows.T.tocsr()),
+    )
+    found = _iterate(products, len(kept), SPARSE_ITERATIONS)
+    basis = np.zeros((sample.shape[1], COMPONENTS), np.int16)
+    basis[kept] = found.basis
+    return Projection(np.zeros(len(basis)), basis, found.unit)
+
+
+def _iterate(products: tuple[Product, Product], n_features: int, iterations: int) -> Projection:
+    """Run the subspace iteration, given the products with the sample and with its transpose."""
+    words = random_words(n_features * COMPONENTS).reshape(n_features, COMPONENTS)
+    basis = noise = (words >> 11) * 2.0**-52 - 1
+    for _ in range(iterations):
+        for product in products:
+            basis = on_host(product(_in_whole_numbers(_near_one(basis))))
+        basis = orthonormal(_near_one(basis) + JITTER * noise)
+    return _in_whole_numbers(basis, noise)
+
+
+def _near_one(matrix: Floats) -> Floats:
+    """Scale each column by the power of two that brings its largest entry just under 1."""
+    return matrix / power_of_two_above(np.abs(matrix).max(axis=0))
+
+
+def _pulled_in(rows: DeviceOrSparse) -> DeviceOrSparse:
+    """Give sparse rows in units of their typical extent, and none of more than a few."""
+    extent = abs(rows).max(axis=1).toarray().ravel()
+    filled = np.sort(extent[extent > 0])
+    typical = filled[len(filled) // 2] if len(filled) else 1.0
+    rows.data = rows.data / np.maximum(extent / OUTLIER_PULL, typical).repeat(np.diff(rows.indptr))
+    return rows
 
 
 def _center(sample: Reals) -> tuple[Floats, Float32s]:
@@ -88,33 +103,18 @@ def _center(sample: Reals) -> tuple[Floats, Float32s]:
     return middle + mean * (2 * typical), (halves.astype(np.float32) + 1) - 1
 
 
-def _multiply(backend: Backend, rows: DeviceFloat32s, matrix: Floats) -> Floats:
-    """Give rows @ matrix, with each column of the product at a scale of its own."""
-    columns = matrix / power_of_two_above(np.abs(matrix).max(axis=0))
-    projection = _in_whole_numbers(np.zeros(len(matrix)), columns)
-    return backend.to_host(backend.project(rows, projection))
-
-
-def _orthonormal(vectors: Floats) -> Floats:
-    """Apply Gram and Schmidt's method to the columns, with sums in a fixed order."""
-    rest, done = vectors, []
-    while rest.shape[1]:
-        products = np.add.accumulate(rest * rest[:, :1])[-1]
-        length = np.sqrt(products[0])
-        done.append(rest[:, 0] / length)
-        rest = rest[:, 1:] - done[-1][:, None] * (products[1:] / length)
-    return np.column_stack(done)
-
-
-def _in_whole_numbers(shift: Floats, basis: Floats, dither: Floats | float = 0.0) -> Projection:
+def _in_whole_numbers(basis: Floats, dither: Floats | float = 0.0) -> Projection:
     """Round entries of at most 1 as finely as a projection's sums allow.
 
     A `dither` keeps rows distinct that differ only where the sample does not.
     """
-    unit = float(LARGEST_ENTRY)
-    while np.abs(whole := np.rint(basis * unit + dither)).sum(axis=0).max() >= 2**BASIS_SUM_BITS:
+    # Rounding takes at most 2 from an entry, so no finer unit can pass.
+    unit, heaviest = float(LARGEST_ENTRY), np.abs(basis).sum(axis=0).max()
+    while unit * heaviest - 2 * len(basis) > 2**BASIS_SUM_BITS:
         unit /= 2
-    return Projection(shift, whole.astype(np.int16), unit)
+    while np.abs(whole := np.rint(basis * unit + dither)).sum(axis=0).max() >= 2**BASIS_SUM_BITS:
+        unit, dither = unit / 2, dither * (unit > 1)
+    return Projection(np.zeros(len(basis)), whole.astype(np.int16), unit)
 
 
 def map_back(projection: Projection, reduced: Floats) -> Floats:

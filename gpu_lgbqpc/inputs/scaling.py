@@ -14,8 +14,9 @@ from cpu_fallback.arithmetic import SUM_BITS
 from cpu_fallback.arrays import DeviceReals, Floats, Int64s, Reals
 from gpu_lgbqpc.backends.devices import on_host
 
-# Lists the results of a function on each part of a matrix that has rows.
-OnEach: TypeAlias = Callable[[Callable[[Reals], Any]], list[Any]]
+# Lists the results of a function on each part of a matrix that has rows. It takes the rows, and
+# their copies if they are weighted.
+OnEach: TypeAlias = Callable[[Callable[[Reals, Int64s | None], Any]], list[Any]]
 
 
 class Scaling(NamedTuple):
@@ -24,8 +25,12 @@ class Scaling(NamedTuple):
     shift: Floats
     spread: Floats
 
+    @property
+    def is_identity(self) -> bool:
+        return not self.shift.any() and bool((self.spread == 1).all())
+
     def apply(self, X: DeviceReals) -> DeviceReals:
-        if not self.shift.any() and (self.spread == 1).all():
+        if self.is_identity:
             return X
         # Halving is exact, and keeps the difference of two finite values finite.
         scaled = X.astype(np.float64)
@@ -43,8 +48,8 @@ def fit_scaling(X: Reals, method: str = "standard") -> Scaling:
     return fit_scaling_in_parts(in_one_part(X), X.shape[1], method)
 
 
-def in_one_part(X: Reals) -> OnEach:
-    return lambda function: [function(X)]
+def in_one_part(X: Reals, copies: Int64s | None = None) -> OnEach:
+    return lambda function: [function(X, copies)]
 
 
 def extent_in_parts(on_each: OnEach) -> tuple[int, Floats, Floats]:
@@ -82,17 +87,20 @@ def column_bounds(X: DeviceReals) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _extent(X: Reals) -> tuple[int, Floats, Floats]:
-    return len(X), *column_bounds(X)
+def _extent(X: Reals, copies: Int64s | None) -> tuple[int, Floats, Floats]:
+    return len(X) if copies is None else int(copies.sum()), *column_bounds(X)
 
 
-def _sums(unit: Scaling, grid: float, mean: Floats | None, X: Reals) -> Int64s:
+def _sums(
+    unit: Scaling, grid: float, mean: Floats | None, X: Reals, copies: Int64s | None
+) -> Int64s:
     """Sum each column in `unit`, or its squared distances from `mean`."""
     sums = np.empty(X.shape[1], np.int64)
     for feature, column in enumerate(X.T):
         values = Scaling(unit.shift[feature], unit.spread[feature]).apply(column.astype(np.float64))
         terms = values if mean is None else (values - mean[feature]) ** 2
-        sums[feature] = (terms * grid).astype(np.int64).sum()
+        whole = (terms * grid).astype(np.int64)
+        sums[feature] = (whole if copies is None else whole * copies).sum()
     return sums
 
 

@@ -5,13 +5,13 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Floats, Int64s, Reals
+from cpu_fallback.arrays import DeviceOrLazy, DeviceOrSparse, Floats, Int64s, Reals
 from gpu_lgbqpc.backends.devices import as_array, is_lazy, is_on_device, on_host
+from gpu_lgbqpc.inputs.sparse import as_compressed_rows, is_sparse
 
 MAX_ROWS = 2**31 - 1
-VALUES_PER_SCAN = 2**22
+METRICS = ("euclidean", "cosine", "haversine")
 
 
 def check_count(name: str, value: Any) -> int:
@@ -36,6 +36,23 @@ def check_noise_threshold(value: Any) -> float | None:
         raise ValueError(
             f"noise_threshold must be None or a finite number of 1 or more; got {value!r}. "
             "A typical row scores 1, and 4 is a good start."
+        )
+    return float(value)
+
+
+def check_metric(value: Any) -> str:
+    if not isinstance(value, str) or value not in METRICS:
+        raise ValueError(f"metric must be one of {', '.join(map(repr, METRICS))}; got {value!r}.")
+    return value
+
+
+def check_min_cluster_size(value: Any) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise ValueError(
+            f"min_cluster_size must be None or a finite number above 0; got {value!r}. "
+            "It counts rows, or their weight."
         )
     return float(value)
 
@@ -72,18 +89,17 @@ def stand_in(n_features: int, names: Sequence[Any] | None) -> Any:
     return pandas.DataFrame(zeros, columns=names)
 
 
-def as_matrix(X: Any) -> DeviceReals:
+def as_matrix(X: Any, takes_sparse: bool = False) -> DeviceOrSparse:
     """View X as a two-dimensional array of real numbers, with no copy where it is one already.
 
-    The back end finds NaN and infinity as it loads the rows: see `refuse_non_finite`.
+    The back end finds NaN and infinity as it loads the rows: see `faults.py`.
     """
     if is_lazy(X):
         raise TypeError("Only the estimators take Dask input. Pass X.compute(), or a sample of it.")
-    if sparse.issparse(X):
-        raise TypeError(
-            "X is a sparse matrix, and dense data is required. Use X.toarray() if that fits in "
-            "memory, or reduce it first with sklearn.decomposition.TruncatedSVD."
-        )
+    if is_sparse(X):
+        check_sparse_is_taken(takes_sparse)
+        check_shape(X.shape)
+        return as_compressed_rows(check_real(X))
     _refuse_polars_times(X)
     names, X = column_names(X), as_array(X)
     if isinstance(X, np.ma.MaskedArray) and X.dtype.kind in "biuf":
@@ -96,6 +112,14 @@ def as_matrix(X: Any) -> DeviceReals:
         ) from error
     check_shape(matrix.shape)
     return _from_objects(matrix, names) if matrix.dtype == object else check_real(matrix)
+
+
+def check_sparse_is_taken(takes_sparse: bool) -> None:
+    if not takes_sparse:
+        raise TypeError(
+            "X is a sparse matrix, and dense data is required. AutoLGBQPC takes it as it is. Or "
+            "use X.toarray() if that fits in memory, or sklearn.decomposition.TruncatedSVD."
+        )
 
 
 def _refuse_polars_times(X: Any) -> None:
@@ -153,33 +177,3 @@ def _from_objects(matrix: Reals, names: Sequence[Any] | None) -> Floats:
         except (TypeError, ValueError, OverflowError) as error:
             raise TypeError(f"{place} is not numeric: {error}. Drop or convert it.") from error
     return numbers
-
-
-def first_non_finite(X: DeviceReals) -> tuple[int, int, str] | None:
-    """Give the row, the column and the kind of the first NaN or infinity, if X has one."""
-    step = max(1, VALUES_PER_SCAN // X.shape[1])
-    with np.errstate(over="ignore"):
-        for begin in range(0, len(X) * (X.dtype.kind == "f"), step):
-            block = X[begin : begin + step].astype(np.float64, copy=False)
-            is_finite = np.isfinite(block)
-            if not is_finite.all():
-                row, column = divmod(int(is_finite.argmin()), X.shape[1])
-                return (
-                    begin + row,
-                    column,
-                    "NaN" if np.isnan(float(block[row, column])) else "infinity",
-                )
-    return None
-
-
-def non_finite_error(row: int, column: int, found: str, names: Sequence[Any] | None) -> ValueError:
-    return ValueError(
-        f"X contains {found}, first in row {row}, column {names[column] if names else column!r} "
-        "(counting from 0). Drop such rows or fill them in, for example with "
-        "sklearn.impute.SimpleImputer."
-    )
-
-
-def refuse_non_finite(X: DeviceReals, names: Sequence[Any] | None = None) -> None:
-    if fault := first_non_finite(X):
-        raise non_finite_error(*fault, names)

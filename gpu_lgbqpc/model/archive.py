@@ -17,7 +17,7 @@ from gpu_lgbqpc.model.arrays import ARRAYS, arrays_of, fitted_from, require
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.version import __version__
 
-FORMAT, VERSION, HEADER = "gpu-lgbqpc model", 2, "header.json"
+FORMAT, VERSION, HEADER = "gpu-lgbqpc model", 3, "header.json"
 
 
 class ModelFileError(ValueError):
@@ -53,7 +53,7 @@ def write_archive(model: SavedModel, file: IO[bytes], compression: int) -> None:
 
 
 def _header_of(model: SavedModel) -> dict[str, Any]:
-    fitted = model.fitted
+    fitted, projection = model.fitted, model.fitted.embedding.projection
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -68,7 +68,9 @@ def _header_of(model: SavedModel) -> dict[str, Any]:
         "n_neighbors": fitted.n_neighbors,
         "engine": fitted.decision.engine,
         "tied_neighbors": fitted.hierarchy.n_neighbors if fitted.hierarchy else None,
-        "basis_unit": fitted.projection.unit if fitted.projection else None,
+        "basis_unit": projection.unit if projection else None,
+        "metric": fitted.embedding.metric,
+        "min_size": fitted.hierarchy.min_size if fitted.hierarchy else None,
         "noise_threshold": fitted.noise_threshold,
     }
 

@@ -18,7 +18,9 @@ from gpu_lgbqpc.hierarchy.cover.index import Index
 from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
 from gpu_lgbqpc.hierarchy.merging import Merges
+from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.inputs.validation import METRICS, check_min_cluster_size
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
@@ -69,7 +71,7 @@ def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
         "decision": (decision.density, decision.delta, decision.parent),
         "clusters": fitted.clusters,
         "scaling": fitted.scaling,
-        "projection": fitted.projection and fitted.projection[:2],
+        "projection": fitted.embedding.projection and fitted.embedding.projection[:2],
     }
     if hierarchy:
         groups["basins"], groups["merges"] = hierarchy.basins, hierarchy.merges
@@ -106,7 +108,6 @@ def _checked(found: Mapping[str, Reals]) -> dict[str, Reals]:
         if indexed := ARRAYS[name][2]:
             require(array.min() >= 0 and array.max() < lengths[indexed], name)
         require(name not in FINITE or np.isfinite(array).all(), name)
-    require("basis" in arrays or lengths.get("d", lengths["r"]) == lengths["r"], "features")
     require("seed_keys" in arrays or lengths["q"] == lengths["p"], "branches")
     return arrays
 
@@ -125,6 +126,19 @@ def _projection(shift: Floats, basis: Int16s, unit: float) -> Projection:
     fits = np.abs(basis.astype(np.int64)).sum(axis=0).max() < 2**BASIS_SUM_BITS
     require(fits and basis.shape[1] <= SHELF_FEATURES and unit >= 1, "components")
     return Projection(shift, basis, float(unit))
+
+
+def _embedding(header: Mapping[str, Any], groups: Mapping[str, Any], width: int) -> Embedding:
+    metric = header["metric"] if header["version"] >= 3 else "euclidean"
+    require(metric in METRICS, "settings")
+    require(metric != "haversine" or (width == 3 and "projection" not in groups), "features")
+    found = groups.get("projection")
+    embedding = Embedding(metric, found and _projection(found[0], found[1], header["basis_unit"]))
+    require(
+        "scaling" not in groups or len(groups["scaling"][0]) == embedding.n_features(width),
+        "features",
+    )
+    return embedding
 
 
 def _seeds(groups: Mapping[str, Any]) -> Seeds:
@@ -158,7 +172,8 @@ def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any], balls: Ball
         (counts, say), k = groups["judgement"], int(header["tied_neighbors"])
     near = Neighbors(*groups["peak_neighbors"]) if "peak_neighbors" in groups else None
     scale, spacing = groups["scales"]
-    return Hierarchy(basins, merges, counts, scale, spacing, say, k, near)
+    min_size = check_min_cluster_size(header.get("min_size"))
+    return Hierarchy(basins, merges, counts, scale, spacing, say, k, near, min_size)
 
 
 def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted:
@@ -185,8 +200,6 @@ def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted
         _hierarchy(header, groups, balls) if header["estimator"] == "AutoLGBQPC" else None,
         None if threshold is None else float(threshold),
         Scaling(*groups["scaling"]) if "scaling" in groups else None,
-        _projection(arrays["basis_shift"], arrays["basis"], header["basis_unit"])
-        if "projection" in groups
-        else None,
+        _embedding(header, groups, balls.centers.shape[1]),
         _seeds(groups) if "seeds" in groups else None,
     )

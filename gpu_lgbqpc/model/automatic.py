@@ -2,60 +2,103 @@
 
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cpu_fallback.arrays import Int64s
+from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
-from gpu_lgbqpc.hierarchy.build import build_hierarchy
+from gpu_lgbqpc.hierarchy.build import Request, build_hierarchy
 from gpu_lgbqpc.hierarchy.cover.resolution import covers, is_too_coarse
-from gpu_lgbqpc.inputs.validation import check_cluster_count
+from gpu_lgbqpc.inputs.validation import (
+    check_cluster_count,
+    check_count,
+    check_min_cluster_size,
+    check_noise_threshold,
+)
 from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.paper import warn_if_too_few
 from gpu_lgbqpc.progress import Progress
 
 AUTOMATIC_STAGES = 6
-BASINS_PER_CLUSTER = 2
 
 
-def fit_automatic(
-    job: Job, n_clusters: int | None, noise_threshold: float | None, progress: Progress
-) -> Fitted:
+class AutoSettings(NamedTuple):
+    """The parameters of `AutoLGBQPC` that bear on its labels, beside the metric."""
+
+    n_clusters: int | None = None
+    min_cluster_size: float | None = None
+    noise_threshold: float | None = None
+
+    def checked(self) -> "AutoSettings":
+        return AutoSettings(
+            None if self.n_clusters is None else check_count("n_clusters", self.n_clusters),
+            check_min_cluster_size(self.min_cluster_size),
+            check_noise_threshold(self.noise_threshold),
+        )
+
+
+def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitted:
     """Cluster a job's rows into `n_clusters`, or into their natural count."""
-    asked = 0 if n_clusters is None else check_cluster_count(n_clusters, job.shape[0])
+    request = _request_for(job, settings)
     progress.note(job.backend_name)
     with progress.stage("projection"):
-        projection = job.reduce()
-    for cover in covers(job, asked, progress):  # Coarse balls first, where they may do.
+        embedding = job.embed()
+    request = request._replace(on_sphere=embedding.is_on_sphere)
+    for cover in covers(job, request.n_clusters, progress):  # Coarse balls first, if they may do.
         progress.note(f"{job.backend_name}, {len(cover.balls):,} balls")
-        least_basins = BASINS_PER_CLUSTER * asked
-        decision, hierarchy = build_hierarchy(job.backend, cover, least_basins, progress)
+        decision, hierarchy = build_hierarchy(job.backend, cover, request, progress)
         if not is_too_coarse(cover.balls, hierarchy.scale, hierarchy.natural_count):
             break
     with progress.stage("labels"):
-        clusters = hierarchy.clusters(cover.balls.sizes, asked or hierarchy.natural_count)
-    warn_if_too_few(asked, len(cover.balls))
-    if not asked and hierarchy.natural_count == 1:
-        _warn_of_one_cloud(hierarchy.counts)
-    return Fitted(
-        balls=replace(cover.balls, granularity=1 / float(np.median(hierarchy.scale))),
-        router=cover.router,
-        n_neighbors=PEAK_NEIGHBORS,
-        decision=decision,
-        clusters=clusters,
-        hierarchy=hierarchy,
-        noise_threshold=noise_threshold,
-        projection=projection,
-        seeds=cover.seeds,
-    )
+        count = request.n_clusters or hierarchy.natural_count
+        fitted = Fitted(
+            balls=replace(cover.balls, granularity=1 / float(np.median(hierarchy.scale))),
+            router=cover.router,
+            n_neighbors=PEAK_NEIGHBORS,
+            decision=decision,
+            clusters=hierarchy.clusters(cover.balls.sizes, count),
+            hierarchy=hierarchy,
+            noise_threshold=settings.noise_threshold,
+            embedding=embedding,
+            seeds=cover.seeds,
+        )
+        place = fitted.with_membership(None).place
+        fitted = fitted.with_membership(job.with_absent_rows(cover.balls.membership, place))
+    warn_if_too_few(request.n_clusters, len(cover.balls))
+    if doubt := _doubt_about(fitted, hierarchy.counts, request):
+        warnings.warn(doubt, stacklevel=3)
+    return fitted
 
 
-def _warn_of_one_cloud(candidates: Int64s) -> None:
+def _request_for(job: Job, settings: AutoSettings) -> Request:
+    count, size = settings.n_clusters, settings.min_cluster_size
+    asked = 0 if count is None else check_cluster_count(count, job.n_copies)
+    min_size = None if size is None else size / job.copy_weight
+    if min_size and asked > 1 and asked * min_size > job.n_copies:
+        raise ValueError(
+            f"n_clusters={asked} of min_cluster_size={size:g} need more than the "
+            f"{job.n_copies * job.copy_weight:g} rows, or weight, of X. Lower one of the two."
+        )
+    return Request(asked, min_size, job.shape[1])
+
+
+def _doubt_about(fitted: Fitted, candidates: Int64s, request: Request) -> str | None:
+    """Say what in a result may surprise the user."""
+    sizes = sum_by_label(fitted.clusters.labels, fitted.balls.sizes)
+    if request.min_size and len(sizes) > 1 and sizes.min() < request.min_size:
+        return (
+            f"There are no {len(sizes)} clusters of min_cluster_size to be found, so some are "
+            "smaller. Lower n_clusters or min_cluster_size."
+        )
+    if request.n_clusters or len(sizes) > 1:
+        return None
     others = f" (the least doubtful are {candidates[1:].tolist()})" if len(candidates) > 1 else ""
-    warnings.warn(
-        "The rows form one cloud with no natural clusters, so all get one label. To divide it "
+    return (
+        "The rows form one cloud with no natural clusters"
+        f"{' of min_cluster_size' if request.min_size else ''}, so all get one label. To divide it "
         f"anyway, give the count{others}. If you expected clusters, scale features whose units "
-        "differ, drop those that are noise, or take logarithms of skewed ones.",
-        stacklevel=4,
+        "differ, drop those that are noise, or take logarithms of skewed ones."
     )

@@ -18,6 +18,7 @@ from gpu_lgbqpc.backends.choice import choose_backend, usable_for_model
 from gpu_lgbqpc.backends.devices import on_host, record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.validation import check_ball_numbers
 from gpu_lgbqpc.job import Job, MemoryJob
 from gpu_lgbqpc.model.archive import SavedModel, fitted_from_bytes, fitted_to_bytes, write_model
@@ -187,9 +188,16 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             self.feature_names_in_ = np.array(saved.feature_names, object)
 
     def _ask(
-        self, method: Callable[[Fitted, MemoryJob], DeviceReals], X: Any, dtype: type, name: str
+        self,
+        method: Callable[[Fitted, MemoryJob], DeviceReals],
+        X: Any,
+        dtype: type,
+        name: str,
+        width: int | None = None,
     ) -> DeviceOrLazy:
         """Give one value for each new row."""
-        query = RowQuery(partial(method, self._result.with_membership(None)), dtype, name)
+        query = RowQuery(partial(method, self._result.with_membership(None)), dtype, name, width)
         check_header = partial(validate_data, self, skip_check_array=True, reset=False)
-        return query.ask(X, self.backend, check_header)
+        return query.ask(
+            X, self.backend, Reading() if self._result.hierarchy else None, check_header
+        )

@@ -11,19 +11,20 @@ from typing import Any, NamedTuple
 from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Reals
 from gpu_lgbqpc.backends.choice import usable_for_model
 from gpu_lgbqpc.backends.devices import array_module, is_lazy
-from gpu_lgbqpc.job import PREDICT_COST, Job, MemoryJob
+from gpu_lgbqpc.inputs.embedding import Reading
+from gpu_lgbqpc.job import PREDICT_COST, Job, MemoryJob, answer_rows
 
 
 @contextmanager
-def open_job(X: Any, backend: str, reduces: bool = False) -> Iterator[Job]:
-    """Hold the job of one fit. With `reduces`, the fit will call `reduce`."""
+def open_job(X: Any, backend: str, reading: Reading | None = None) -> Iterator[Job]:
+    """Hold the job of one fit. With a `reading`, the fit will call `embed`."""
     if is_lazy(X):
         from gpu_lgbqpc.partitioned.job import partitioned_job
 
-        with partitioned_job(X, backend) as job:
+        with partitioned_job(X, backend, reading) as job:
             yield job
     else:
-        in_memory = MemoryJob(X, backend, reduces=reduces)
+        in_memory = MemoryJob(X, backend, reading=reading)
         with in_memory.memory_guard():
             yield in_memory
 
@@ -34,40 +35,29 @@ class RowQuery(NamedTuple):
     answer: Callable[[MemoryJob], DeviceReals]
     dtype: type
     name: str  # Of the series, where X is a Dask data frame.
+    width: int | None = None  # For an answer of several values.
 
-    def ask(self, X: Any, backend: str, check_header: Callable[[Any], object]) -> DeviceOrLazy:
+    def ask(
+        self, X: Any, backend: str, reading: Reading | None, check_header: Callable[[Any], object]
+    ) -> DeviceOrLazy:
         """Answer for all rows once their columns are checked: at once, or lazily on Dask."""
         if is_lazy(X):
             from gpu_lgbqpc.partitioned import lazy
 
-            X = lazy.in_whole_rows(X)
+            X = lazy.in_whole_rows(X, reading is not None)
             check_header(lazy.header_of(X))
-            return lazy.map_rows(
-                X, partial(answer_rows, self.answer, backend), self.dtype, self.name
-            )
-        job = MemoryJob(X, usable_for_model(backend), PREDICT_COST)
+            return lazy.map_rows(X, partial(answer_rows, self.answer, backend), *self[1:])
+        job = MemoryJob(X, usable_for_model(backend), PREDICT_COST, reading)
         check_header(job.header)
-        return _guarded(self.answer, job)
+        return job.answer(self.answer)
 
 
-def answer_rows(
-    answer: Callable[[MemoryJob], DeviceReals], backend: str, X: DeviceReals
-) -> DeviceReals:
-    """Answer for rows in memory whose columns are known to be right."""
-    return _guarded(answer, MemoryJob(X, backend, PREDICT_COST))
-
-
-def _guarded(answer: Callable[[MemoryJob], DeviceReals], job: MemoryJob) -> DeviceReals:
-    with job.memory_guard(whole_fit=False):
-        return answer(job)
-
-
-def look_up(by_ball: Reals, membership: DeviceOrLazy) -> DeviceOrLazy:
+def look_up(by_ball: Reals, membership: DeviceOrLazy, name: str) -> DeviceOrLazy:
     """Give each fitted row its ball's value, where the membership is."""
     if is_lazy(membership):
         from gpu_lgbqpc.partitioned import lazy
 
-        return lazy.look_up(by_ball, membership)
+        return lazy.look_up(by_ball, membership, name)
     return array_module(membership).asarray(by_ball).take(membership)
 
 

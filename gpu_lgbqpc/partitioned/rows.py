@@ -46,6 +46,7 @@ class ShardedRows:
         surveys: Sequence[tasks.Survey],
     ) -> None:
         self.executor, self.plan, self.shards, self.shape = executor, plan, shards, plan.shape
+        self.is_weighted = plan.is_weighted
         self.low = np.min([survey.low for survey in surveys], axis=0)
         self.high = np.max([survey.high for survey in surveys], axis=0)
         self.edges = np.array([0, plan.shape[0]])
@@ -56,7 +57,7 @@ class ShardedRows:
 
     def rescale(self, factor: float) -> None:
         self.shards = self.executor.keep(
-            (partial(tasks.rescale, factor), [shard]) for shard in self.shards
+            (partial(tasks.rescale, self.plan, factor), [shard]) for shard in self.shards
         )
 
     def _local_ranges(self, start: Int64s, stop: Int64s) -> Iterator[tuple[Int64s, Int64s]]:
@@ -107,6 +108,9 @@ class ShardedRows:
         counts = np.bincount(balls)
         farthest = farthest_in_segments(Segments(counts.cumsum() - counts, counts), squared, rows.T)
         return self._merge(batch, sums), Farthest(*farthest)
+
+    def sum_copies(self, batch: Batch) -> Int64s:
+        return self._merge(batch, self._run("sum_copies", batch))
 
     def sum_offsets(self, batch: Batch, anchor: Floats, scale: Floats) -> Int64s:
         return self._merge(batch, self._run("sum_offsets", batch, anchor, scale))

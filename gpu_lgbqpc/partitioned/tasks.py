@@ -1,21 +1,23 @@
 """What workers run. A shard is a pair: a float64 matrix, and a small report for the client.
 
-The matrix stays on the side, host or GPU, where the user's partition was.
+The matrix stays on the side, host or GPU, where the user's partition was. If the rows are weighted,
+its last column holds their copies. Until wide or sparse rows are embedded, they stay as they came.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, Floats, Int64s
+from cpu_fallback.arrays import DeviceFloats, DeviceReals, Floats, Int64s
 from cpu_fallback.parallelism import one_thread
-from cpu_fallback.records import Nodes, Projection, Router
+from cpu_fallback.records import Nodes, Router
 from cpu_fallback.segments import Segments
 from gpu_lgbqpc.backends.choice import choose_backend
-from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_host
+from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_host, usable_by
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cut import best_cut, penalized_quality
@@ -23,9 +25,15 @@ from gpu_lgbqpc.balls.division import sibling_pairs
 from gpu_lgbqpc.balls.result import reach_balls
 from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
-from gpu_lgbqpc.inputs.projection import sample_part
+from gpu_lgbqpc.inputs.embedding import Embedding
+from gpu_lgbqpc.inputs.faults import Fault, first_fault
+from gpu_lgbqpc.inputs.projection import COMPONENTS
+from gpu_lgbqpc.inputs.sampling import GivenRows
 from gpu_lgbqpc.inputs.scaling import column_bounds
-from gpu_lgbqpc.inputs.validation import as_matrix, first_non_finite
+from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows
+from gpu_lgbqpc.inputs.validation import as_matrix
+from gpu_lgbqpc.inputs.weights import WeightSum, as_weights, count_copies, sum_weights
+from gpu_lgbqpc.partitioned.lazy import row_count
 
 Shard: TypeAlias = tuple[DeviceFloats, Any]
 
@@ -35,10 +43,14 @@ class Plan(NamedTuple):
 
     backend: str
     shape: tuple[int, int]  # Of all the data, so that "auto" chooses alike for every shard.
+    is_weighted: bool = False
 
     def resolve(self, matrix: DeviceFloats) -> Backend:
         return choose_backend(
-            self.backend, self.shape, on_device=is_on_device(matrix), resident=matrix.shape
+            self.backend,
+            self.shape,
+            on_device=is_on_device(matrix),
+            resident=(row_count(matrix), self.shape[1]),
         )
 
 
@@ -46,7 +58,7 @@ class Survey(NamedTuple):
     n_rows: int
     low: Floats = np.empty(0)
     high: Floats = np.empty(0)
-    fault: tuple[int, int, str] | None = None  # The first value that is not finite.
+    fault: Fault | None = None
 
 
 class Divisions(NamedTuple):
@@ -57,14 +69,59 @@ class Divisions(NamedTuple):
     children: Nodes
 
 
-def survey(partition: Any) -> Shard:
-    """Check one of the user's partitions, and find its bounds."""
-    if len(partition) == 0:
+def survey(metric: str | None, partition: Any) -> Shard:
+    """Check one of the user's partitions. With a metric, its rows are to be embedded."""
+    if row_count(partition) == 0:
         return np.empty((0, 0)), Survey(0)
-    matrix = as_matrix(partition)
+    matrix = as_matrix(partition, metric is not None)
+    fault = first_fault(matrix, metric or "euclidean")
+    if metric and matrix.shape[1] > COMPONENTS:
+        return matrix, Survey(matrix.shape[0], fault=fault)
+    rows, found = _as_shard(as_dense(matrix), None)
+    return rows, found._replace(fault=fault)
+
+
+def _as_shard(points: DeviceReals, copies: Int64s | None) -> Shard:
+    xp = array_module(points)
     with np.errstate(over="ignore"):
-        matrix = array_module(matrix).ascontiguousarray(matrix, np.float64)
-    return matrix, Survey(len(matrix), *column_bounds(matrix), first_non_finite(matrix))
+        points = xp.ascontiguousarray(points, np.float64)
+    if copies is not None:
+        points, copies = points[xp.asarray(np.flatnonzero(copies))], copies[copies > 0]
+    if len(points) == 0:
+        return points, Survey(0)
+    found = Survey(len(points), *column_bounds(points))
+    return (
+        points if copies is None else xp.column_stack([points, xp.asarray(copies, float)])
+    ), found
+
+
+def _without_copies(matrix: DeviceFloats, is_weighted: bool) -> tuple[DeviceFloats, Int64s | None]:
+    if not is_weighted:
+        return matrix, None
+    return matrix[:, :-1], on_host(matrix[:, -1]).astype(np.int64)
+
+
+def survey_weights(given: Any) -> tuple[Floats, None]:
+    return as_weights(given, len(given)), None
+
+
+def sum_part_weights(rows_before: int, weights: tuple[Floats, None]) -> WeightSum:
+    return sum_weights(weights[0], rows_before)
+
+
+def given_rows(shard: Shard) -> GivenRows:
+    return GivenRows(shard[0], None)
+
+
+def weighted_rows(plan: Plan, unit: float, shard: Shard, weights: tuple[Floats, None]) -> GivenRows:
+    backend = plan.resolve(shard[0])
+    hashes = partial(hash_any_rows, backend, usable_by(backend, shard[0]))
+    with one_thread():
+        return GivenRows(shard[0], count_copies(weights[0], unit, hashes))
+
+
+def total_copies(_backend: Backend, part: GivenRows) -> int:
+    return part.matrix.shape[0] if part.copies is None else int(part.copies.sum())
 
 
 def name_backend(plan: Plan, shard: Shard) -> str:
@@ -73,27 +130,20 @@ def name_backend(plan: Plan, shard: Shard) -> str:
 
 def run_step(plan: Plan, step: Callable[..., Any], part: Any, shared: tuple[Any, ...]) -> Any:
     backend = plan.resolve(part[0])
-    with one_thread(), backend.room_for(0, f"A partition of {len(part[0]):,} rows"):
+    with one_thread(), backend.room_for(0, f"A partition of {row_count(part[0]):,} rows"):
         return step(backend, part, *shared)
 
 
-def _rows_for(backend: Backend, shard: Shard) -> DeviceFloats:
-    return on_host(shard[0]) if backend.xp is np else shard[0]
+def embed(backend: Backend, part: GivenRows, embedding: Embedding) -> Shard:
+    points = embedding.apply(backend, usable_by(backend, part.matrix))
+    return _as_shard(_beside(part.matrix, points), part.copies)
 
 
-def sample(backend: Backend, shard: Shard) -> tuple[Int64s, Floats]:
-    return sample_part(backend, _rows_for(backend, shard))
-
-
-def project(backend: Backend, shard: Shard, projection: Projection) -> Shard:
-    reduced = backend.project(_rows_for(backend, shard), projection)
-    return survey(_beside(shard[0], reduced))
-
-
-def in_cells(backend: Backend, shard: Shard, router: Router) -> Part:
+def in_cells(backend: Backend, shard: Shard, router: Router, is_weighted: bool) -> Part:
     """Find the cells of rows that are in the tree's units."""
-    rows = _rows_for(backend, shard)
-    return keyed_part(backend, rows, 1.0, reach_balls(backend, rows, router._replace(scale=1.0)))
+    rows, copies = _without_copies(usable_by(backend, shard[0]), is_weighted)
+    cells = reach_balls(backend, rows, router._replace(scale=1.0))
+    return keyed_part(backend, rows, 1.0, cells, copies)
 
 
 def _beside(matrix: DeviceFloats, values: DeviceFloats) -> DeviceFloats:
@@ -101,14 +151,18 @@ def _beside(matrix: DeviceFloats, values: DeviceFloats) -> DeviceFloats:
     return array_module(matrix).asarray(values) if is_on_device(matrix) else on_host(values)
 
 
-def rescale(factor: float, shard: Shard) -> Shard:
-    return shard[0] * factor, None
+def rescale(plan: Plan, factor: float, shard: Shard) -> Shard:
+    matrix = shard[0].copy()
+    matrix[:, : plan.shape[1]] *= factor
+    return matrix, None
 
 
 class Loaded:
     """Some balls of a shard on a back end. If they are a small part of it, only they are copied."""
 
-    def __init__(self, backend: Backend, matrix: DeviceFloats, start: Int64s, size: Int64s) -> None:
+    def __init__(
+        self, backend: Backend, matrix: DeviceFloats, is_weighted: bool, start: Int64s, size: Int64s
+    ) -> None:
         self.backend, self.matrix, self.start, self.positions = backend, matrix, start, None
         if 2 * size.sum() < len(matrix):
             segments = Segments(start, size)
@@ -117,7 +171,7 @@ class Loaded:
                 array_module(matrix).asarray(segments.positions),
             )
             matrix = matrix.take(self.positions, axis=0)
-        self.rows = backend.load_rows(on_host(matrix) if backend.xp is np else matrix)
+        self.rows = backend.load_rows(*_without_copies(usable_by(backend, matrix), is_weighted))
         self.size = size
 
     def run(self, name: str, arguments: Sequence[Any]) -> Any:
@@ -146,7 +200,7 @@ def _load(plan: Plan, shard: Shard, start: Int64s, size: Int64s) -> Iterator[Loa
     """Dask already runs a task on each core, so a task keeps to one thread."""
     backend = plan.resolve(shard[0])
     with one_thread(), backend.room_for(0, f"A partition of {len(shard[0]):,} rows"):
-        yield Loaded(backend, shard[0], start, size)
+        yield Loaded(backend, shard[0], plan.is_weighted, start, size)
 
 
 def run_pass(

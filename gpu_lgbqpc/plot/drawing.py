@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from cpu_fallback.arrays import Floats, Indices
 from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.inputs.faults import refuse_faults
 from gpu_lgbqpc.inputs.scaling import column_bounds
-from gpu_lgbqpc.inputs.validation import as_matrix, column_names, refuse_non_finite
+from gpu_lgbqpc.inputs.validation import as_matrix, column_names
 
 GREY = "0.62"
 # More points than this are counted into an image of this many pixels a side.
@@ -25,7 +26,7 @@ class View:
 
     def __init__(self, X: Any, names: Sequence[str] | None) -> None:
         self.X = on_host(as_matrix(X))
-        refuse_non_finite(self.X)
+        refuse_faults(self.X)
         names = column_names(X) if names is None else names
         n_features = self.X.shape[1]
         self.names = [str(name) for name in names] if names is not None else ["", ""]

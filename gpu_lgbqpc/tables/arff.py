@@ -40,7 +40,7 @@ def read_arff(text: str) -> Table:
         at: "text" for at, kind in enumerate(kinds) if not kind.lower().startswith(NUMERIC)
     }
     if any(row.weight for row in rows):
-        set_aside[len(columns)] = "instance weights"
+        set_aside[len(columns)] = "instance weights; --weights instance_weight uses them"
         names.append("instance_weight")
         columns.append([row.weight or "1" for row in rows])
     cells = by_position([pl.Series(column, dtype=pl.String) for column in columns])

@@ -11,6 +11,7 @@ import polars as pl
 
 from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.tables.layout import lay_out
+from gpu_lgbqpc.tables.measures import check_rows, latitude_first
 from gpu_lgbqpc.tables.numbers import Numbers, as_truth_values, is_missing, read_numbers
 from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError
 from gpu_lgbqpc.tables.source import open_table
@@ -33,6 +34,8 @@ class Choice:
     ignore: Sequence[str] = ()
     truth: str | None = None
     drop_missing: bool = False
+    weights: str | None = None
+    metric: str = "euclidean"
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Dataset:
     features: dict[int, str]  # By position, in the order of X.
     left_out: dict[str, str]  # With the reason.
     truth: Int64s | None  # For the complete rows; -1 where it is not known.
+    weights: Floats | None = None  # For the complete rows.
 
 
 def read_dataset(path: str, options: ReadOptions, choice: Choice) -> Dataset:
@@ -101,6 +105,8 @@ def reason_to_leave_out(name: str | None, column: Numbers) -> str | None:
         and SERIAL_DATES[0] < values.min() <= values.max() < SERIAL_DATES[1]
     ):
         return "dates"
+    if name and re.fullmatch(r"cluster(_\d+)?_probability", name):
+        return "an earlier clustering"
     if not _are_whole(values):
         return None
     if name and re.fullmatch(r"cluster(_\d+)?", name):
@@ -128,10 +134,9 @@ def select_features(
     labels, names = table.labels(), [name.strip() for name in table.names or []]
     has_header = table.has_header
     reasons = dict.fromkeys(find_columns(labels, choice.ignore), "--ignore")
-    truth = None if choice.truth is None else find_columns(labels, [choice.truth])
-    if truth is not None and len(truth) != 1:
-        raise TableError(f"--truth takes one column; got {choice.truth!r}.")
-    reasons |= dict.fromkeys(truth or [], "--truth")
+    truth = _one_column(labels, choice.truth, "--truth")
+    weights = _one_column(labels, choice.weights, "--weights")
+    reasons |= dict.fromkeys(truth, "--truth") | dict.fromkeys(weights, "--weights")
 
     chosen = find_columns(labels, choice.columns)
     for at in sorted(set(range(len(columns))) - reasons.keys() - set(chosen)):
@@ -159,7 +164,15 @@ def select_features(
         table.notes.append(
             "column 1 has distinct whole numbers; if they are identifiers, give --ignore 1"
         )
-    X, is_complete = _matrix(table, {at: columns[at] for at in chosen}, choice.drop_missing)
+    if choice.metric == "haversine":
+        place = latitude_first(chosen, labels)
+        reasons |= dict.fromkeys(set(chosen) - set(place), "no part of the place")
+        chosen = place
+    read, is_complete = _matrix(
+        table, {at: columns[at] for at in chosen + weights}, choice.drop_missing
+    )
+    X, weight = read[:, : len(chosen)], read[:, -1] if weights else None
+    check_rows(table, is_complete, X, weight, choice.metric)
     if len(X) == 0 and not may_be_empty:
         raise TableError("Every row lacks a value. Leave out the emptiest columns with --ignore.")
     return Dataset(
@@ -169,7 +182,16 @@ def select_features(
         {at: labels[at] for at in chosen},
         {labels[at]: reason for at, reason in sorted(reasons.items())},
         _group_numbers(table.cells[:, truth[0]])[is_complete] if truth else None,
+        weight,
     )
+
+
+def _one_column(labels: list[str], wanted: str | None, flag: str) -> list[int]:
+    """Resolve an option that names one column, or is not given."""
+    found = [] if wanted is None else find_columns(labels, [wanted])
+    if wanted is not None and len(found) != 1:
+        raise TableError(f"{flag} takes one column; got {wanted!r}.")
+    return found
 
 
 def _looks_like_ids(columns: list[Numbers], chosen: list[int]) -> bool:

@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Int32s
+from cpu_fallback.arrays import Floats, Int32s, Reals
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.records import Table, TableError, by_position
@@ -29,6 +29,7 @@ SHEET_LIMITS = (
     f"A sheet holds {SHEET_ROWS:,} rows with its header, {SHEET_COLUMNS:,} columns and "
     f"{SHEET_TEXT:,} characters a cell. Write .csv or .parquet instead."
 )
+PROBABILITY = "_probability"
 ROWS_PER_CHUNK = 2**18
 
 
@@ -44,14 +45,16 @@ class Result(NamedTuple):
 
 def new_column_name(taken: list[str]) -> str:
     candidates = ("cluster", *(f"cluster_{number}" for number in range(2, len(taken) + 3)))
-    return next(name for name in candidates if name not in taken)
+    return next(name for name in candidates if not {name, name + PROBABILITY} & set(taken))
 
 
-def with_clusters(dataset: Dataset, clusters: Int32s) -> Result:
+def with_clusters(
+    dataset: Dataset, clusters: Int32s, probabilities: Floats | None = None
+) -> Result:
     """Add the clusters to the table. A row that was dropped gets none."""
     table, complete = dataset.table, dataset.is_complete
 
-    def for_all_rows(values: Int32s) -> pl.Series:
+    def for_all_rows(values: Reals) -> pl.Series:
         if complete.all():
             return pl.Series(values)
         return pl.Series(np.append(values, values.dtype.type(0))[complete.cumsum() - 1]).scatter(
@@ -65,10 +68,13 @@ def with_clusters(dataset: Dataset, clusters: Int32s) -> Result:
         if complete.all()
         else {}
     )
+    added = {name: clusters} | (
+        {} if probabilities is None else {name + PROBABILITY: probabilities}
+    )
     return Result(
-        by_position([*table.cells, for_all_rows(clusters)]),
-        [*names, name],
-        [*labels, name],
+        by_position([*table.cells, *map(for_all_rows, added.values())]),
+        [*names, *added],
+        [*labels, *added],
         values,
         table.is_typed,
     )
@@ -215,7 +221,7 @@ def writer_for(path: str) -> Callable[[Result, IO[bytes]], None]:
     raise TableError(f"Cannot write {path}. End its name with one of {', '.join(WRITERS)}.")
 
 
-def check_room(path: str, table: Table) -> None:
+def check_room(path: str, table: Table, n_added: int) -> None:
     """Refuse, before any work is done, a table that would not fit its file once it has clusters."""
     if not path.lower().endswith(".xlsx"):
         return
@@ -223,9 +229,9 @@ def check_room(path: str, table: Table) -> None:
     texts = (cells for cells in table.cells if cells.dtype == pl.String)
     if (
         n_rows >= SHEET_ROWS
-        or n_columns >= SHEET_COLUMNS
+        or n_columns + n_added > SHEET_COLUMNS
         or any((cells.str.len_chars() > SHEET_TEXT).any() for cells in texts)
     ):
         raise TableError(
-            f"{n_rows:,} rows of {n_columns + 1:,} columns do not fit {path}. {SHEET_LIMITS}"
+            f"{n_rows:,} rows of {n_columns + n_added:,} columns do not fit {path}. {SHEET_LIMITS}"
         )

@@ -17,6 +17,8 @@ from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.data import topics
+from benchmarks.options import directions, places
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC, load, sweep
 from gpu_lgbqpc.cli.on_dask import LOOPBACK
 from gpu_lgbqpc.datasets import blobs, rings
@@ -79,6 +81,31 @@ def test_a_sample_of_seeds_from_parts(backend, few_seeds, n_features):
         model = AutoLGBQPC(backend=backend).fit(in_parts(data, 700, 5))
         assert_same_as_in_memory(model, data)
     assert model.balls_.radii.any()
+
+
+@pytest.mark.parametrize("kind", ["cosine", "haversine", "sparse", "coarse balls"])
+def test_metrics_weights_and_shares(kind):
+    rng = np.random.default_rng(0)
+    data, metric = {
+        "cosine": (directions(rng, 900, 70, 4)[0], "cosine"),
+        "haversine": (places(rng, 900)[0], "haversine"),
+        "sparse": (topics(900, 900, 3, 30, 0.7)[0], "cosine"),
+        "coarse balls": (X, "euclidean"),
+    }[kind]
+    weights = rng.integers(0, 6, data.shape[0]) / 2
+    lazy = da.from_array(data, ((300, 1, data.shape[0] - 301), -1), asarray=False)
+    model, reference = (AutoLGBQPC(metric=metric, min_cluster_size=9) for _ in range(2))
+    model.fit(lazy, sample_weight=da.from_array(weights, 250))
+    reference.fit(data, sample_weight=weights)
+    np.testing.assert_array_equal(model.balls_.sizes, reference.balls_.sizes)
+    np.testing.assert_array_equal(model.labels_.compute(), reference.labels_)
+    np.testing.assert_array_equal(model.probabilities_.compute(), reference.probabilities_)
+    np.testing.assert_array_equal(
+        model.predict_proba(lazy).compute(), reference.predict_proba(data)
+    )
+    weights[700] = -1
+    with pytest.raises(ValueError, match="is -1 in row 700"):
+        model.fit(lazy, sample_weight=weights)
 
 
 def leftovers(client):
@@ -259,10 +286,13 @@ def parquet_folder(tmp_path):
 def test_command_line(lgbqpc, cluster, parquet_folder, is_local, monkeypatch):
     monkeypatch.setattr("gpu_lgbqpc.tables.folder.VALUES_PER_PART", 3000)
     scheduler = "--scheduler", "local" if is_local else cluster.scheduler_address
-    flags = "--truth", "ring", "--missing", "drop"
-    expected = lgbqpc("cluster", "whole.parquet", *flags, "-o", "expected.parquet").err.splitlines()
+    flags = "--truth", "ring", "--missing", "drop", "--probabilities"
+    fitting = *flags, *("--weights", "id") * is_local
+    expected = lgbqpc(
+        "cluster", "whole.parquet", *fitting, "-o", "expected.parquet"
+    ).err.splitlines()
     result = lgbqpc(
-        "cluster", "in", *scheduler, *flags, "-o", "out", "--save", "model", "--plot", "out.png"
+        "cluster", "in", *scheduler, *fitting, "-o", "out", "--save", "model", "--plot", "out.png"
     )
     assert pl.read_parquet("out").sort("id").equals(pl.read_parquet("expected.parquet"))
     assert {

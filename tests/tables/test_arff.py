@@ -39,7 +39,8 @@ def test_rows(line, cells):
 
 def test_weights_are_kept_beside_the_features():
     table = read_arff(HEAD + "1,2,c,{5}\n3,4,c")
-    assert (table.cells[:, 3].to_list(), table.set_aside[3]) == (["5", "1"], "instance weights")
+    assert table.cells[:, 3].to_list() == ["5", "1"]
+    assert "--weights instance_weight" in table.set_aside[3]
 
 
 @pytest.mark.parametrize("line", ["1,2", "1,2,c,d", "{3 1}", "{0 1", "{x 1}", "{0}"])

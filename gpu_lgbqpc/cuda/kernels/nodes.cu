@@ -26,8 +26,8 @@ KERNEL start_children(const i64* __restrict__ parent_first, const i64* __restric
                       const double* __restrict__ alpha, const double* __restrict__ beta,
                       const i64* __restrict__ alpha_size, const double* __restrict__ reach, i64 m, int d,
                       double least_reach, int sum_bits, i64* __restrict__ first, i64* __restrict__ start,
-                      i64* __restrict__ size, double* __restrict__ anchor, double* __restrict__ scale,
-                      double* __restrict__ divisor) {
+                      i64* __restrict__ size, i64* __restrict__ mass, double* __restrict__ anchor,
+                      double* __restrict__ scale, double* __restrict__ divisor) {
     const i64 entry = thread_number(), child = entry / d, parent = child / 2;
     if (parent >= m) return;
     const bool is_beta = child % 2;
@@ -38,7 +38,7 @@ KERNEL start_children(const i64* __restrict__ parent_first, const i64* __restric
     if (child == 0) first[0] = 0;
     first[child + 1] = parent_first[parent] + skipped + count;
     start[child] = parent_start[parent] + skipped;
-    size[child] = count;
+    size[child] = mass[child] = count;
     const int reach_bits = (exponent_of(fmax(reach[child], least_reach)) + 1) >> 1;
     const double factor = power_of_two(sum_bits - exponent_of((double)count) - reach_bits);
     scale[child] = factor;

@@ -31,6 +31,65 @@ KERNEL hash_rows(ROWS, const i64* __restrict__ keys, i64* __restrict__ hashes) {
     if (lane_number() == 0) hashes[row] = (word ^ (word >> 31)) >> 1;
 }
 
+HELPER int exponent_field(double value) { return (int)(to_bits(value) >> 52) & 0x7ff; }
+
+HELPER int warp_max(int value) {
+    for (int step = WARP / 2; step > 0; step /= 2) value = max(value, __shfl_xor_sync(ALL_LANES, value, step));
+    return value;
+}
+
+// unit_rows: each row's direction, on a grid; NaN for a row that is all zeros or is not finite.
+// Launch: a warp for each row. CPU twin: cpu_fallback.directions.
+KERNEL unit_rows(ROWS, double square_grid, double unit_grid, float* __restrict__ unit) {
+    const i64 row = thread_number() / WARP;
+    if (row >= n) return;
+    int field = 0;
+    for (int feature = lane_number(); feature < d; feature += WARP)
+        field = max(field, exponent_field(value_at(narrow, wide, n, d, row, feature)));
+    field = warp_max(field);
+    const double scale = power_of_two(-min(field - 1022, 1022));
+    i64 squares = 0;
+    for (int feature = lane_number(); feature < d && field != 0x7ff; feature += WARP)
+        squares += (i64)(square(value_at(narrow, wide, n, d, row, feature) * scale) * square_grid);
+    squares = warp_sum(squares);
+    const double factor = squares ? unit_grid / sqrt(squares / square_grid) : from_bits(-1);
+    const float step = (float)(1 / unit_grid);
+    for (int feature = lane_number(); feature < d; feature += WARP)
+        unit[row * d + feature] = (float)rint(value_at(narrow, wide, n, d, row, feature) * scale * factor) * step;
+}
+
+// multiply_sparse: reduced (n, r) from compressed rows, rounded as round_rows does with no shift.
+// Launch: a warp for each row, with two columns of basis (d, r) in each lane. Needs: r <= 64.
+KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ columns,
+                       const double* __restrict__ values, i64 n, const short* __restrict__ basis, int r,
+                       int row_bits, int least_exponent, int most_exponent, double unit,
+                       double* __restrict__ reduced) {
+    const i64 row = thread_number() / WARP;
+    if (row >= n) return;
+    const int lane = lane_number();
+    const i64 begin = offsets[row], end = offsets[row + 1];
+    int field = 0;
+    for (i64 entry = begin + lane; entry < end; entry += WARP) field = max(field, exponent_field(values[entry] * 0.5));
+    field = warp_max(field);
+    const int exponent = min(max(field - 1022, least_exponent), most_exponent);
+    const double factor = power_of_two(row_bits - exponent);
+    int low = 0, high = 0;
+    for (i64 base = begin; base < end; base += WARP) {
+        const bool live = base + lane < end;
+        const int own = live ? rounded_within(values[base + lane] * 0.5 * factor, 1 << row_bits) : 0;
+        const int own_column = live ? columns[base + lane] : 0;
+        for (int slot = 0; slot < min((i64)WARP, end - base); ++slot) {
+            const int whole = __shfl_sync(ALL_LANES, own, slot);
+            const short* weights = basis + (i64)__shfl_sync(ALL_LANES, own_column, slot) * r;
+            if (lane < r) low += whole * weights[lane];
+            if (lane + WARP < r) high += whole * weights[lane + WARP];
+        }
+    }
+    const double step = field == 0x7ff ? from_bits(-1) : power_of_two(exponent - row_bits + 1) / unit;
+    if (lane < r) reduced[row * r + lane] = low * step;
+    if (lane + WARP < r) reduced[row * r + lane + WARP] = high * step;
+}
+
 // round_rows: each shifted row to `row_bits` bits, two features to a word, and steps (n), what one
 // unit of its products is worth; NaN for a row that is not finite. Launch: a warp for each row.
 KERNEL round_rows(ROWS, const double* __restrict__ half_shift, int row_bits, int least_exponent,
@@ -40,9 +99,9 @@ KERNEL round_rows(ROWS, const double* __restrict__ half_shift, int row_bits, int
     int field = 0;  // The largest exponent field.
     for (int feature = lane_number(); feature < d; feature += WARP) {
         const double half = value_at(narrow, wide, n, d, row, feature) * 0.5 - half_shift[feature];
-        field = max(field, (int)(to_bits(half) >> 52) & 0x7ff);
+        field = max(field, exponent_field(half));
     }
-    for (int step = WARP / 2; step > 0; step /= 2) field = max(field, __shfl_xor_sync(ALL_LANES, field, step));
+    field = warp_max(field);
     const int exponent = min(max(field - 1022, least_exponent), most_exponent);
     const double factor = power_of_two(row_bits - exponent);
     const int n_pairs = (d + 1) / 2;

@@ -111,11 +111,13 @@ KERNEL sort_lists(const int* __restrict__ found, const double* __restrict__ dist
 }
 
 // sum_by_ball: adds to sums (p, d) each row less its ball's anchor, scaled and truncated.
-// Launch: n * d threads.
+// Launch: n * d threads. A row counts copies[row] times, unless that is null.
 KERNEL sum_by_ball(const double* __restrict__ rows, i64 n, int d, const int* __restrict__ ball,
-                   const double* __restrict__ anchor, const double* __restrict__ scale, i64* sums) {
+                   const double* __restrict__ anchor, const double* __restrict__ scale,
+                   const i64* __restrict__ copies, i64* sums) {
     const i64 entry = thread_number();
     if (entry >= n * d) return;
     const i64 own = ball[entry / d], target = own * d + entry % d;
-    atomicAdd((u64*)sums + target, (u64)(i64)((rows[entry] - anchor[target]) * scale[own]));
+    const i64 term = (i64)((rows[entry] - anchor[target]) * scale[own]);
+    atomicAdd((u64*)sums + target, (u64)(copies ? term * copies[entry / d] : term));
 }

@@ -33,22 +33,34 @@ KERNEL find_owners(const i64* __restrict__ first, int m, i64 n_flat, int* __rest
     if (flat < n_flat) owner[flat] = run_of(first, m, flat);
 }
 
+// Each row of X stands for copies[row], or for 1 if that is null. order (n) has the row at each position.
+#define COPIES const i64* __restrict__ copies, const int* __restrict__ order
+
+HELPER i64 copies_at(COPIES, const Place& at) { return copies ? copies[order[at.position]] : 1; }
+
+// sum_copies: each ball's mass.
+KERNEL sum_copies(BATCH, COPIES, i64* sums) {
+    const Place at = PLACE();
+    at.reduce<Sum>(copies_at(copies, order, at), sums + at.ball);
+}
+
 // sum_offsets: the scaled sums of row - anchor, or of its squares, by feature.
-KERNEL sum_offsets(const double* __restrict__ X, i64 n, int d, BATCH,
+KERNEL sum_offsets(const double* __restrict__ X, i64 n, int d, BATCH, COPIES,
                    const double* __restrict__ anchor, const double* __restrict__ scale, int squared,
                    i64* sums) {
     const Place at = PLACE();
     const double factor = scale[at.ball];
+    const i64 times = copies_at(copies, order, at);
     for (int feature = 0; feature < d; ++feature) {
         const double offset = X[feature * n + at.position] - anchor[at.ball * d + feature];
         const double term = squared ? square(offset) : offset;
-        at.reduce<Sum>((i64)(term * factor), sums + at.ball * d + feature);
+        at.reduce<Sum>((i64)(term * factor) * times, sums + at.ball * d + feature);
     }
 }
 
 // sum_distances: the scaled sum of distances to the centre, and the bits of the largest square.
 // Also writes each flat row's square to `squares`, for elect_farthest.
-KERNEL sum_distances(const double* __restrict__ X, i64 n, int d, BATCH,
+KERNEL sum_distances(const double* __restrict__ X, i64 n, int d, BATCH, COPIES,
                      const double* __restrict__ anchor, const double* __restrict__ offset,
                      const double* __restrict__ scale, double* __restrict__ squares, i64* sums,
                      i64* largest) {
@@ -59,13 +71,13 @@ KERNEL sum_distances(const double* __restrict__ X, i64 n, int d, BATCH,
         to_center += square((X[feature * n + at.position] - anchor[entry]) - offset[entry]);
     }
     if (at.live) squares[at.flat] = to_center;
-    at.reduce<Sum>((i64)(sqrt(to_center) * scale[at.ball]), sums + at.ball);
+    at.reduce<Sum>((i64)(sqrt(to_center) * scale[at.ball]) * copies_at(copies, order, at), sums + at.ball);
     at.reduce<Max>(to_bits(to_center), largest + at.ball);
 }
 
 // cover: the count of rows within `limit` of the centre, and the bits of the largest squared
 // distance to alpha. Also writes each flat row's squared distance to alpha to `squares`.
-KERNEL cover(const double* __restrict__ X, i64 n, int d, BATCH, const double* __restrict__ anchor,
+KERNEL cover(const double* __restrict__ X, i64 n, int d, BATCH, COPIES, const double* __restrict__ anchor,
              const double* __restrict__ offset, const double* __restrict__ limit,
              const double* __restrict__ alpha, double* __restrict__ squares, i64* coverage,
              i64* largest) {
@@ -78,7 +90,7 @@ KERNEL cover(const double* __restrict__ X, i64 n, int d, BATCH, const double* __
         to_alpha += square(value - alpha[entry]);
     }
     if (at.live) squares[at.flat] = to_alpha;
-    at.reduce<Sum>(to_center <= limit[at.ball], coverage + at.ball);
+    at.reduce<Sum>(to_center <= limit[at.ball] ? copies_at(copies, order, at) : 0, coverage + at.ball);
     at.reduce<Max>(to_bits(to_alpha), largest + at.ball);
 }
 

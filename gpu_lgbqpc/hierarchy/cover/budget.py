@@ -41,11 +41,12 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
     The largest radius sends balls to the sparse ground between clusters, where purity is decided.
     The cut is in tree order, and has fewer balls only if X has fewer distinct rows.
     """
-    xp, n_rows = tree.xp, tree.rows.shape[0]
-    heavy = 1 if budget >= n_rows else TOLERANCE * n_rows / budget
+    xp = tree.xp
     tree.reserve(2 * budget)
-    tree.look_ahead(max(1, n_rows // budget))
+    tree.look_ahead(max(1, tree.rows.shape[0] // budget))
     frontier = _measure(tree, xp.arange(1))
+    n_rows = frontier.sizes[0]
+    heavy = 1 if budget >= n_rows else TOLERANCE * n_rows / budget
     above = [np.empty(0, np.int64)]
     while len(due := _due_for_division(frontier, heavy, budget)):
         parents = frontier.nodes[due]
@@ -57,7 +58,7 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
 
 
 def _measure(tree: Tree, nodes: DeviceInt64s) -> Frontier:
-    sizes, max_radius = tree.fetch(nodes, tree.nodes.size, tree.nodes.max_radius)
+    sizes, max_radius = tree.fetch(nodes, tree.nodes.mass, tree.nodes.max_radius)
     return Frontier(tree.backend.to_host(nodes), sizes, sizes * max_radius * max_radius)
 
 

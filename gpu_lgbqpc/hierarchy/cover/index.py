@@ -52,8 +52,7 @@ def build_index(backend: Backend, points: Floats, home: Int32s, centers: Floats)
     """File points under their nearest cells. `home` gives each cell one point or more."""
     near_cells, gap = _shelve_cells(backend, centers)
     # The searcher ranks cells with no filing, and stocks the real one when it first needs it.
-    searcher = Searcher(backend, Index(points, near_cells, near_cells))
-    searcher.own_probes = searcher.rank_cells(searcher.points, home, MOST_FOUND)
+    searcher = Searcher(backend, Index(points, near_cells, near_cells), home)
     cell = backend.to_host(searcher.own_probes[:, 0]).copy()
     # One point stays at home, so that k cells always hold k points.
     cell[np.unique(home, return_index=True)[1]] = np.arange(len(centers))
@@ -77,11 +76,14 @@ def distances_to(backend: Backend, rows: DeviceFloats, points: Floats, chosen: I
 class Searcher:
     """An index on a back end. Queries and results are on the back end, and homes on the host."""
 
-    own_probes: DeviceInt32s  # The cells nearest to each point, where `build_index` has found them.
-
-    def __init__(self, backend: Backend, index: Index) -> None:
-        self.backend, self.index = backend, index
+    def __init__(self, backend: Backend, index: Index, home: Int32s) -> None:
+        self.backend, self.index, self.home = backend, index, home
         self.points = backend.xp.asarray(index.points)
+
+    @cached_property
+    def own_probes(self) -> DeviceInt32s:
+        """The cells nearest to each point."""
+        return self.rank_cells(self.points, self.home, MOST_FOUND)
 
     @cached_property
     def _cells(self) -> object:

@@ -9,14 +9,14 @@ import numpy as np
 
 from cpu_fallback.arrays import DeviceOrLazy, Floats
 from cpu_fallback.records import Neighbors, Router
-from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.backends.protocols import Backend, Parts
 from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import Balls, collect_balls, collect_router, describe_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
 from gpu_lgbqpc.hierarchy.affinity import LEAST_SCALE, NEIGHBORS, SCALE_NEIGHBOR
 from gpu_lgbqpc.hierarchy.cover.budget import BALLS_PER_CLUSTER, ball_budget, cut_to_budget
 from gpu_lgbqpc.hierarchy.cover.index import Searcher, build_index
-from gpu_lgbqpc.hierarchy.cover.parts import MOST_CELLS, Parts
+from gpu_lgbqpc.hierarchy.cover.parts import MOST_CELLS
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds, join_seeds, measure_balls, sow
 from gpu_lgbqpc.peaks.graph import search_exactly
 from gpu_lgbqpc.progress import Progress
@@ -41,7 +41,8 @@ class RowSource(Protocol):
     """What it takes to cover a job's rows with balls."""
 
     @property
-    def shape(self) -> tuple[int, int]: ...
+    def n_copies(self) -> int:
+        """The rows, each counted as the copies that its weight stands for."""
 
     @property
     def backend(self) -> Backend:
@@ -77,7 +78,7 @@ class Cover:
 
 def covers(job: RowSource, asked: int, progress: Progress) -> Iterator[Cover]:
     """Yield a cover by the tree's own balls if those may do, and then one by seeds."""
-    n_rows = job.shape[0]
+    n_rows = job.n_copies
     budget, n_seeds = ball_budget(n_rows, asked), max(MOST_SEEDS, BALLS_PER_CLUSTER * asked)
     n_cells = cell_count(min(n_rows, n_seeds))
     with progress.stage("tree"):

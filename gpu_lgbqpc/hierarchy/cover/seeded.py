@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arithmetic import COVERAGE_SLACK, sum_scale
-from cpu_fallback.arrays import Floats, Int32s, Int64s
+from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import Segments, run_starts
 from gpu_lgbqpc.backends.devices import record_on_host
-from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.backends.protocols import Backend, Parts
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.hierarchy.cover.index import Index, Searcher, build_index, distances_to
-from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS, Part, Parts
+from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS, Part
 
 # A small, far cell keeps enough seeds to be a cluster.
 LEAST_SEEDS = 32
@@ -32,6 +32,9 @@ class Seeds(NamedTuple):
 
     keys: Int64s  # (p,) int64, rising
     index: Index  # type: ignore[assignment]
+
+    def searcher(self, backend: Backend) -> Searcher:
+        return Searcher(backend, self.index, (self.keys >> HASH_BITS).astype(np.int32))
 
 
 def _least_keys(keys: Int64s, quota: Int64s) -> Int64s:
@@ -86,7 +89,7 @@ def search_rest(
         return
     # Rows of one cell search the same shelves, which then stay in the cache.
     rest = rest[part.cell[rest].astype(np.int16).argsort(kind="stable")]
-    searcher = Searcher(backend, seeds.index)
+    searcher = seeds.searcher(backend)
     for begin in range(0, len(rest), ROWS_PER_BLOCK):
         block = rest[begin : begin + ROWS_PER_BLOCK]
         queries = part.rows.take(backend.xp.asarray(block), axis=0)
@@ -102,15 +105,26 @@ def join_seeds(backend: Backend, part: Part, seeds: Seeds) -> Part:
     return part._replace(ball=ball, distance=distance)
 
 
+def _sum_by_copies(part: Part, terms: Reals | None, n_balls: int) -> Int64s:
+    """Sum each ball's whole-number terms, or else 1, once for each copy of a row."""
+    if terms is None and part.copies is None:
+        return np.bincount(part.ball, minlength=n_balls)
+    sums = np.zeros(n_balls, np.int64)
+    whole = np.ones(len(part.ball), np.int64) if terms is None else terms.astype(np.int64)
+    np.add.at(sums, part.ball, whole if part.copies is None else whole * part.copies)
+    return sums
+
+
 def _count_and_reach(_backend: Backend, part: Part, n_balls: int) -> tuple[Int64s, Floats]:
     reach = np.zeros(n_balls)
     np.maximum.at(reach, part.ball, part.distance)
-    return np.bincount(part.ball, minlength=n_balls), reach
+    return _sum_by_copies(part, None, n_balls), reach
 
 
 def _sum_offsets(backend: Backend, part: Part, points: Floats, scale: Floats) -> Int64s:
-    arguments = map(backend.xp.asarray, (part.ball, points, scale))
-    return backend.to_host(backend.sum_by_ball(part.rows, *arguments))
+    ball, anchor, factor = map(backend.xp.asarray, (part.ball, points, scale))
+    copies = None if part.copies is None else backend.xp.asarray(part.copies)
+    return backend.to_host(backend.sum_by_ball(part.rows, ball, anchor, factor, copies))
 
 
 def _measure_from(backend: Backend, part: Part, centers: Floats) -> Part:
@@ -118,13 +132,11 @@ def _measure_from(backend: Backend, part: Part, centers: Floats) -> Part:
 
 
 def _sum_distances(_backend: Backend, part: Part, scale: Floats) -> Int64s:
-    sums = np.zeros(len(scale), np.int64)
-    np.add.at(sums, part.ball, (part.distance * scale[part.ball]).astype(np.int64))
-    return sums
+    return _sum_by_copies(part, part.distance * scale[part.ball], len(scale))
 
 
 def _count_within(_backend: Backend, part: Part, limit: Floats) -> Int64s:
-    return np.bincount(part.ball[part.distance <= limit[part.ball]], minlength=len(limit))
+    return _sum_by_copies(part, part.distance <= limit[part.ball], len(limit))
 
 
 def _sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Int64s, Floats]:

@@ -1,0 +1,114 @@
+"""Sparse rows. They are held on the host, and reach a back end a block at a time."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.arrays import DeviceFloats, DeviceOrSparse, DeviceReals, Int64s
+from cpu_fallback.directions import unit_runs
+from cpu_fallback.hashing import hash_sparse_rows, random_words
+from cpu_fallback.records import Projection, SparseRows
+from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_host
+from gpu_lgbqpc.backends.protocols import Backend
+
+VALUES_PER_BLOCK = 2**20
+
+
+def is_sparse(X: Any) -> bool:
+    """Recognise a sparse matrix of SciPy or CuPy without importing either."""
+    modules = (kind.__module__ for kind in type(X).__mro__)
+    return any(name.startswith(("scipy.sparse", "cupyx.scipy.sparse")) for name in modules)
+
+
+def as_compressed_rows(X: Any) -> DeviceOrSparse:
+    """Give a sparse matrix on the host, with each entry once. X itself is never changed."""
+    from scipy.sparse import csr_array
+
+    # CuPy's conversions need cuSPARSE, which the light extras lack.
+    given = X.get() if is_on_device(X) else X
+    try:
+        matrix = csr_array(given)
+        matrix.check_format()  # Compiled code trusts the indices.
+    except ValueError as error:
+        raise ValueError(f"X is no valid sparse matrix ({error}). Build it again.") from error
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix
+
+
+def sparse_blocks(
+    X: DeviceOrSparse, most: int = VALUES_PER_BLOCK
+) -> Iterator[tuple[slice, SparseRows]]:
+    """Yield runs of rows that hold about `most` values."""
+    marks = X.indptr.searchsorted(np.arange(most, X.indptr[-1], most))
+    for begin, end in pairwise(np.unique([0, *marks, X.shape[0]]).tolist()):
+        offsets = X.indptr[begin : end + 1].astype(np.int64)
+        entries = slice(offsets[0], offsets[-1])
+        with np.errstate(over="ignore"):
+            values = X.data[entries].astype(np.float64, copy=False)
+        columns = X.indices[entries].astype(np.int32, copy=False)
+        yield slice(begin, end), SparseRows(offsets - offsets[0], columns, values)
+
+
+def as_dense(X: DeviceOrSparse) -> DeviceReals:
+    """Give a few rows, or rows of a few features, with their zeros."""
+    return X.toarray() if is_sparse(X) else X
+
+
+def as_sparse_rows(X: DeviceOrSparse, rows: Int64s) -> DeviceOrSparse:
+    """Give some rows of any matrix as sparse float64 on the host, with no stored zero."""
+    from scipy.sparse import csr_array, vstack
+
+    if is_sparse(X):
+        taken = X[rows].astype(np.float64, copy=False)
+        taken.eliminate_zeros()
+        return taken
+    pieces = np.array_split(rows, len(rows) * X.shape[1] // VALUES_PER_BLOCK + 1)
+    with np.errstate(over="ignore"):
+        blocks = [csr_array(take_rows(X, piece).astype(np.float64)) for piece in pieces]
+    return vstack(blocks, "csr")
+
+
+def take_rows(X: DeviceOrSparse, rows: Int64s) -> DeviceOrSparse:
+    """Give some rows on the host, as dense or sparse as they were."""
+    return on_host(X[array_module(X).asarray(rows)])
+
+
+def join_rows(first: DeviceOrSparse, second: DeviceOrSparse) -> DeviceOrSparse:
+    if not is_sparse(first) and not is_sparse(second):
+        return np.concatenate([first, second])
+    from scipy.sparse import csr_array, vstack
+
+    return vstack([csr_array(first), csr_array(second)], "csr")
+
+
+def hash_any_rows(backend: Backend, X: DeviceOrSparse) -> Int64s:
+    """Hash rows on the host, alike whether they are dense or sparse."""
+    if not is_sparse(X):
+        return backend.to_host(backend.hash_rows(X))
+    keys = random_words(X.shape[1])
+    return np.concatenate([hash_sparse_rows(rows, keys) for _, rows in sparse_blocks(X, 2**16)])
+
+
+def unit_sparse_rows(X: SparseRows, n_features: int) -> SparseRows:
+    """Give what a back end's `unit_rows` gives for the same rows. An empty row stays empty."""
+    sizes = np.diff(X.offsets)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        return X._replace(values=unit_runs(X.values, sizes[sizes > 0], n_features))
+
+
+def project_blocks(
+    backend: Backend, X: DeviceOrSparse, projection: Projection, as_directions: bool = False
+) -> DeviceFloats:
+    """Project sparse rows with no shift. As directions, a row of zeros gives NaN."""
+    reduced = backend.xp.empty((X.shape[0], projection.basis.shape[1]))
+    # A block takes the whole basis with it, so it should be no smaller than that.
+    for places, rows in sparse_blocks(X, max(VALUES_PER_BLOCK, projection.basis.size)):
+        rows = unit_sparse_rows(rows, X.shape[1]) if as_directions else rows
+        reduced[places] = backend.project_sparse(rows, projection)
+    if as_directions and len(empty := np.flatnonzero(np.diff(X.indptr) == 0)):
+        reduced[backend.xp.asarray(empty)] = np.nan
+    return reduced
