@@ -55,7 +55,11 @@ def peer(module: str, name: str, X: Reals, count: int, **options: Any) -> Run:
 def svd_and_kmeans(X: Any, count: int) -> Run:
     from sklearn.decomposition import TruncatedSVD
 
-    return lambda: CONTENDERS["KMeans"](TruncatedSVD(50, random_state=0).fit_transform(X), count)()
+    def run() -> Indices | None:
+        reduced = TruncatedSVD(50, random_state=0).fit_transform(X)
+        return CONTENDERS["KMeans"](reduced, count)()
+
+    return run
 
 
 CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {

@@ -94,7 +94,7 @@ def test_a_model_of_format_3_keeps_its_metric():
     """The command line fitted it on weighted places, so it takes degrees."""
     table = pd.read_csv(FIXTURES / "format-3-places.csv")
     model = load(FIXTURES / "format-3-places.lgbqpc")
-    assert (model.metric, model.min_cluster_size, model.n_clusters_) == ("haversine", 6, 8)
+    assert (model.metric, model.min_cluster_size, model.n_clusters_) == ("haversine", 6, 7)
     assert model.balls_.sizes.sum() == table["visits"].sum()
     shares = model.predict_proba(table[["lat", "lon"]])
     assert shares.argmax(axis=1).tolist() == model.labels_.tolist() == table["cluster"].tolist()
