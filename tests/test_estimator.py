@@ -11,10 +11,17 @@ from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
 from tests.support import groups
 
+NO_CLASSIFIER = dict.fromkeys(
+    ["check_estimator_sparse_array", "check_estimator_sparse_matrix"],
+    "It takes any estimator with predict_proba for a classifier, with a column for each class.",
+)
+
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_scikit_learn_checks(make):
-    results = check_estimator(make(2))
+    model = make(2)
+    inapplicable = NO_CLASSIFIER if hasattr(model, "predict_proba") else {}
+    results = check_estimator(model, expected_failed_checks=inapplicable)
     assert sum(result["status"] == "passed" for result in results) > 40
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import MOST_FOUND, power_of_two_above
+from cpu_fallback.arithmetic import MOST_FOUND, power_of_two_above, sum_in_order
 from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.records import Neighbors, Ties
 from gpu_lgbqpc.backends.protocols import Backend
@@ -34,6 +34,9 @@ STRAY_SCALE = 16
 CLUMP_GAP = 8
 # Distinct rows with more copies than this, on average, count as repeated.
 REPEATED = 1.25
+EVENING_ROUNDS = 4
+# Evening out returns the rows that chance piles lost, but no more than this factor.
+PILE_ALLOWANCE = 1.25
 TIE_BITS = 60
 LEAST_SCALE = 2.0**-500
 
@@ -87,14 +90,16 @@ def _without_piles(sizes: Int64s, near: Neighbors) -> tuple[Floats, Floats]:
     return mass, np.maximum(scale, LEAST_SCALE)
 
 
-def _evened_out(mass: Floats, near: Neighbors) -> tuple[Floats, float]:
+def _evened_out(mass: Floats, near: Neighbors, n_rows: float) -> tuple[Floats, float]:
     """Even out the masses of scattered, repeated rows, and give their usual count of copies.
 
     Such copies are no further observations, and their chance differences would look like peaks.
     Counts on a lattice are a histogram, and are left as they are.
     """
-    around = (mass + mass[near.ball].sum(axis=1)) / (1 + near.ball.shape[1])
-    return around, float(np.median(around))
+    for _ in range(EVENING_ROUNDS):
+        mass = (mass + sum_in_order(mass[near.ball])) / (1 + near.ball.shape[1])
+    mass *= n_rows / sum_in_order(mass)
+    return mass, float(np.median(mass))
 
 
 def _within_clumps(
@@ -134,7 +139,7 @@ def tie_balls(
     k = 2 if is_lattice else k
     mass, scale = _without_piles(sizes, on_host.nearest(k))
     if not is_lattice and not balls.radii.any() and mass.sum() > REPEATED * len(mass):
-        mass, repeats = _evened_out(mass, on_host)
+        mass, repeats = _evened_out(mass, on_host, min(sizes.sum(), PILE_ALLOWANCE * mass.sum()))
     if min_size:
         scale = _within_clumps(scale, sizes, on_host, k, min_size)
     unit = np.median(scale)
@@ -147,6 +152,5 @@ def tie_balls(
     ties = backend.tie_balls(neighbors, *map(backend.xp.asarray, (scale, mass, density)))
     nearness = (STRAY_SCALE * unit / scale).clip(2.0**-100, 1)
     weight = mass * (nearness * nearness * nearness)
-    return Affinity(
-        ties, mass, scale, weight, mass * (mass - 1) * density, is_wide, is_line, repeats
-    )
+    inner = mass * np.maximum(mass - repeats, 0) * density
+    return Affinity(ties, mass, scale, weight, inner, is_wide, is_line, repeats)

@@ -199,8 +199,12 @@ def test_more_components_than_clusters(make):
     ids=["sparse", "complex", "strings", "text column", "vector", "ragged"],
 )
 def test_refusals_name_the_remedy(make, data, error, remedy):
+    model = make(2)
+    if sparse.issparse(data) and model.__sklearn_tags__().input_tags.sparse:
+        assert model.fit(data).labels_.shape == data.shape[:1]
+        return
     with pytest.raises(error, match=remedy):
-        make(2).fit(data)
+        model.fit(data)
 
 
 def test_too_large_for_memory(make):

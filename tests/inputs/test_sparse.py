@@ -1,6 +1,7 @@
 """Sparse input."""
 
 import tracemalloc
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -69,7 +70,7 @@ def test_a_matrix_of_cupy_gives_labels_on_the_device(cupy, device, monkeypatch):
     from cupyx.scipy.sparse import csr_matrix
 
     if device:  # The constructor imports cuSPARSE, and has no use for it here.
-        monkeypatch.setitem(vars(cupyx), "cusparse", None)
+        monkeypatch.setitem(vars(cupyx), "cusparse", MagicMock())
     on_device = csr_matrix(sparse.csr_matrix(X))
     model = AutoLGBQPC().fit(on_device)
     for labels in (model.labels_, model.predict(on_device)):
