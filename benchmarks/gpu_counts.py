@@ -1,108 +1,107 @@
-"""What decides speed on a GPU, counted on the host emulator. Nothing here is a timing."""
+"""What decides speed on a GPU: counts from the emulator, the host's share, and a projection."""
 
-import sys
+import argparse
+import json
+from collections.abc import Callable
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from benchmarks.report import table
-from gpu_lgbqpc import LGBQPC
-from gpu_lgbqpc.datasets import rings
+import numpy as np
 
-# The device memory that a thread of each row kernel reads and writes, in bytes a feature and bytes
-# besides, from the kernels' source. Swaps count every row as moved; about half are.
-ROW_KERNEL_BYTES = {
-    "find_owners": (0, 4),
-    "choose_sides": (8, 16),  # With the running count that follows it.
-    "list_partners": (0, 16),
-    "swap_partners": (16, 24),
-    "sum_offsets": (8, 4),
-    "sum_distances": (8, 12),
-    "cover": (8, 12),
-    "elect_farthest": (0, 12),
+from benchmarks import gpu_model
+from benchmarks.contenders import NEIGHBORS, PENALTY
+from benchmarks.data import WIDE_WORKLOADS, WORKLOADS, embeddings
+from benchmarks.host_share import divide_fit
+from benchmarks.report import machine, table
+from cpu_fallback.arrays import Indices, Reals
+from cpu_fallback.compiled.threads import thread_count
+from gpu_lgbqpc import LGBQPC, AutoLGBQPC
+from gpu_lgbqpc.backends.choice import get_backend
+
+WIDE_SAMPLE = "groups-6k-384d"
+COUNTED: dict[str, Callable[[], tuple[Reals, Indices]]] = {
+    "rings-60k": WORKLOADS["rings-60k"],
+    WIDE_SAMPLE: partial(embeddings, 6000, n_groups=10),
 }
+ESTIMATORS: dict[str, Callable[..., Any]] = {
+    "AutoLGBQPC": lambda _count, **options: AutoLGBQPC(**options),
+    "LGBQPC": partial(LGBQPC, penalty=PENALTY, n_neighbors=NEIGHBORS),
+}
+# Each timed workload, with the counted one that stands for its launches.
+TIMED = {"mnist": WIDE_SAMPLE, "rings-1m": "rings-60k", "rings-10m": "rings-60k"}
+LARGEST_PARTS = 4
 
 
 class Tally(NamedTuple):
-    rows: int
-    balls: int
-    levels: int
-    launches: int
-    waits: int
-    sssp_calls: int
-    uploads_of_x: float
-    other_upload_bytes: int
-    label_downloads: int
-    other_download_bytes: int
-    largest_other_download: int
-    device_bytes: int
+    workload: str
+    estimator: str
+    launches: int  # With each fill and copy of device memory.
+    synchronisations: int
+    modules: int
+    allocations: int
 
 
-def tally(device: Any, n_rows: int) -> Tally:
-    """Count one fit of rings, at penalty 0.02 with 8 neighbours."""
-    X, model = rings(n_rows)[0], LGBQPC(3, penalty=0.02, n_neighbors=8, backend="cuda")
-    LGBQPC(backend="cuda").fit(X[:10])  # The first use runs a trial kernel.
+@cache
+def tally(workload: str, estimator: str) -> Tally:
+    """Count one fit of host data, and check its labels."""
+    device, (X, truth) = import_module("tests.emulator").install(), COUNTED[workload]()
+    make = partial(ESTIMATORS[estimator], int(truth.max()) + 1)
+    get_backend("cuda")  # The first use runs a trial kernel.
     with device.counting() as counts:
-        model.fit(X)
-    names = [name for name, *_ in counts.launches]
-    others = [size for size in counts.downloads if size != 4 * n_rows]
-    of_x = sum(size for size in counts.uploads if size >= 4 * n_rows)
-    moved = sum(
-        threads * (ROW_KERNEL_BYTES[name][0] * X.shape[1] + ROW_KERNEL_BYTES[name][1])
-        for name, _, _, threads in counts.launches
-        if name in ROW_KERNEL_BYTES
-    )
+        labels = make(backend="cuda").fit_predict(X)
+    if not np.array_equal(labels, make(backend="numpy").fit_predict(X)):
+        raise SystemExit(f"{estimator} gives other labels on CUDA than on NumPy for {workload}.")
+    launches = len(counts.launches) + counts.fills
     return Tally(
-        *(n_rows, model.n_balls_, names.count("choose_sides"), len(names)),
-        counts.waits,
-        counts.sssp_calls,
-        of_x / X.nbytes,
-        sum(counts.uploads) - of_x,
-        len(counts.downloads) - len(others),
-        sum(others),
-        max(others),
-        moved,
+        workload, estimator, launches, counts.waits, len(counts.modules), counts.allocations
     )
 
 
-def describe(found: Tally) -> dict[str, Any]:
-    return {
-        "balls": f"{found.balls:,}",
-        "tree levels": found.levels,
-        "launches, CuPy's own included": f"{found.launches:,}",
-        "launches a level": round(found.launches / found.levels),
-        "host synchronisations": found.waits,
-        "synchronisations a level": found.waits / found.levels,
-        "SSSP calls": found.sssp_calls,
-        "uploads of X": found.uploads_of_x,
-        "other uploads, bytes a ball": round(found.other_upload_bytes / found.balls),
-        "downloads of one int32 a row": found.label_downloads,
-        "other downloads, bytes a ball": round(found.other_download_bytes / found.balls),
-        "largest other download, bytes a ball": round(found.largest_other_download / found.balls),
-        "bytes a row over the bus": round(
-            16 * found.uploads_of_x
-            + 4 * found.label_downloads
-            + (found.other_upload_bytes + found.other_download_bytes) / found.rows
-        ),
-        "bytes a row through the tree's kernels": f"{round(found.device_bytes / found.rows):,}",
-    }
+def print_host_and_projection() -> None:
+    shares, projections = [], []
+    for workload, counted in TIMED.items():
+        division = divide_fit((WORKLOADS | WIDE_WORKLOADS)[workload]()[0])
+        fit, host = division.fit_seconds, division.host_seconds
+        shares.append([workload, f"{fit:.3f}", f"{host:.3f}", f"{host / fit:.0%}"])
+        parts = dict(gpu_model.project(division, *tally(counted, "AutoLGBQPC")[2:4]))
+        rival = gpu_model.cpu_seconds(division, thread_count())
+        for at, name in enumerate(gpu_model.GPUS):
+            ranked = sorted(((times[at], part) for part, times in parts.items()), reverse=True)
+            total = sum(seconds for seconds, _ in ranked)
+            largest = ", ".join(
+                f"{part} {each / total:.0%}" for each, part in ranked[:LARGEST_PARTS]
+            )
+            projections.append([workload, name, f"{total:.2f}", f"{rival / total:.1f}", largest])
+    header = ["workload", "Numba fit, s", "stages left on the host, s", "share"]
+    print(machine(), table(header, shares), sep="\n\n", end="\n\n")
+    header = ["projection", "GPU", "seconds", "gain over 8 cores", "largest parts"]
+    print(table(header, projections), end="\n\n")
+
+
+def print_registers() -> None:
+    nvrtc = import_module("tests.nvrtc")
+    usage = [
+        use
+        for module in nvrtc.MODULES
+        for sm in nvrtc.ARCHITECTURES
+        for use in nvrtc.resources(module, sm).values()
+    ]
+    header = ["most registers, sm_75 to sm_120", "spilled bytes", "stack bytes"]
+    print(table(header, [np.max(usage, axis=0)]))
 
 
 def main() -> None:
-    device = import_module("tests.emulator").install()
-    sizes = [int(size) for size in sys.argv[1:]] or [60_000, 600_000]
-    columns = [describe(tally(device, size)) for size in sizes]
-    rows = ([name, *(column[name] for column in columns)] for name in columns[0])
-    print(table(["count", *(f"{size:,} rows" for size in sizes)], rows), end="\n\n")
-
-    nvrtc = import_module("tests.nvrtc")
-    usage = [nvrtc.resources(module, sm) for module in nvrtc.MODULES for sm in nvrtc.ARCHITECTURES]
-    most = {
-        name: [max(each[name][at] for each in usage if name in each) for at in range(3)]
-        for found in usage
-        for name in found
-    }
-    header = ["kernel, worst of sm_75 to sm_120", "registers", "spilled bytes", "stack bytes"]
-    print(table(header, ([name, *figures] for name, figures in most.items())))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--json", action="store_true", help="print only the counts, as JSON")
+    options = parser.parse_args()
+    tallies = [tally(workload, estimator) for workload in COUNTED for estimator in ESTIMATORS]
+    if options.json:
+        print(json.dumps([each._asdict() for each in tallies], indent=1))
+        return
+    print(table(Tally._fields, tallies), end="\n\n", flush=True)
+    print_host_and_projection()
+    print_registers()
 
 
 if __name__ == "__main__":

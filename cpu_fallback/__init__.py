@@ -3,19 +3,24 @@
 import numpy as xp
 from numpy import asarray as to_host
 
+from cpu_fallback.centering import center_rows, row_extents
+from cpu_fallback.cuts import best_cut, extend_cut, score_nodes
 from cpu_fallback.dendrogram import walks
 from cpu_fallback.directions import unit_rows
 from cpu_fallback.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.graph import ball_graph, relative_quality
+from cpu_fallback.groups import crowding, sum_by_group
 from cpu_fallback.hashing import hash_rows
 from cpu_fallback.memory import room_for
 from cpu_fallback.merging import merge_groups
 from cpu_fallback.neighbors import nearest_balls, nearest_denser_anywhere
+from cpu_fallback.orthogonal import orthonormal, round_columns
 from cpu_fallback.projection import project, project_sparse
 from cpu_fallback.routing import label_rows, route
 from cpu_fallback.rows import NumpyRows as load_rows
 from cpu_fallback.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
 from cpu_fallback.ties import link_groups, tie_balls, vote
+from cpu_fallback.transfer import all_to_host, resident, take, take_rows, widen_rows
 
 name = "numpy"
 # The peak while the tree grows, in float64 copies of X, temporaries included.
@@ -24,7 +29,12 @@ working_copies = 5
 spare_bytes = 2**29
 
 __all__ = [
+    "all_to_host",
     "ball_graph",
+    "best_cut",
+    "center_rows",
+    "crowding",
+    "extend_cut",
     "geodesic_distances",
     "hash_rows",
     "label_rows",
@@ -36,20 +46,29 @@ __all__ = [
     "nearest_balls",
     "nearest_denser",
     "nearest_denser_anywhere",
+    "orthonormal",
     "project",
     "project_sparse",
     "relative_quality",
+    "resident",
     "room_for",
+    "round_columns",
     "route",
+    "row_extents",
+    "score_nodes",
     "search_shelves",
     "spare_bytes",
     "stock_shelves",
     "sum_by_ball",
+    "sum_by_group",
+    "take",
+    "take_rows",
     "tie_balls",
     "to_host",
     "unit_rows",
     "vote",
     "walks",
+    "widen_rows",
     "working_copies",
     "xp",
 ]

@@ -5,17 +5,18 @@ adds integers: each term is scaled by a power of two and truncated, so the order
 """
 
 from collections.abc import Iterable
-from types import ModuleType
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt64s, Floats
+from cpu_fallback.arrays import DeviceFloats, Floats, Int64s
 
 # Rows this close (squared) count as equal, since their distances would underflow.
 LEAST_REACH = 2.0**-960
 # A sum of distances of up to twice the reach stays below 2**(SUM_BITS + 1).
 SUM_BITS = 61
 COVERAGE_SLACK = 1 + 1e-9
+# A ball is divided only if that gains this share of its score.
+SCORE_SLACK = 1e-9
 # Overlapping balls are joined by this share of their centre distance, and never by less than
 # LEAST_LENGTH.
 OVERLAP_LENGTH = 1e-9
@@ -33,6 +34,10 @@ SHELF_FEATURES = 64
 # A search ranks by one integer: a squared distance's bits, with the point's number in the lowest.
 NUMBER_MASK = 2**31 - 1
 MOST_FOUND = 16
+# A ratio of lengths counts only up to this, so that its powers stay finite.
+LARGEST_RATIO = 2.0**100
+# A ball with over this many times its neighbours' rows is a pile.
+PILE = 4
 # Distances beyond this many scales all give the weakest tie.
 FARTHEST_TIE = 2.0**20
 
@@ -48,14 +53,14 @@ def sum_of_squares(differences: Iterable[DeviceFloats]) -> DeviceFloats:
     return total
 
 
-def sum_scale(xp: ModuleType, size: DeviceInt64s, reach: DeviceFloats) -> DeviceFloats:
+def sum_scale(size: Int64s, reach: Floats) -> Floats:
     """Choose for each ball the finest power of two at which its sums fit an int64.
 
     `reach` is the largest squared distance from the ball's anchor to one of its rows.
     """
-    size_bits = xp.frexp(size.astype(xp.float64))[1]
-    reach_bits = (xp.frexp(xp.maximum(reach, LEAST_REACH))[1] + 1) >> 1
-    return xp.ldexp(xp.ones_like(reach), SUM_BITS - size_bits - reach_bits)
+    size_bits = np.frexp(size.astype(np.float64))[1]
+    reach_bits = (np.frexp(np.maximum(reach, LEAST_REACH))[1] + 1) >> 1
+    return np.ldexp(1.0, SUM_BITS - size_bits - reach_bits)
 
 
 def power_of_two_above(values: Floats) -> Floats:
@@ -71,3 +76,12 @@ def sum_in_order(values: Floats) -> Floats:
 def square_grid(n_features: int) -> float:
     """Give the power of two at which the squares of so many values, each under 4, fit an int64."""
     return 2.0 ** (SUM_BITS - 3 - n_features.bit_length())
+
+
+def median(values: Floats) -> float:
+    """Give what `np.median` gives for numbers, several times faster."""
+    middle = len(values) // 2
+    ordered = np.partition(values, middle)
+    return float(
+        ordered[middle] if len(values) % 2 else (ordered[:middle].max() + ordered[middle]) / 2
+    )

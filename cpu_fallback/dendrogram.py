@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpu_fallback.arithmetic import sum_in_order
 from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.records import Links
 
@@ -26,12 +27,12 @@ class Layout(NamedTuple):
 class Regrouping(NamedTuple):
     """Scratch for `join_in_order`. A group goes by the leaf that leads it."""
 
-    leader: Int64s  # (m,) each leaf's way to its group's leader
+    leader: Int64s  # (m,) each leaf's group
     node: Int64s  # (m,) a group's node in the new tree
     following: Int64s  # (m,) the group's next leaf, or -1
     last: Int64s  # (m,) the group's last leaf
     pull: Int64s  # (m,) the ties to each group, or -1
-    pulling: Int64s  # (m,) the groups whose pull is set
+    pulling: Int64s  # (m + 1,) the groups whose pull is set
 
 
 def sum_up(pairs: Int64s, table: Reals) -> None:
@@ -85,35 +86,35 @@ def join_in_order(
         n_pulling = 0
         while leaf >= 0:
             for link in range(links.offsets[leaf], links.offsets[leaf + 1]):
-                other = links.targets[link]
-                while leader[other] != other:
-                    leader[other] = leader[leader[other]]
-                    other = leader[other]
-                if other != lost and begin <= layout.start[other] < end:
-                    if pull[other] < 0:
-                        pull[other], pulling[n_pulling] = 0, other
-                        n_pulling += 1
-                    pull[other] += links.weights[link]
+                other = leader[links.targets[link]]
+                is_new = pull[other] < 0
+                pulling[n_pulling] = other
+                n_pulling += is_new
+                pull[other] += links.weights[link] + is_new
             leaf = following[leaf]
 
-        kept = pulling[0]
-        for other in pulling[1:n_pulling]:
-            if pull[other] > pull[kept] or (pull[other] == pull[kept] and other < kept):
-                kept = other
+        kept, strongest = -1, -1
         for other in pulling[:n_pulling]:
+            is_stronger = pull[other] > strongest or (pull[other] == strongest and other < kept)
+            if is_stronger and other != lost and begin <= layout.start[other] < end:
+                kept, strongest = other, pull[other]
             pull[other] = -1
+        leaf = lost
+        while leaf >= 0:
+            leader[leaf], leaf = kept, following[leaf]
         pairs[step, 0], pairs[step, 1] = node[kept], node[lost]
-        leader[lost], node[kept] = kept, len(leader) + step
+        node[kept] = len(leader) + step
         following[last[kept]], last[kept] = lost, last[lost]
 
 
 def spread_along(
-    pairs: Int64s, layout: Layout, centers: Floats, mass: Floats, spread: Floats
+    pairs: Int64s, layout: Layout, centers: Floats, mass: Floats, squared: Floats, spread: Floats
 ) -> None:
     """Give each merge its sides' pooled variance along the line between their centres.
 
-    It is multiplied by the squared length of that line. `spread` starts at 0.
+    It is multiplied by the squared length of that line, which `squared` gets. Both start at 0.
     """
+    squared += sum_in_order(np.square(centers[pairs[:, 0]] - centers[pairs[:, 1]]))
     for side in pairs.T:
         stride = -(-layout.size[side] // SPREAD_LEAVES)
         taken = -(-layout.size[side] // stride)

@@ -23,15 +23,18 @@ def as_sparse(graph: Graph) -> csr_array:
     """View a graph on the host as a SciPy matrix of edge lengths."""
     n_balls = len(graph.offsets) - 1
     offsets = graph.offsets.astype(np.int32) if graph.offsets[-1] < 2**31 else graph.offsets
-    return csr_array((graph.lengths, graph.targets, offsets), shape=(n_balls, n_balls))
+    edges = slice(offsets[-1])
+    return csr_array(
+        (graph.lengths[edges], graph.targets[edges], offsets), shape=(n_balls, n_balls)
+    )
 
 
-def geodesic_distances(graph: Graph, sources: Int64s) -> Floats:
+def geodesic_distances(graph: Graph, sources: Int64s, _engine: str) -> Floats:
     """Measure the shortest paths from `sources` to every ball; infinite where there is none."""
     return dijkstra(as_sparse(graph), indices=sources)
 
 
-def nearest_denser(graph: Graph, density: Floats) -> Denser:
+def nearest_denser(graph: Graph, density: Floats, _engine: str) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
     n_balls = len(density)
     result = Denser(np.full(n_balls, np.inf), np.full(n_balls, -1, np.int32), "scipy")

@@ -7,8 +7,9 @@ from cpu_fallback.arrays import Floats
 from cpu_fallback.records import Graph, Neighbors
 
 
-def ball_graph(neighbors: Neighbors, radii: Floats) -> Graph:
-    """Join each ball to its neighbours, in both directions."""
+def ball_graph(neighbors: Neighbors, k: int, radii: Floats) -> Graph:
+    """Join each ball to its first `k` neighbours, in both directions."""
+    neighbors = neighbors.nearest(k)
     ball, distance = neighbors
     own = np.broadcast_to(np.arange(len(radii), dtype=np.int32)[:, None], ball.shape)
     gap = distance - (radii[:, None] + radii[ball])
@@ -26,8 +27,9 @@ def ball_graph(neighbors: Neighbors, radii: Floats) -> Graph:
     )
 
 
-def relative_quality(quality: Floats, neighbors: Neighbors) -> Floats:
-    """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
+def relative_quality(quality: Floats, neighbors: Neighbors, k: int) -> Floats:
+    """Divide each ball's quality by the mean of its first `k` neighbours', summed nearest first."""
+    neighbors = neighbors.nearest(k)
     total = np.zeros_like(quality)
     for column in neighbors.ball.T:
         total += quality[column]

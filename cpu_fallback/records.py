@@ -1,13 +1,16 @@
 """The flat arrays that pass between the algorithm and a back end."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cpu_fallback.arrays import (
+    DeviceFloat32s,
     DeviceFloats,
     DeviceInt32s,
     DeviceInt64s,
+    Flags,
     Floats,
     Int16s,
     Int32s,
@@ -29,11 +32,40 @@ class Nodes(NamedTuple):
     beta: DeviceFloats  # (capacity, d) the row farthest from alpha
 
 
+class Table(NamedTuple):
+    """A tree. Children come in pairs, alpha's first, and have higher numbers than their parent."""
+
+    nodes: Nodes
+    child: DeviceInt64s  # (capacity,) the first of a node's two, or 0 while it has none
+
+
+class Limits(NamedTuple):
+    """Which balls to divide: those above `max_radius`, or both above `radius` and below `size`, or
+    of more than `most_rows`. A point exceeds no limits."""
+
+    max_radius: float = math.inf
+    radius: float = math.inf
+    size: float = 0
+    most_rows: float = math.inf
+
+    def exceeded_by(self, max_radius: Floats, radius: Floats, size: Int64s) -> Flags:
+        is_sparse = (radius > self.radius) & (size < self.size)
+        is_large = (size > self.most_rows) & (max_radius > 0)
+        return (max_radius > self.max_radius) | is_sparse | is_large
+
+
+class Cut(NamedTuple):
+    """Nodes that share out all rows, and the nodes above them. Both are on the host."""
+
+    balls: Int64s
+    above: Int64s
+
+
 class Farthest(NamedTuple):
     """Each ball's farthest row from some point; the lexicographically least on a tie."""
 
-    squared: DeviceFloats  # (m,) its squared distance
-    row: DeviceFloats  # (m, d)
+    squared: Floats  # (m,) its squared distance
+    row: Floats  # (m, d)
 
 
 class Neighbors(NamedTuple):
@@ -52,7 +84,10 @@ class Neighbors(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """An undirected graph in compressed rows. Each edge stands once in each direction."""
+    """An undirected graph in compressed rows. Each edge stands once in each direction.
+
+    The arrays of edges may have room to spare at their ends.
+    """
 
     offsets: DeviceInt64s  # (p + 1,)
     targets: DeviceInt32s  # (edges,) in no set order within a row
@@ -81,6 +116,14 @@ class Projection(NamedTuple):
     shift: Floats  # (d,)
     basis: Int16s  # (d, r) a column's magnitudes sum to less than 2**BASIS_SUM_BITS
     unit: float  # a power of two, the length of each column
+
+
+class Centered(NamedTuple):
+    """A sample less its mean, with no subnormal number, which a GPU would flush."""
+
+    mean: Floats  # (d,)
+    rows: DeviceFloat32s  # (n, d)
+    columns: DeviceFloat32s  # (d, n)
 
 
 class SparseRows(NamedTuple):

@@ -66,7 +66,7 @@ class NumpyRows:
     def rescale(self, factor: float) -> None:
         self.columns *= factor
 
-    def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
+    def batch(self, start: Int64s, size: Int64s) -> Batch:
         return Batch(self.columns, self.copies, start, size)
 
     def sum_copies(self, batch: Batch) -> Int64s:

@@ -53,3 +53,10 @@ def farthest_in_segments(
 def sum_by_label(labels: Indices, values: Reals, count: int = 0) -> Floats:
     """Sum the values of each label, in their order. There are `count` sums or more."""
     return cast(Floats, np.bincount(labels, values, count))
+
+
+def by_label(labels: Indices, count: int) -> tuple[Int64s, Int64s]:
+    """List the items label by label, each label's in rising order, and where each label's begin."""
+    # NumPy sorts 16-bit keys by counting.
+    members = (labels.astype(np.uint16) if count <= 2**16 else labels).argsort(kind="stable")
+    return members, np.concatenate([[0], np.bincount(labels, minlength=count).cumsum()])

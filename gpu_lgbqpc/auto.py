@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s, Reals
+from gpu_lgbqpc.backends.choice import backend_for_engine
 from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.merging import as_linkage
 from gpu_lgbqpc.inputs.embedding import Reading
@@ -35,8 +36,8 @@ class AutoLGBQPC(BallClusterer):
         and longitude, in radians.
     noise_threshold : float or None, default=None
         Rows with a higher outlier score get the label -1. A good start is 4.
-    backend, verbose
-        As in `LGBQPC`.
+    geodesic, backend, verbose
+        As in `LGBQPC`. Here geodesic="auto" takes cuGraph only for a very large graph.
 
     Attributes
     ----------
@@ -71,6 +72,7 @@ class AutoLGBQPC(BallClusterer):
         min_cluster_size: float | None = None,
         metric: str = "euclidean",
         noise_threshold: float | None = None,
+        geodesic: str = "auto",
         backend: str = "auto",
         verbose: bool = False,
     ) -> None:
@@ -78,6 +80,7 @@ class AutoLGBQPC(BallClusterer):
         self.min_cluster_size = min_cluster_size
         self.metric = metric
         self.noise_threshold = noise_threshold
+        self.geodesic = geodesic
         self.backend = backend
         self.verbose = verbose
 
@@ -98,11 +101,11 @@ class AutoLGBQPC(BallClusterer):
             then labelled as a new row is.
         """
         settings = AutoSettings(
-            self.n_clusters, self.min_cluster_size, self.noise_threshold
+            self.n_clusters, self.min_cluster_size, self.noise_threshold, self.geodesic
         ).checked()
         reading = Reading(check_metric(self.metric), sample_weight)
         with (
-            open_job(X, self.backend, reading) as job,
+            open_job(X, backend_for_engine(self.backend, self.geodesic), reading) as job,
             Progress(AUTOMATIC_STAGES, self.verbose) as progress,
         ):
             self._keep(job, fit_automatic(job, settings, progress), progress)

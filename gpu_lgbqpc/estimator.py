@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from gpu_lgbqpc.backends.choice import backend_for_engine
 from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
     check_count,
@@ -26,6 +27,9 @@ class LGBQPC(BallClusterer):
         The cost of one ball, in units of cbrt(n_rows). A higher penalty gives fewer balls.
     n_neighbors : int, default=4
         The neighbours of each ball in the ball graph.
+    geodesic : {"auto", "cugraph", "kernel"}, default="auto"
+        What runs the long searches through the graph on a GPU, with the same result. "auto" takes
+        cuGraph if it is installed and works. "cugraph" raises an error if it cannot be used.
     backend : {"auto", "cuda", "numba", "numpy"}, default="auto"
         All give the same labels.
     verbose : bool, default=False
@@ -64,20 +68,23 @@ class LGBQPC(BallClusterer):
         *,
         penalty: float = 0.04,
         n_neighbors: int = 4,
+        geodesic: str = "auto",
         backend: str = "auto",
         verbose: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.penalty = penalty
         self.n_neighbors = n_neighbors
+        self.geodesic = geodesic
         self.backend = backend
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
         penalty, k = check_penalty(self.penalty), check_count("n_neighbors", self.n_neighbors)
-        with open_job(X, self.backend) as job, Progress(PAPER_STAGES, self.verbose) as progress:
+        backend = backend_for_engine(self.backend, self.geodesic)
+        with open_job(X, backend) as job, Progress(PAPER_STAGES, self.verbose) as progress:
             n_clusters = check_cluster_count(self.n_clusters, job.shape[0])
-            fitted = fit_paper(job, n_clusters, penalty, k, progress)
+            fitted = fit_paper(job, n_clusters, penalty, k, self.geodesic, progress)
             self._keep(job, fitted, progress)
         return self

@@ -82,11 +82,14 @@ def _sweep(
     penalties: list[float],
     counts: list[int],
 ) -> Iterator[tuple[float, int, DeviceInt32s]]:
-    with job.memory_guard(whole_fit=False):
-        for penalty in penalties:
+    # A guard sets the GPU's allocator, so none may be open while the caller has control.
+    for penalty in penalties:
+        with job.memory_guard(whole_fit=False):
             balls = collect_balls(generator.tree, *generator.cut(penalty, n_clusters))
-            warn_if_too_few(n_clusters, len(balls))
             neighborhood = Neighborhood(job.backend, balls, max(counts))
-            for k in counts:
+        warn_if_too_few(n_clusters, len(balls))
+        for k in counts:
+            with job.memory_guard(whole_fit=False):
                 clusters = find_basins(neighborhood, neighborhood.decide(k), n_clusters)
-                yield penalty, k, job.label_rows(clusters.labels, balls.membership)
+                labels = job.label_rows(clusters.labels, balls.membership)
+            yield penalty, k, labels

@@ -17,18 +17,17 @@ from cpu_fallback.arrays import (
     Int32s,
     Int64s,
 )
-from cpu_fallback.records import Router
+from cpu_fallback.records import Cut, Router
 from gpu_lgbqpc.backends.choice import bytes_needed, choose_backend
 from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_device, on_host, usable_by
 from gpu_lgbqpc.backends.one_part import OnePart
 from gpu_lgbqpc.backends.protocols import Parts
 from gpu_lgbqpc.balls.candidates import grow_candidates
-from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, reach_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
 from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
-from gpu_lgbqpc.hierarchy.cover.resolution import RowSource
+from gpu_lgbqpc.hierarchy.cover.resolution import EXACT_FEATURES, RowSource
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
 from gpu_lgbqpc.inputs.embedding import Embedding, Reading, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW, first_non_finite, refuse_faults
@@ -97,6 +96,8 @@ class MemoryJob:
         self.metric, self.copy_weight, self.n_copies = (reading or Reading()).metric, 1.0, n_rows
         self.copies: Int64s | None = None  # For the rows of `matrix`.
         self.absent = np.empty(0, np.int64)
+        # A membership where X is, and the same on the back end.
+        self._delivered: tuple[DeviceInt32s, DeviceInt32s] | None = None
         if reading and reading.sample_weight is not None:
             self._weigh(as_weights(reading.sample_weight, n_rows))
 
@@ -125,6 +126,9 @@ class MemoryJob:
 
     def embed(self) -> Embedding:
         Reading(self.metric).check_width(self.shape[1])
+        if self.shape[1] > EXACT_FEATURES and not is_sparse(self.matrix):  # It is read again.
+            needed = bytes_needed(self.backend, self.working_shape)
+            self.matrix = self.backend.resident(self.matrix, 2 * needed)
         parts = OnePart(self.backend, GivenRows(self.matrix, self.copies))
         refuse = partial(refuse_faults, self.given, self.names, self.metric)
         embedding = fit_embedding(self.backend, parts, self.shape[1], self.metric, refuse)
@@ -132,7 +136,7 @@ class MemoryJob:
         if self.copies is not None and not self.copies.all():
             self.refuse_faults()
             self.absent, present = np.flatnonzero(self.copies == 0), np.flatnonzero(self.copies)
-            self.matrix = self.matrix[array_module(self.matrix).asarray(present)]
+            self.matrix = self.backend.take_rows(self.matrix, present)
             self.copies = self.copies[present]
         return embedding
 
@@ -177,9 +181,12 @@ class MemoryJob:
 
     def balls(self, tree: Tree, cut: Cut, granularity: float) -> Balls:
         balls = collect_balls(tree, cut, granularity)
-        return replace(balls, membership=self.deliver(balls.membership))
+        self._delivered = self.deliver(balls.membership), balls.membership
+        return replace(balls, membership=self._delivered[0])
 
     def label_rows(self, ball_labels: Int32s, membership: DeviceInt32s) -> DeviceInt32s:
+        if self._delivered and membership is self._delivered[0]:
+            membership = self._delivered[1]
         membership = usable_by(self.backend, membership)
         return self.deliver(self.backend.label_rows(ball_labels, membership))
 

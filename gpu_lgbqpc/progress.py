@@ -1,12 +1,39 @@
 """Timing the stages of a fit, and showing them under `verbose`."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from time import perf_counter
 from types import TracebackType
 from typing import Self
 
 BAR_FORMAT = "{desc:<12} {bar:24} {n_fmt}/{total_fmt} [{elapsed}]{postfix}"
+
+_shown: ContextVar["Progress | None"] = ContextVar("shown", default=None)
+
+
+def is_watched() -> bool:
+    """Tell whether someone is likely to be looking at standard error."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@contextmanager
+def compiling(what: str) -> Iterator[None]:
+    """Explain the wait for a compiler: on the bar, or else in a terminal or notebook."""
+    text, progress = f"compiling {what}, once for this machine", _shown.get()
+    if progress is not None:
+        before = progress.noted
+        progress.note(text)
+    elif is_watched():
+        print(f"\rlgbqpc: {text}", end="", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        if progress is not None:
+            progress.note(before)
+        elif is_watched():
+            print("\r" + " " * len(f"lgbqpc: {text}"), end="\r", file=sys.stderr, flush=True)
 
 
 class Progress:
@@ -14,7 +41,7 @@ class Progress:
 
     def __init__(self, steps: int = 0, verbose: bool = False) -> None:
         self.seconds: dict[str, float] = {}
-        self._bar = None
+        self.noted, self._bar = "", None
         if verbose:
             from tqdm import tqdm
 
@@ -33,15 +60,18 @@ class Progress:
 
     def note(self, text: str) -> None:
         """Show `text` after the bar."""
+        self.noted = text
         if self._bar is not None:
             self._bar.set_postfix_str(text)
 
     def __enter__(self) -> Self:
+        self._token = _shown.set(None if self._bar is None else self)
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        _shown.reset(self._token)
         if self._bar is not None:
             self._bar.set_description_str("stopped" if error else "done", refresh=False)
             self._bar.close()

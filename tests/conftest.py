@@ -87,8 +87,8 @@ def use_cugraph(cupy, monkeypatch):
 
     def use(wanted):
         if not wanted:
-            monkeypatch.setattr(sssp, "library", lambda: None)
-        elif sssp.library() is None:
+            monkeypatch.setattr(sssp, "is_installed", lambda: False)
+        elif not sssp.is_installed():
             pytest.skip("cuGraph is not installed.")
 
     return use

@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 import tomllib
+from types import SimpleNamespace
 
 import matplotlib as mpl
 import nbformat
@@ -22,8 +23,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+COLAB = ROOT / "notebooks/colab_gpu.ipynb"
+
+
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+    "path", sorted(set((ROOT / "notebooks").glob("*.ipynb")) - {COLAB}), ids=lambda path: path.stem
 )
 def test_notebook(path, monkeypatch, tmp_path):
     monkeypatch.setenv("JUPYTER_PATH", f"{sys.prefix}/share/jupyter")  # This environment's kernel.
@@ -31,6 +35,21 @@ def test_notebook(path, monkeypatch, tmp_path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=900).execute(cwd=tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_colab_notebook_requires_cuda(cupy, monkeypatch):
+    """It runs here at a size that the emulator can take. `check` has its own tests."""
+    cells = [cell.source for cell in nbformat.read(COLAB, 4).cells if cell.cell_type == "code"]
+    code, names = "\n".join(cells).replace("(60_000, 1_000_000, 5_000_000)", "(3000,)"), {}
+    check = SimpleNamespace(stdout="", stderr="", returncode=1)
+    monkeypatch.setattr("subprocess.run", lambda *_, **__: check)
+    with pytest.raises(AssertionError, match="GPU runtime"):
+        exec(code, names)
+    assert build_parser().parse_args(names["command"][3:]).require == ["cuda"]
+    monkeypatch.undo()
+    mpl.use("Agg")
+    exec(code.replace(cells[1], ""), names)
+    assert names["model"].backend_ == "cuda"
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
+from cpu_fallback.records import Limits
 from gpu_lgbqpc.backends.choice import get_backend
-from gpu_lgbqpc.balls.abnormal import Limits, Rule, limits_of, one_deviation
+from gpu_lgbqpc.balls.abnormal import Rule, one_deviation
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.cut import best_cut, ensure_count, repair
 from gpu_lgbqpc.balls.generator import BallGenerator
@@ -110,7 +111,7 @@ def gb_pojg(X: Reals, gamma: float, delta: float, least: int = 1) -> Balls:
     cut = best_cut(
         candidates, np.exp(-gamma * tree.nodes.radius[known]) * tree.nodes.coverage[known]
     )
-    cut = ensure_count(tree, repair(tree, cut, limits_of(tree, cut.balls, wide_and_sparse)), least)
+    cut = ensure_count(tree, repair(tree, cut, wide_and_sparse), least)
     return collect_balls(tree, in_tree_order(tree, cut), gamma)
 
 

@@ -3,14 +3,18 @@
 import numpy as xp
 from numpy import asarray as to_host
 
+from cpu_fallback.compiled.centering import center_rows, row_extents
+from cpu_fallback.compiled.cuts import best_cut
 from cpu_fallback.compiled.directions import unit_rows
 from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.compiled.graph import ball_graph, relative_quality
+from cpu_fallback.compiled.groups import crowding, sum_by_group
 from cpu_fallback.compiled.hashing import hash_rows
 from cpu_fallback.compiled.jit import is_compiled
 from cpu_fallback.compiled.merging import merge_groups, walks
 from cpu_fallback.compiled.neighbors import nearest_balls, nearest_denser_anywhere
+from cpu_fallback.compiled.orthogonal import orthonormal, round_columns
 from cpu_fallback.compiled.projection import project, project_sparse
 from cpu_fallback.compiled.routing import label_rows, route
 from cpu_fallback.compiled.rows import NumbaRows as load_rows
@@ -21,7 +25,9 @@ from cpu_fallback.compiled.shelves import (
     sum_by_ball,
 )
 from cpu_fallback.compiled.ties import link_groups, tie_balls, vote
+from cpu_fallback.cuts import extend_cut, score_nodes
 from cpu_fallback.memory import room_for
+from cpu_fallback.transfer import all_to_host, resident, take, take_rows, widen_rows
 
 name = "numba"
 # The peak while the tree grows, in float64 copies of X, temporaries included.
@@ -30,7 +36,12 @@ working_copies = 3
 spare_bytes = 2**29
 
 __all__ = [
+    "all_to_host",
     "ball_graph",
+    "best_cut",
+    "center_rows",
+    "crowding",
+    "extend_cut",
     "geodesic_distances",
     "hash_rows",
     "label_rows",
@@ -42,20 +53,29 @@ __all__ = [
     "nearest_balls",
     "nearest_denser",
     "nearest_denser_anywhere",
+    "orthonormal",
     "project",
     "project_sparse",
     "relative_quality",
+    "resident",
     "room_for",
+    "round_columns",
     "route",
+    "row_extents",
+    "score_nodes",
     "search_shelves",
     "spare_bytes",
     "stock_shelves",
     "sum_by_ball",
+    "sum_by_group",
+    "take",
+    "take_rows",
     "tie_balls",
     "to_host",
     "unit_rows",
     "vote",
     "walks",
+    "widen_rows",
     "working_copies",
     "xp",
 ]

@@ -129,7 +129,7 @@ def _sort_hubs(graph: Graph) -> None:
         )
 
 
-def nearest_denser(graph: Graph, density: Floats) -> Denser:
+def nearest_denser(graph: Graph, density: Floats, _engine: str) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
     n_balls, n_edges = len(density), len(graph.targets)
     delta, parent = np.empty(n_balls), np.empty(n_balls, np.int32)

@@ -46,9 +46,9 @@ def _fill_edges(
         graph.targets[back], graph.lengths[back] = ball, graph.lengths[edge]
 
 
-def ball_graph(neighbors: Neighbors, radii: Floats) -> Graph:
-    """Join each ball to its neighbours, in both directions."""
-    neighbors = neighbors.contiguous()
+def ball_graph(neighbors: Neighbors, k: int, radii: Floats) -> Graph:
+    """Join each ball to its first `k` neighbours, in both directions."""
+    neighbors = neighbors.nearest(k).contiguous()
     n_balls, k = neighbors.ball.shape
     degree, one_way = np.full(n_balls, k), np.empty((n_balls * k, 2), np.int32)
     count = _list_one_way(neighbors.ball, degree, one_way)
@@ -68,8 +68,9 @@ def _divide_by_neighbors(quality: Floats, neighbors: Int32s, relative: Floats) -
         relative[ball] = quality[ball] / (total / k)
 
 
-def relative_quality(quality: Floats, neighbors: Neighbors) -> Floats:
-    """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
+def relative_quality(quality: Floats, neighbors: Neighbors, k: int) -> Floats:
+    """Divide each ball's quality by the mean of its first `k` neighbours', summed nearest first."""
+    neighbors = neighbors.nearest(k)
     relative = np.empty_like(quality)
     _divide_by_neighbors(quality, np.ascontiguousarray(neighbors.ball), relative)
     return relative

@@ -32,14 +32,18 @@ def read_only(array: Reals, dtype: type = np.float64) -> Reals:
     return view
 
 
+def as_floats(X: Reals) -> Reals:
+    """Give rows as float32 if that loses nothing, and else as float64."""
+    return read_only(X, np.float32 if np.can_cast(X.dtype, np.float32) else np.float64)
+
+
 def float_chunks(
     X: Reals, begin: int, end: int, narrow: bool = False
 ) -> Iterator[tuple[int, Reals]]:
     """Yield (first row, rows) as float64, or with `narrow` as float32 if that loses nothing."""
     step = NARROW * max(1, VALUES_PER_CHUNK // (NARROW * X.shape[1]))
-    dtype = np.float32 if narrow and np.can_cast(X.dtype, np.float32) else np.float64
     for first in range(begin, end, step):
-        yield first, read_only(X[first : min(first + step, end)], dtype)
+        yield first, (as_floats if narrow else read_only)(X[first : min(first + step, end)])
 
 
 @kernel

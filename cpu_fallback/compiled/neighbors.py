@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arrays import Float32s, Floats, Int32s, Int64s
-from cpu_fallback.boxes import Rough, rough_centers
+from cpu_fallback.boxes import AMPLE, Rough, rough_centers
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.lanes import WIDE, Vector, fill_wide, load_wide
@@ -15,6 +15,8 @@ from cpu_fallback.records import Neighbors
 
 
 class Index(NamedTuple):
+    """Node 1 is the root, and node i has children 2i and 2i + 1."""
+
     centers: Floats
     radii: Floats
     density: Floats  # Empty, or only denser balls count.
@@ -136,8 +138,7 @@ def _scan_leaf(index: Index, rough: Rough, group: Group, leaf: int) -> None:
         worst, radius = _gap_to_beat(group), load_wide(group.radius, 0)
         shortlist = 0
         for step, squared in enumerate((to_a, to_b, to_c, to_d)):
-            # The factor covers the rounding of a gap, which can be far coarser than its distance.
-            radii = (radius + index.radii[min(base + step, end - 1)]) * (1 + 2.0**-48)
+            radii = (radius + index.radii[min(base + step, end - 1)]) * AMPLE
             limit = (worst + radii) * rough.growth + load_wide(group.slack, 0)
             close = lanes.bits((lanes.to_double(squared) <= limit * limit) & (limit >= 0.0))
             shortlist |= ((close != 0) & (base + step < end)) << step
@@ -202,7 +203,7 @@ def _search(centers: Floats, radii: Floats, density: Floats, queries: Int64s, k:
     low, high = (np.full((n_nodes, n_features), bound) for bound in (np.inf, -np.inf))
     index = Index(centers, radii, density, low, high, np.zeros(n_nodes), leaf_size)
     _fill_boxes(index)
-    rough = rough_centers(np, centers)
+    rough = rough_centers(centers)
     result = Neighbors(np.empty((len(queries), k), np.int32), np.empty((len(queries), k)))
 
     def search(begin: int, end: int) -> None:

@@ -28,7 +28,7 @@ class Batch:
 
     def __init__(self, start: Int64s, size: Int64s, n_features: int) -> None:
         self.start, self.size = start, size
-        self.n_rows = total = int(size.sum())
+        total = int(size.sum())
         counts = -(size * -task_count(total * n_features // 2) // total)
         self.by_ball = Segments(counts.cumsum() - counts, counts)
         self.pieces = np.empty((len(self.by_ball.positions), 3), np.int64)
@@ -71,7 +71,7 @@ class NumbaRows:
     def rescale(self, factor: float) -> None:
         self.blocks *= factor
 
-    def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
+    def batch(self, start: Int64s, size: Int64s) -> Batch:
         return Batch(start, size, self.shape[1])
 
     def sum_copies(self, batch: Batch) -> Int64s:

@@ -7,16 +7,21 @@ from typing import cast
 import cpu_fallback
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.cuda.cache import is_warm, stored_break_even
 
 BACKENDS = ("cuda", "numba", "numpy")
 NAMES = ("auto", *BACKENDS)
+ENGINES = ("auto", "cugraph", "kernel")
 
 # Job sizes, in the units of `job_size`. NumPy finishes a small job before Numba has loaded, and a
 # job of the second size in about the time that Numba takes to compile.
 SMALL_JOB = 50_000
 COMPILE_WORTHY_JOB = 10_000_000
-# Below this, Numba is done in about the time that a fit's kernel launches are estimated to take.
-GPU_WORTHY_JOB = 5_000_000
+# Until `lgbqpc check --benchmark` has measured it, this projection stands for the size at which
+# a GPU overtakes Numba.
+GPU_WORTHY_JOB = 2_000_000
+# The GPU's kernels take about as long to compile as NumPy and Numba take over this much work.
+WORK_OF_A_COLD_CACHE = {"numpy": 10_000_000, "numba": 400_000_000}
 
 _work_requested = 0
 
@@ -41,6 +46,29 @@ def check_backend_name(name: str) -> str:
     return name
 
 
+def backend_for_engine(name: str, geodesic: str) -> str:
+    """Check an estimator's two options, and name the back end that they ask for together."""
+    if not isinstance(geodesic, str) or geodesic not in ENGINES:
+        raise ValueError(
+            f"geodesic must be one of {', '.join(map(repr, ENGINES))}; got {geodesic!r}."
+        )
+    if geodesic != "cugraph":
+        return name
+    if check_backend_name(name) not in ("auto", "cuda"):
+        raise ValueError(
+            f"geodesic='cugraph' runs on a GPU, and backend={name!r} does not. "
+            "Use backend='cuda', or geodesic='auto'."
+        )
+    if problem := gpu.problem():
+        raise BackendUnavailableError(
+            f"geodesic='cugraph' cannot run. {problem} Or use geodesic='auto'."
+        )
+    from gpu_lgbqpc.cuda import sssp
+
+    sssp.require()
+    return "cuda"
+
+
 def get_backend(name: str) -> Backend:
     """Give the named back end, or raise an error that says what it lacks."""
     if name == "cuda" and (problem := gpu.problem()):
@@ -59,9 +87,9 @@ def get_backend(name: str) -> Backend:
 def _import_backend(name: str) -> Backend:
     """CuPy and Numba are slow to import, so each back end loads when it is first asked for."""
     if name == "cuda":
-        from gpu_lgbqpc import cuda
+        from gpu_lgbqpc.cuda import backend
 
-        return cast(Backend, cuda)
+        return cast(Backend, backend)
     if name == "numba":
         from cpu_fallback import compiled
 
@@ -91,12 +119,34 @@ def choose_backend(
     """
     if check_backend_name(name) != "auto":
         return get_backend(name)
-    if on_device or job_size(shape) * min(fits, 1) >= GPU_WORTHY_JOB:
+    if on_device or _is_worth_a_gpu(job_size(shape), fits):
         if problem := gpu.problem():
             _warn_once(problem)
         elif on_device or _fits_on_gpu(resident or shape):
             return get_backend("cuda")
     return _fastest_on_host(int(job_size(shape) * fits))
+
+
+def _is_worth_a_gpu(size: int, fits: float) -> bool:
+    """With a cold cache, wait until this process has enough work to pay for the compilation."""
+    if size * min(fits, 1) <= SMALL_JOB:
+        return False
+    if (measured := stored_break_even()) is not None:
+        return size * min(fits, 1) >= measured
+    if size * min(fits, 1) < GPU_WORTHY_JOB:
+        return False
+    if is_warm():
+        return True
+    rival = "numba" if _is_numba_ready() else "numpy"
+    return _work_requested + size * fits >= WORK_OF_A_COLD_CACHE[rival]
+
+
+def _is_numba_ready() -> bool:
+    try:
+        from cpu_fallback import compiled
+    except ImportError:
+        return False
+    return compiled.is_ready()
 
 
 def _fits_on_gpu(shape: tuple[int, ...]) -> bool:

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceReals, Reals
+from cpu_fallback.arrays import DeviceFloats, DeviceReals, Reals
+from cpu_fallback.transfer import widen_rows
 from gpu_lgbqpc.backends.gpu import INSTALL
 from gpu_lgbqpc.backends.protocols import Backend
 
@@ -77,7 +78,20 @@ def is_lazy(value: Any) -> bool:
 
 def record_on_host(record: Record) -> Record:
     """Give a named tuple with each of its arrays on the host."""
-    return record._make(map(on_host, record))
+    if not any(map(is_on_device, record)):
+        return record
+    from gpu_lgbqpc.cuda.transfer import all_to_host
+
+    return record._make(all_to_host(record))
+
+
+def as_doubles(X: DeviceReals, factor: float = 1.0) -> DeviceFloats:
+    """Give rows as C-ordered float64 where they are. CuPy's cast would lose the least float32."""
+    if not is_on_device(X):
+        return widen_rows(X, factor)
+    from gpu_lgbqpc.cuda import arrays
+
+    return arrays.widen_rows(X, factor)
 
 
 def usable_by(backend: Backend, array: DeviceReals) -> DeviceReals:

@@ -3,13 +3,13 @@
 import ctypes
 import os
 import sys
-import tempfile
 import textwrap
 from functools import cache
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
+
+from gpu_lgbqpc.cuda.cache import allow_for_no_folder
 
 INSTALL = (
     "Install the extra that matches your driver (`nvidia-smi` shows its CUDA version): from the "
@@ -36,7 +36,8 @@ def problem() -> str | None:
 @cache
 def _problem_in(_process: int) -> str | None:
     try:
-        _allow_for_no_cache_folder()
+        if find_spec("cupy"):
+            allow_for_no_folder()
         import cupy
     except Exception as error:
         return f"CuPy cannot be imported ({_briefly(error)}). {INSTALL}."
@@ -48,26 +49,14 @@ def _problem_in(_process: int) -> str | None:
             "CUDA_VISIBLE_DEVICES; in Colab, choose a GPU runtime; start worker processes by spawn."
         )
     try:
-        from gpu_lgbqpc import cuda
+        from gpu_lgbqpc.cuda.backend import load_rows
 
-        cuda.load_rows(np.zeros((1, 1))).bounds()
+        load_rows(np.zeros((1, 1))).bounds()
     except MemoryError:
         pass  # The device works and is full for now. The job will say how much it needs.
     except Exception as error:
         return f"A trial kernel failed ({_briefly(error)}). {INSTALL}."
     return None
-
-
-def _allow_for_no_cache_folder() -> None:
-    """CuPy fails if it cannot write its kernel cache, unless told to keep that in memory."""
-    folder = Path(os.environ.get("CUPY_CACHE_DIR") or "~/.cupy/kernel_cache")
-    if find_spec("cupy"):
-        try:
-            folder.expanduser().mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder.expanduser()).close()
-        except (OSError, RuntimeError):
-            # It still insists on a folder that exists.
-            os.environ.update(CUPY_CACHE_IN_MEMORY="1", CUPY_CACHE_DIR=str(Path(__file__).parent))
 
 
 def _briefly(error: Exception) -> str:

@@ -1,10 +1,10 @@
 """What the algorithm asks of a back end. A back end is a module with these names in it.
 
-Arrays are C-ordered arrays of the back end's `xp`, with one entry a ball. Every result is defined
-to the bit: see `cpu_fallback.arithmetic`.
+Arrays are C-ordered, with one entry a ball. A step that takes an array on the device also takes one
+on the host. Every result is defined to the bit: see `cpu_fallback.arithmetic`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
@@ -21,9 +21,12 @@ from cpu_fallback.arrays import (
 )
 from cpu_fallback.dendrogram import Walks
 from cpu_fallback.records import (
+    Centered,
+    Cut,
     Denser,
     Farthest,
     Graph,
+    Limits,
     Links,
     Neighbors,
     Nodes,
@@ -31,6 +34,7 @@ from cpu_fallback.records import (
     Router,
     Shelving,
     SparseRows,
+    Table,
     Ties,
 )
 
@@ -55,47 +59,42 @@ class Rows(Protocol):
     def rescale(self, factor: float) -> None:
         """Multiply every value by a power of two."""
 
-    def batch(self, start: DeviceInt64s, size: DeviceInt64s, n_rows: int | None = None) -> Any:
-        """Prepare disjoint balls for some passes. A batch is spent once its balls are split.
+    def batch(self, start: Int64s, size: Int64s) -> Any:
+        """Prepare disjoint balls for some passes. A batch is spent once its balls are split."""
 
-        A batch's `n_rows` is its summed size. Giving it saves a wait for the device.
-        """
-
-    def sum_copies(self, batch: Any) -> DeviceInt64s:
+    def sum_copies(self, batch: Any) -> Int64s:
         """Sum the copies of weighted rows."""
 
-    def sum_offsets(self, batch: Any, anchor: DeviceFloats, scale: DeviceFloats) -> DeviceInt64s:
+    def sum_offsets(self, batch: Any, anchor: Floats, scale: Floats) -> Int64s:
         """Sum row - anchor; shape (m, d)."""
 
     def sum_distances(
-        self, batch: Any, anchor: DeviceFloats, offset: DeviceFloats, scale: DeviceFloats
-    ) -> tuple[DeviceInt64s, Farthest]:
+        self, batch: Any, anchor: Floats, offset: Floats, scale: Floats
+    ) -> tuple[Int64s, Farthest]:
         """Sum the distances to the centre, and find the row farthest from it."""
 
     def cover(
         self,
         batch: Any,
-        anchor: DeviceFloats,
-        offset: DeviceFloats,
-        limit: DeviceFloats,
-        alpha: DeviceFloats,
-    ) -> tuple[DeviceInt64s, Farthest]:
+        anchor: Floats,
+        offset: Floats,
+        limit: Floats,
+        alpha: Floats,
+    ) -> tuple[Int64s, Farthest]:
         """Count rows within squared distance `limit`, and find the row farthest from alpha."""
 
-    def split(
-        self, batch: Any, alpha: DeviceFloats, beta: DeviceFloats
-    ) -> tuple[DeviceInt64s, DeviceFloats]:
+    def split(self, batch: Any, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
         """Move alpha's rows to the front. Give their count, and each side's reach, shape (m, 2).
 
         A side's reach is the largest squared distance from its pivot to one of its rows.
         """
 
-    def sum_squares(self, batch: Any, center: DeviceFloats, scale: DeviceFloats) -> DeviceInt64s:
+    def sum_squares(self, batch: Any, center: DeviceFloats, scale: Floats) -> Int64s:
         """Sum (row - center) ** 2 by feature; shape (m, d)."""
 
     def sum_products(
-        self, batch: Any, center: DeviceFloats, scale: DeviceFloats, first: slice, second: slice
-    ) -> DeviceFloats:
+        self, batch: Any, center: DeviceFloats, scale: Floats, first: slice, second: slice
+    ) -> Floats:
         """Sum z[first] z[second]^T in float64, where z = rint((row - center) * scale).
 
         `scale` has shape (m, d) and keeps every sum below 2**53, so the sums are exact.
@@ -104,15 +103,33 @@ class Rows(Protocol):
     def matrix(self) -> DeviceFloats:
         """Give the rows in their present order, as a new array; any copies are its last column."""
 
-    def membership(self, start: DeviceInt64s, size: DeviceInt64s) -> DeviceInt32s:
+    def membership(self, start: Int64s, size: Int64s) -> DeviceInt32s:
         """Number each row of X, as int32, by its ball. The balls are in order and cover X."""
 
 
 class FusedRows(Protocol):
     """An optional shortcut that a back end's rows may offer."""
 
-    def divide_whole(self, nodes: Nodes, parents: DeviceInt64s, first_child: int) -> DeviceInt64s:
+    def divide_whole(self, nodes: Nodes, parents: Int64s, first_child: int) -> Int64s:
         """Do the work of `balls.division.divide`. Give the places of the parents left undone."""
+
+
+class Grower(Protocol):
+    """Rows may offer one as `grower`, to run whole loops over levels on their device.
+
+    Each method gives the table's new count. It may number the new nodes in any order.
+    """
+
+    def divide(self, table: Table, count: int, parents: Int64s) -> int:
+        """Divide those of `parents` that have no children. The table has room."""
+
+    def grow(self, table: Table, count: int, n_old: int, first: Limits, then: Limits) -> int:
+        """Do as `Tree.grow`, until the table is full. Nodes from `n_old` on count as below."""
+
+    def spend_budget(
+        self, table: Table, count: int, budget: int, heavy: float, tolerance: float
+    ) -> tuple[int, Cut]:
+        """Do as `hierarchy.cover.budget`. The table has room."""
 
 
 class Backend(Protocol):
@@ -132,34 +149,57 @@ class Backend(Protocol):
 
     def to_host(self, array: DeviceReals, /) -> Reals: ...
 
+    def all_to_host(self, arrays: Sequence[DeviceReals], /) -> list[Reals]: ...
+
+    def resident(self, X: DeviceReals, spare: int, /) -> DeviceReals: ...
+
+    def take(self, table: DeviceReals, places: Int64s, /) -> DeviceReals: ...
+
+    def take_rows(self, X: DeviceReals, places: Int64s, /) -> DeviceFloats: ...
+
+    def widen_rows(self, X: DeviceReals, factor: float, /) -> DeviceFloats: ...
+
     def room_for(self, needed: int, job: str, /) -> AbstractContextManager[None]: ...
 
     def load_rows(self, X: DeviceReals, copies: Int64s | None = None, /) -> Rows: ...
 
-    def nearest_balls(self, centers: DeviceFloats, radii: DeviceFloats, k: int, /) -> Neighbors: ...
+    def score_nodes(
+        self, nodes: Nodes, count: int, cost: float, gamma: float, /
+    ) -> DeviceFloats: ...
+
+    def best_cut(self, child: DeviceInt64s, score: DeviceFloats, /) -> Cut: ...
+
+    def extend_cut(self, table: Table, count: int, cut: Cut, limits: Limits, /) -> Cut: ...
+
+    def nearest_balls(self, centers: Floats, radii: Floats, k: int, /) -> Neighbors: ...
 
     def nearest_denser_anywhere(
-        self,
-        centers: DeviceFloats,
-        radii: DeviceFloats,
-        density: DeviceFloats,
-        queries: DeviceInt64s,
-        /,
-    ) -> DeviceInt32s: ...
+        self, centers: Floats, radii: Floats, density: Floats, queries: Int64s, /
+    ) -> Int32s: ...
 
-    def ball_graph(self, neighbors: Neighbors, radii: DeviceFloats, /) -> Graph: ...
+    def ball_graph(self, neighbors: Neighbors, k: int, radii: DeviceFloats, /) -> Graph: ...
 
-    def relative_quality(self, quality: DeviceFloats, neighbors: Neighbors, /) -> DeviceFloats: ...
+    def relative_quality(
+        self, quality: DeviceFloats, neighbors: Neighbors, k: int, /
+    ) -> DeviceFloats: ...
 
-    def nearest_denser(self, graph: Graph, density: DeviceFloats, /) -> Denser: ...
+    def nearest_denser(self, graph: Graph, density: DeviceFloats, engine: str, /) -> Denser: ...
 
-    def geodesic_distances(self, graph: Graph, sources: DeviceInt64s, /) -> DeviceFloats: ...
+    def geodesic_distances(self, graph: Graph, sources: Int64s, engine: str, /) -> DeviceFloats: ...
 
     def route(self, X: DeviceReals, router: Router, /) -> DeviceInt32s: ...
 
     def label_rows(self, ball_labels: Int32s, membership: DeviceInt32s, /) -> DeviceInt32s: ...
 
     def hash_rows(self, X: DeviceReals, /) -> DeviceInt64s: ...
+
+    def row_extents(self, sample: DeviceReals, middle: Floats, /) -> Floats: ...
+
+    def center_rows(self, sample: DeviceReals, middle: Floats, divisor: Floats, /) -> Centered: ...
+
+    def orthonormal(self, vectors: Floats, /) -> Floats: ...
+
+    def round_columns(self, matrix: Floats, /) -> Projection: ...
 
     def project(self, X: DeviceReals, projection: Projection, /) -> DeviceFloats: ...
 
@@ -201,6 +241,14 @@ class Backend(Protocol):
     ) -> Int32s: ...
 
     def link_groups(self, ties: Ties, labels: Int32s, count: int, /) -> Links: ...
+
+    def sum_by_group(
+        self, points: DeviceFloats, weight: Floats, labels: Int32s, count: int, /
+    ) -> Floats: ...
+
+    def crowding(
+        self, neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: float, /
+    ) -> Floats: ...
 
     def merge_groups(self, links: Links, mass: Floats, /) -> tuple[Int64s, Int64s]: ...
 

@@ -1,29 +1,16 @@
 """Abnormal balls: too wide, or both wide and nearly empty (step 5)."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
-from cpu_fallback.arrays import DeviceFlags, DeviceInt64s, Floats, Reals
-from gpu_lgbqpc.balls.tree import Tree
+import numpy as np
+
+from cpu_fallback.arrays import Floats, Reals
+from cpu_fallback.records import Limits
 
 SLACK = 1e-9
 
-
-class Limits(NamedTuple):
-    """A ball is abnormal above `max_radius`, or both above `radius` and below `size`."""
-
-    max_radius: float
-    radius: float
-    size: float
-
-    def exceeded_by(self, tree: Tree, balls: DeviceInt64s) -> DeviceFlags:
-        """Mark the abnormal balls. The limits are never negative, so each can be divided."""
-        nodes = tree.nodes
-        is_sparse = (nodes.radius[balls] > self.radius) & (nodes.size[balls] < self.size)
-        return (nodes.max_radius[balls] > self.max_radius) | is_sparse
-
-
-# From the largest radii, mean radii and sizes of a reference collection, on the host.
+# From the largest radii, mean radii and sizes of a reference collection. No limit is negative.
 Rule: TypeAlias = Callable[[Floats, Floats, Reals], Limits]
 
 
@@ -40,6 +27,6 @@ def one_deviation(max_radius: Floats, radius: Floats, size: Reals) -> Limits:
     )
 
 
-def limits_of(tree: Tree, reference: DeviceInt64s, rule: Rule) -> Limits:
-    """Apply a rule to a reference collection, on the host, so that all back ends round alike."""
-    return rule(*tree.fetch(reference, tree.nodes.max_radius, tree.nodes.radius, tree.nodes.size))
+def limits_of(measures: list[Reals], rule: Rule) -> Limits:
+    """Apply a rule to what `Tree.measures` gives. Sorted sums are alike for any numbering."""
+    return rule(*map(np.sort, measures))

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from cpu_fallback.arrays import DeviceInt64s
+from cpu_fallback.arrays import Int64s
+from cpu_fallback.records import Limits
 from gpu_lgbqpc.balls.abnormal import Rule, limits_of, one_deviation
-from gpu_lgbqpc.balls.tree import Level, Tree
+from gpu_lgbqpc.balls.tree import Tree
 
 # Leaves hold about half the largest allowed size, and the tree has two nodes a leaf.
 NODES_PER_FULL_LEAF = 5
@@ -15,8 +16,7 @@ class Candidates:
     """The first `count` nodes of a tree. Later divisions of its leaves are no candidates."""
 
     tree: Tree
-    upper: list[Level]  # The divisions of balls with size ** 3 > n.
-    lower: list[Level]  # The divisions under abnormal leaves.
+    n_upper: int  # These first nodes come of dividing the balls with size ** 3 > n.
     count: int
 
 
@@ -37,19 +37,23 @@ def grow_candidates(
     tree: Tree, largest_leaf: int | None = None, rule: Rule | None = one_deviation
 ) -> Candidates:
     """Divide down to `largest_leaf` rows, cbrt(n) by default, and abnormal leaves all the way."""
-    xp, n_rows = tree.xp, tree.rows.shape[0]
+    n_rows = tree.rows.shape[0]
     largest_leaf = largest_leaf or whole_cube_root(n_rows)
     tree.reserve(NODES_PER_FULL_LEAF * n_rows // largest_leaf)
     tree.look_ahead(largest_leaf)
-    upper, lower = tree.grow(xp.arange(1), largest_leaf), []
+    tree.grow(Limits(most_rows=largest_leaf))
+    n_upper = tree.count
     if rule is not None:
-        abnormal = abnormal_leaves(tree, rule)
+        limits, _, n_abnormal_rows = abnormal_leaves(tree, rule)
         # Two nodes a row, and some for the divisions that repair a cut.
-        tree.reserve(2 * int(tree.nodes.size[abnormal].sum()) + 3 * tree.count)
-        lower = tree.grow(abnormal, 1)
-    return Candidates(tree, upper, lower, tree.count)
+        tree.reserve(2 * n_abnormal_rows + 3 * tree.count)
+        tree.grow(limits, then=Limits(most_rows=1))
+    return Candidates(tree, n_upper, tree.count)
 
 
-def abnormal_leaves(tree: Tree, rule: Rule) -> DeviceInt64s:
-    leaves = tree.xp.flatnonzero(tree.child[: tree.count] == 0)
-    return leaves[limits_of(tree, leaves, rule).exceeded_by(tree, leaves)]
+def abnormal_leaves(tree: Tree, rule: Rule) -> tuple[Limits, Int64s, int]:
+    """Give the limits for a tree's leaves, the leaves that exceed them, and their count of rows."""
+    leaves, measures = tree.leaves()
+    limits = limits_of(measures, rule)
+    is_abnormal = limits.exceeded_by(*measures)
+    return limits, leaves[is_abnormal], int(measures[-1][is_abnormal].sum())

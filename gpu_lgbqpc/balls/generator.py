@@ -1,8 +1,9 @@
 """GB-POJG+ from end to end (steps 3-8)."""
 
-from gpu_lgbqpc.balls.abnormal import Rule, limits_of, one_deviation
+from cpu_fallback.records import Cut
+from gpu_lgbqpc.balls.abnormal import Rule, one_deviation
 from gpu_lgbqpc.balls.candidates import Candidates, cost_per_ball
-from gpu_lgbqpc.balls.cut import Cut, best_cut, ensure_count, penalized_quality, repair
+from gpu_lgbqpc.balls.cut import best_cut, ensure_count, penalized_quality, repair
 from gpu_lgbqpc.balls.granularity import Granularity
 from gpu_lgbqpc.balls.result import in_tree_order
 
@@ -24,5 +25,5 @@ class BallGenerator:
         """Cut at a given cost per ball and granularity level."""
         tree, score = self.tree, penalized_quality(self.candidates, cost, gamma)
         cut = best_cut(self.candidates, score)
-        cut = repair(tree, cut, limits_of(tree, cut.balls, self.rule))
+        cut = repair(tree, cut, self.rule)
         return in_tree_order(tree, ensure_count(tree, cut, least_balls))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.arrays import Floats, Int64s
+from cpu_fallback.cuts import descend
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cubic import Intervals, intersect, may_change_sign, positive_intervals
-from gpu_lgbqpc.balls.lopsided import are_lopsided
+from gpu_lgbqpc.balls.lopsided import Suspects, are_lopsided
 
 MARGIN = 1e-6
 
@@ -23,15 +24,22 @@ class Granularity:
 
     def __init__(self, candidates: Candidates) -> None:
         self.tree = tree = candidates.tree
-        upper = slice(0, candidates.upper[-1].children.stop if candidates.upper else 1)
-        nodes = tree.nodes
-        child, size, coverage = tree.fetch(upper, tree.child, nodes.size, nodes.coverage)
-        radius, max_radius = tree.fetch(upper, nodes.radius, nodes.max_radius)
+        nodes, n_upper = tree.nodes, candidates.n_upper
+        columns = (
+            tree.child,
+            nodes.start,
+            nodes.size,
+            nodes.coverage,
+            nodes.radius,
+            nodes.max_radius,
+        )
+        child, start, size, coverage, radius, max_radius = tree.fetch(slice(n_upper), *columns)
         self.root_radius = float(radius[0])
-        # Nodes are numbered level by level, each level in tree order.
-        self.balls = np.flatnonzero((child > 0) & (child < upper.stop))
-        self.size, self.max_radius = size[self.balls], max_radius[self.balls]
-        self.level_ends = np.cumsum([len(level.parents) for level in candidates.upper])
+        # The divided balls, level by level, and each level in tree order.
+        levels = descend(child, np.arange(1), ((child > 0) & (child < n_upper)).take)[1]
+        self.balls = balls = np.concatenate([np.arange(0), *levels])
+        self.suspects = Suspects(balls, start[balls], size[balls], max_radius[balls])
+        self.level_ends = np.cumsum([len(level) for level in levels])
         self.is_tested, self.is_lopsided = np.zeros((2, len(self.balls)), bool)
 
         # With t = gamma * radius, division wins where gain(t) - cost * weight(t) > 0.
@@ -62,8 +70,7 @@ class Granularity:
     def _keep_lopsided(self, slots: Int64s) -> Int64s:
         untested = slots[~self.is_tested[slots]]
         if len(untested):
-            balls = self.balls[untested], self.size[untested], self.max_radius[untested]
-            self.is_lopsided[untested] = are_lopsided(self.tree, *balls)
+            self.is_lopsided[untested] = are_lopsided(self.tree, self.suspects.only(untested))
             self.is_tested[untested] = True
         return slots[self.is_lopsided[slots]]
 

@@ -1,7 +1,7 @@
 """Which balls are lopsided: uneven in their variances, or correlated (step 4)."""
 
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,16 +19,30 @@ PRODUCTS_PER_BATCH = 2**23
 ROUNDED_LENGTH = 2.0**25
 
 
-def are_lopsided(tree: Tree, balls: Int64s, size: Int64s, max_radius: Floats) -> Flags:
-    """Test divisible balls. The arguments and the answer are on the host."""
-    xp, n_features = tree.xp, tree.rows.shape[1]
+class Suspects(NamedTuple):
+    """Some divisible balls."""
+
+    nodes: Int64s
+    start: Int64s
+    size: Int64s
+    max_radius: Floats
+
+    def only(self, places: Int64s) -> "Suspects":
+        return Suspects._make(column[places] for column in self)
+
+    def batch_and_centers(self, tree: Tree) -> tuple[Any, DeviceFloats]:
+        centers = tree.backend.take(tree.nodes.center, self.nodes)
+        return tree.rows.batch(self.start, self.size), centers
+
+
+def are_lopsided(tree: Tree, balls: Suspects) -> Flags:
+    n_features, size, max_radius = tree.rows.shape[1], balls.size, balls.max_radius
     if n_features == 1:
-        return np.ones(len(balls), bool)
+        return np.ones(len(size), bool)
     # The stored centre is rounded, which can add up to the radius again.
     largest_square = np.maximum(4 * max_radius * max_radius, 2.0**-900)
-    scale = sum_scale(np, size, np.ones(len(size))) / largest_square
-    sums = tree.rows.sum_squares(*_batch_and_centers(tree, balls, size), xp.asarray(scale))
-    sums = tree.backend.to_host(sums).astype(np.float64)
+    scale = sum_scale(size, np.ones(len(size))) / largest_square
+    sums = tree.rows.sum_squares(*balls.batch_and_centers(tree), scale).astype(np.float64)
     result = sums.std(axis=1, ddof=1) > UNEVEN_VARIANCES * sums.mean(axis=1)
 
     # Truncation lost less than 1 a row, so this length is never too short.
@@ -37,38 +51,26 @@ def are_lopsided(tree: Tree, balls: Int64s, size: Int64s, max_radius: Floats) ->
     step = PRODUCTS_PER_BATCH // min(n_features, FEATURES_PER_BLOCK) ** 2
     for begin in range(0, len(even), step):
         part = even[begin : begin + step]
-        result[part] = _are_correlated(
-            tree, balls[part], size[part], ROUNDED_LENGTH / lengths[part]
-        )
+        result[part] = _are_correlated(tree, balls.only(part), ROUNDED_LENGTH / lengths[part])
     return result
 
 
-def _batch_and_centers(tree: Tree, balls: Int64s, size: Int64s) -> tuple[Any, DeviceFloats]:
-    nodes, chosen = tree.nodes, tree.xp.asarray(balls)
-    return tree.rows.batch(nodes.start[chosen], nodes.size[chosen], int(size.sum())), nodes.center[
-        chosen
-    ]
-
-
-def _are_correlated(tree: Tree, balls: Int64s, size: Int64s, scale: Floats) -> Flags:
+def _are_correlated(tree: Tree, balls: Suspects, scale: Floats) -> Flags:
     """Look through the features block by block, leaving each ball once it is settled."""
-    xp, n_features = tree.xp, tree.rows.shape[1]
+    n_features = tree.rows.shape[1]
     blocks = [
         slice(begin, min(begin + FEATURES_PER_BLOCK, n_features))
         for begin in range(0, n_features, FEATURES_PER_BLOCK)
     ]
     # A block against itself gives the lengths that the other pairs need.
     pairs = sorted(combinations_with_replacement(blocks, 2), key=lambda pair: pair[0] != pair[1])
-    result, lengths = np.zeros(len(balls), bool), np.empty(scale.shape)
+    result, lengths = np.zeros(len(scale), bool), np.empty(scale.shape)
     for first, second in pairs:
         undecided = np.flatnonzero(~result)
         if len(undecided) == 0:
             break
-        batch, centers = _batch_and_centers(tree, balls[undecided], size[undecided])
-        products = tree.rows.sum_products(
-            batch, centers, xp.asarray(scale[undecided]), first, second
-        )
-        products = tree.backend.to_host(products)
+        batch, centers = balls.only(undecided).batch_and_centers(tree)
+        products = tree.rows.sum_products(batch, centers, scale[undecided], first, second)
         if first == second:
             diagonal = np.arange(products.shape[1])
             lengths[undecided, first] = np.sqrt(products[:, diagonal, diagonal])

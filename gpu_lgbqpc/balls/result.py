@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, DeviceReals, Floats, Int64s
-from cpu_fallback.records import Router
+from cpu_fallback.cuts import quality
+from cpu_fallback.records import Cut, Router
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.balls.cut import Cut, quality
 from gpu_lgbqpc.balls.tree import Tree
 
 PIVOT_VALUES_PER_COPY = 2**16
@@ -62,38 +62,48 @@ def in_user_units(balls: Balls, scale: float) -> Balls:
 
 
 def in_tree_order(tree: Tree, cut: Cut) -> Cut:
-    return Cut(cut.balls[tree.xp.argsort(tree.nodes.start[cut.balls])], cut.above)
+    """Sort the balls by their rows, and the nodes above so that each comes before its children."""
+    start, size = tree.fetch(np.concatenate(cut), tree.nodes.start, tree.nodes.size)
+    n_balls = len(cut.balls)
+    balls = cut.balls[start[:n_balls].argsort()]
+    # Sharded rows can be too many for two counts in one word.
+    begin, rows = start[n_balls:], size[n_balls:]
+    is_short = tree.rows.shape[0] < 2**31
+    above = ((begin << 31) - rows).argsort() if is_short else np.lexsort((-rows, begin))
+    return Cut(balls, cut.above[above])
 
 
 def collect_balls(tree: Tree, cut: Cut, granularity: float) -> Balls:
     """Describe a cut that is in tree order. `membership` stays on the back end."""
-    membership = tree.rows.membership(tree.nodes.start[cut.balls], tree.nodes.size[cut.balls])
-    return describe_balls(tree, cut, granularity, membership)
+    balls, start, size = _describe(tree, cut, granularity)
+    return replace(balls, membership=tree.rows.membership(start, size))
 
 
 def describe_balls(tree: Tree, cut: Cut, granularity: float, membership: DeviceOrLazy) -> Balls:
+    return replace(_describe(tree, cut, granularity)[0], membership=membership)
+
+
+def _describe(tree: Tree, cut: Cut, granularity: float) -> tuple[Balls, Int64s, Int64s]:
     nodes = tree.nodes
-    centers = tree.backend.to_host(nodes.center.take(cut.balls, axis=0))
-    radii, max_radii = tree.fetch(cut.balls, nodes.radius, nodes.max_radius)
-    sizes, coverage = tree.fetch(cut.balls, nodes.mass, nodes.coverage)
-    return Balls(centers, radii, max_radii, sizes, coverage, granularity, membership)
+    columns = nodes.center, nodes.radius, nodes.max_radius, nodes.mass, nodes.coverage
+    center, radius, max_radius, mass, coverage, size = tree.fetch(cut.balls, *columns, nodes.size)
+    balls = Balls(center, radius, max_radius, mass, coverage, granularity, None)
+    return balls, size.cumsum() - size, size
 
 
 def collect_router(tree: Tree, cut: Cut) -> Router:
     """Keep the divisions above a cut that is in tree order."""
-    xp, nodes = tree.xp, tree.nodes
-    number = xp.empty(tree.count, np.int32)
-    number[cut.above] = xp.arange(len(cut.above), dtype=np.int32)
-    number[cut.balls] = ~xp.arange(len(cut.balls), dtype=np.int32)
-    first = tree.child[cut.above]
-    pivots = xp.empty((len(first), 2, nodes.alpha.shape[1]))
+    number = np.empty(tree.count, np.int32)
+    number[cut.above], number[cut.balls] = np.arange(len(cut.above)), ~np.arange(len(cut.balls))
+    pivots = np.empty((len(cut.above), 2, tree.rows.shape[1]))
+    first = np.empty(len(cut.above), np.int64)
     # In pieces that stay in the cache: in many dimensions the pivots are as large as X.
-    step = max(1, PIVOT_VALUES_PER_COPY // pivots.shape[2] if xp is np else len(first))
+    step = max(1, PIVOT_VALUES_PER_COPY // pivots.shape[2] if tree.xp is np else len(first))
+    columns = tree.child, tree.nodes.alpha, tree.nodes.beta
     for begin in range(0, len(first), step):
-        for side, rows in enumerate((nodes.alpha, nodes.beta)):
-            pivots[begin : begin + step, side] = rows.take(cut.above[begin : begin + step], axis=0)
-    branches = xp.stack([number[first], number[first + 1]], axis=1)
-    return Router(tree.backend.to_host(pivots), tree.backend.to_host(branches), tree.scale)
+        some = slice(begin, begin + step)
+        first[some], pivots[some, 0], pivots[some, 1] = tree.fetch(cut.above[some], *columns)
+    return Router(pivots, np.column_stack([number[first], number[first + 1]]), tree.scale)
 
 
 def reach_balls(backend: Backend, X: DeviceReals, router: Router) -> DeviceInt32s:

@@ -1,17 +1,17 @@
-"""The division tree: a table of balls that grows on request, a whole level at a time."""
+"""The division tree: a table of balls that grows on request."""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.arrays import DeviceFlags, DeviceInt64s, DeviceReals, Floats, Int64s, Reals
-from cpu_fallback.records import Nodes
-from gpu_lgbqpc.backends.protocols import Backend, Rows
-from gpu_lgbqpc.balls.division import divide, measure, sibling_pairs
+from cpu_fallback.arrays import DeviceReals, Floats, Int64s, Reals
+from cpu_fallback.cuts import sibling_pairs
+from cpu_fallback.records import Limits, Nodes, Table
+from gpu_lgbqpc.backends.protocols import Backend, Grower, Rows
+from gpu_lgbqpc.balls.division import divide, measure
 from gpu_lgbqpc.inputs.faults import refuse_faults
 from gpu_lgbqpc.inputs.validation import MAX_ROWS
 
@@ -19,15 +19,11 @@ from gpu_lgbqpc.inputs.validation import MAX_ROWS
 PLAIN_EXPONENTS = range(-100, 401)
 
 
-class Level(NamedTuple):
-    """Balls divided together. Their children are consecutive nodes, in pairs, alpha's first."""
-
-    parents: DeviceInt64s
-    children: slice
-
-
 class Tree:
     """The rows on a back end, and every ball measured so far. Node 0 is the root.
+
+    The table is on the back end, and lists of nodes are on the host. Back ends may number the same
+    balls differently, so no result depends on the numbers.
 
     Lengths are `scale` times the user's, so that no square overflows. That power of two changes no
     rounding, and is 1 for ordinary data.
@@ -36,12 +32,19 @@ class Tree:
     def __init__(self, backend: Backend, rows: Rows, root: Nodes, scale: float = 1.0) -> None:
         self.backend, self.xp, self.rows, self.scale = backend, backend.xp, rows, scale
         self.nodes, self.count = root, len(root.size)
-        # The first of each node's two children, or 0 while it has none.
-        self.child = self.xp.zeros(self.count, np.int64)
+        self.mass = int(root.mass.sum())
+        self.child = np.zeros(self.count, np.int64)
+        self.grower: Grower | None = getattr(rows, "grower", None)
+        if self.xp is not np:
+            self.nodes, self.child = Nodes(*map(self.xp.asarray, root)), self.xp.asarray(self.child)
+
+    @property
+    def table(self) -> Table:
+        return Table(self.nodes, self.child)
 
     def reserve(self, extra: int) -> None:
         """Make room for `extra` more nodes."""
-        if self.count + extra <= len(self.child):
+        if min(self.count + extra, 2 * self.rows.shape[0]) <= len(self.child):
             return
         n_rows, n_features = self.rows.shape
         node_bytes = 24 * n_features + 56
@@ -55,50 +58,80 @@ class Tree:
         for old in (*self.nodes, self.child):
             shape = capacity, *old.shape[1:]
             grown.append(words[: math.prod(shape)].view(old.dtype).reshape(shape))
-            grown[-1][: self.count], words = old[: self.count], words[math.prod(shape) :]
+            self.xp.copyto(grown[-1][: self.count], old[: self.count])
+            words = words[math.prod(shape) :]
         self.nodes, self.child = Nodes(*grown[:-1]), grown[-1]
 
-    def divide(self, parents: DeviceInt64s) -> Level:
+    def divide(self, parents: Int64s) -> None:
         """Divide balls that have no children yet and hold more than one distinct row."""
         self.reserve(2 * len(parents))
+        if self.grower:
+            self.count = self.grower.divide(self.table, self.count, parents)
+            return
         children = slice(self.count, self.count + 2 * len(parents))
         self.measure_children(parents, children.start)
-        self.child[parents] = self.xp.arange(children.start, children.stop, 2)
+        self.child[parents] = np.arange(children.start, children.stop, 2)
         self.child[children], self.count = 0, children.stop
-        return Level(parents, children)
 
-    def measure_children(self, parents: DeviceInt64s, first_child: int) -> None:
-        divide(self.xp, self.rows, self.nodes, parents, first_child)
+    def measure_children(self, parents: Int64s, first_child: int) -> None:
+        divide(self.rows, self.nodes, parents, first_child)
 
     def look_ahead(self, largest_leaf: int) -> None:
         """Hear that most balls above this size will be divided. Only a tree on Dask gains by it."""
 
-    def children_of(self, parents: DeviceInt64s) -> DeviceInt64s:
+    def children_of(self, parents: Int64s) -> Int64s:
         """List the children of divisible balls in pairs, dividing those that have none yet."""
-        undivided = parents[self.child[parents] == 0]
-        if len(undivided):
-            self.divide(undivided)
-        return sibling_pairs(self.xp, self.child[parents])
-
-    def is_open(self, nodes: Any, largest_leaf: int) -> DeviceFlags:
-        """Mark the balls that hold more than `largest_leaf` rows and are not a point."""
-        return (self.nodes.size[nodes] > largest_leaf) & (self.nodes.max_radius[nodes] > 0)
+        (first,) = self.fetch(parents, self.child)
+        if not first.all():
+            self.divide(parents[first == 0])
+            (first,) = self.fetch(parents, self.child)
+        return sibling_pairs(first)
 
     def grow(
-        self, leaves: DeviceInt64s, largest_leaf: int, most_levels: float = math.inf
-    ) -> list[Level]:
-        """Divide `leaves` until each ball under them is a point or within `largest_leaf` rows."""
-        levels: list[Level] = []
-        parents = leaves[self.is_open(leaves, largest_leaf)]
-        while len(parents) and len(levels) < most_levels:
-            levels.append(level := self.divide(parents))
-            is_open = self.is_open(level.children, largest_leaf)
-            parents = self.xp.flatnonzero(is_open) + level.children.start
-        return levels
+        self, limits: Limits, then: Limits | None = None, most_levels: float = math.inf
+    ) -> None:
+        """Divide each leaf that exceeds `limits`, and each ball below it that exceeds `then`.
 
-    def fetch(self, nodes: Any, *columns: DeviceReals) -> Reals:
-        """Bring some entries of like columns to the host in one transfer, a row for each column."""
-        return self.backend.to_host(self.xp.stack([column[nodes] for column in columns]))
+        `then` is the same as `limits` unless it is given.
+        """
+        then = then or limits
+        if self.grower and most_levels == math.inf:
+            self._grow_on_device(self.grower, limits, then)
+            return
+        leaves, measures = self.leaves()
+        parents = leaves[limits.exceeded_by(*measures)]
+        while len(parents) and most_levels > 0:
+            first_child, most_levels = self.count, most_levels - 1
+            self.divide(parents)
+            children = self.measures(slice(first_child, self.count))
+            parents = first_child + np.flatnonzero(then.exceeded_by(*children))
+
+    def _grow_on_device(self, grower: Grower, limits: Limits, then: Limits) -> None:
+        n_old = self.count
+        while True:
+            self.reserve(2)
+            self.count = grower.grow(self.table, self.count, n_old, limits, then)
+            is_full = self.count + 2 > len(self.child)
+            if not is_full or len(self.child) >= 2 * self.rows.shape[0]:
+                return
+
+    def fetch(self, nodes: Int64s | slice, *columns: DeviceReals) -> list[Reals]:
+        """Bring some entries of the table's columns to the host, with one wait."""
+        if isinstance(nodes, slice):
+            return self.backend.all_to_host([column[nodes] for column in columns])
+        nodes = self.xp.asarray(nodes)
+        return self.backend.all_to_host([self.backend.take(column, nodes) for column in columns])
+
+    def measures(self, nodes: Int64s | slice) -> list[Reals]:
+        """Give what `Limits` judge: the largest radii, the mean radii and the sizes."""
+        return self.fetch(nodes, self.nodes.max_radius, self.nodes.radius, self.nodes.size)
+
+    def leaves(self) -> tuple[Int64s, list[Reals]]:
+        """List the nodes that have no children, with their `measures`."""
+        columns = self.child, self.nodes.max_radius, self.nodes.radius, self.nodes.size
+        child, *measures = self.fetch(slice(self.count), *columns)
+        leaves = np.flatnonzero(child == 0)
+        return leaves, [each[leaves] for each in measures]
 
 
 def plant(
@@ -126,6 +159,5 @@ def root_tree(backend: Backend, rows: Rows, low: Floats, high: Floats) -> Tree:
         rows.rescale(scale)
     # The corner of the bounding box is an anchor that does not depend on the order of the rows.
     reach = sum_of_squares((high * scale - low * scale)[:, None])
-    xp = backend.xp
     root = np.zeros(1, np.int64), np.array([rows.shape[0]]), low[None] * scale, reach
-    return Tree(backend, rows, measure(xp, rows, rows.shape[0], *map(xp.asarray, root)), scale)
+    return Tree(backend, rows, measure(rows, *root), scale)

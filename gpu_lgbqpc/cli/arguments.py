@@ -185,7 +185,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--benchmark",
         action="store_true",
-        help="also time up to 10 million rows, beside cuML's HDBSCAN",
+        help="time up to 10 million rows beside cuML, and store the size from which the GPU pays",
     )
     add(
         "--require",

@@ -2,37 +2,43 @@
 
 import os
 import platform
-import time
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
 
 import numpy as np
 
 from cpu_fallback.arrays import Reals
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.choice import BACKENDS, BackendUnavailableError, get_backend
-from gpu_lgbqpc.cli.crosscheck import differing_stages, run_stages, samples
-from gpu_lgbqpc.datasets import blobs, rings
+from gpu_lgbqpc.backends.devices import on_device
+from gpu_lgbqpc.cli.crosscheck import (
+    Stages,
+    differing_stages,
+    fit_samples,
+    run_fits,
+    run_stages,
+    samples,
+)
+from gpu_lgbqpc.cli.timing import engines, time_fits
+from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.estimator import LGBQPC
 from gpu_lgbqpc.version import __version__
 
-# With --benchmark: rows, as multiples of --rows, and features.
-BENCHMARK_SHAPES = ((50 / 3, 2), (10 / 3, 16), (1, 128), (500 / 3, 2))
-# The slower contenders stop at these multiples of --rows.
-NUMPY_LIMIT, CUML_LIMIT = 1, 50 / 3
-TIMED_RUNS, TIMED_SECONDS = 5, 2.0
+CUGRAPH_PACKAGES = "pylibcugraph-cu12", "pylibcugraph-cu13", "pylibcugraph"
 
 
 def run(options: Namespace) -> int:
     for label, text in describe_machine():
         print(f"{label:<10}{text}")
     names, faults = usable_backends(options.require)
+    if "cuda" in names:
+        faults += cugraph_faults()
     faults += cross_check(names, options.rows)
-    faults += time_fits(names, options.rows, BENCHMARK_SHAPES if options.benchmark else ())
+    faults += check_fits(names, options.rows)
+    faults += time_fits(names, options.rows, options.benchmark)
     print(f"\nFAILED: {'; '.join(faults)}" if faults else f"\nOK: {', '.join(names)} agree.")
     return int(bool(faults))
 
@@ -43,13 +49,11 @@ def describe_machine() -> Iterator[tuple[str, str]]:
     if gpu.problem():
         yield "driver", "sees a GPU" if gpu.driver_sees_a_gpu() else "no GPU found"
         yield "CuPy", _version_of("cupy-cuda12x", "cupy-cuda13x", "cupy")
-        yield "cuGraph", _version_of("pylibcugraph-cu12", "pylibcugraph-cu13", "pylibcugraph")
+        yield "cuGraph", _version_of(*CUGRAPH_PACKAGES)
         return
     import cupy
 
-    from gpu_lgbqpc.cuda import sssp
-
-    runtime, cugraph = cupy.cuda.runtime, sssp.library()
+    runtime = cupy.cuda.runtime
     device, driver = runtime.getDeviceProperties(runtime.getDevice()), runtime.driverGetVersion()
     gigabytes = runtime.memGetInfo()[1] / 1e9
     yield (
@@ -58,7 +62,7 @@ def describe_machine() -> Iterator[tuple[str, str]]:
     )
     yield "driver", f"CUDA {driver // 1000}.{driver % 1000 // 10}"
     yield "CuPy", cupy.__version__
-    yield "cuGraph", cugraph.__version__ if cugraph else "not available; a kernel does its work"
+    yield "cuGraph", _version_of(*CUGRAPH_PACKAGES)
 
 
 def _version_of(*packages: str) -> str:
@@ -81,7 +85,24 @@ def usable_backends(required: list[str]) -> tuple[list[str], list[str]]:
             print(f"skipped   {error}")
             if name in required:
                 faults.append(f"{name} cannot run")
+            elif name == "cuda" and gpu.driver_sees_a_gpu():
+                faults.append("the driver sees a GPU that cannot be used")
     return names, faults
+
+
+def cugraph_faults() -> list[str]:
+    """A fit goes on without a cuGraph that fails, so ask for it by name."""
+    if "cugraph" not in engines("cuda"):
+        return []
+    try:
+        model = LGBQPC(geodesic="cugraph").fit(rings(200)[0])
+        found = model.geodesic_distances([0])
+        if np.array_equal(found, model.set_params(geodesic="kernel").geodesic_distances([0])):
+            return []
+        print("cuGraph   gives other distances than the kernel")
+    except Exception as error:  # The report must reach its end.
+        print(f"cuGraph   RAISED {type(error).__name__}: {error}")
+    return ["cuGraph is installed and fails"]
 
 
 def cross_check(names: list[str], n_rows: int) -> list[str]:
@@ -90,58 +111,42 @@ def cross_check(names: list[str], n_rows: int) -> list[str]:
     for sample, X in samples(n_rows):
         reference = run_stages("numpy", X)
         for name in names[1:]:
-            try:
-                differing = differing_stages(run_stages(name, X), reference)
-                verdict = "DIFFERS in " + ", ".join(differing) if differing else ""
-            except Exception as error:  # The report must reach its end.
-                verdict = f"RAISED {type(error).__name__}: {error}"
+            verdict = _verdict(partial(_differing, name, X, reference))
             print(f"  {name:<7}{sample:<24}{verdict or 'same ' + ', '.join(reference)}", flush=True)
             faults += [f"{name} on {sample}"] * bool(verdict)
     return faults
 
 
-def time_fits(names: list[str], n_rows: int, shapes: tuple[tuple[float, int], ...]) -> list[str]:
-    print("\nWarm fit of host data, penalty 0.02, 8 neighbours: the best of a few runs", flush=True)
+def _differing(name: str, X: Reals, reference: Stages) -> list[str]:
+    return differing_stages(run_stages(name, X), reference)
+
+
+def _verdict(find_differences: Callable[[], list[str]]) -> str:
+    """Say what is wrong, or nothing. A warning that a step fell back counts as wrong."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "cuGraph")
+            differing = find_differences()
+    except Exception as error:  # The report must reach its end.
+        return f"RAISED {type(error).__name__}: {error}"
+    return "DIFFERS in " + ", ".join(differing) if differing else ""
+
+
+def check_fits(names: list[str], n_rows: int) -> list[str]:
+    print("\nWhole fits and predictions of both estimators, against NumPy", flush=True)
     faults = []
-    for multiple, n_features in ((1, 2), *shapes):
-        count = round(n_rows * multiple)
-        X, truth = rings(count) if n_features == 2 else blobs(count, n_features)
-        title, reference = f"{count:,} x {n_features}", None
-        for name in names[multiple > NUMPY_LIMIT :]:
-            model = LGBQPC(int(truth.max()) + 1, penalty=0.02, n_neighbors=8, backend=name)
-            try:
-                seconds = _best_time(partial(model.fit, X))
-            except MemoryError as error:
-                print(f"  {title:<18}{name:<14}{error}")
-                continue
-            reference = model.labels_ if reference is None else reference
-            is_same = np.array_equal(model.labels_, reference)
-            notes = f"{model.n_balls_:,} balls, searches by {model.geodesic_engine_}"
-            print(
-                f"  {title:<18}{name:<14}{seconds:8.3f} s  {notes}{'' if is_same else ', DIFFERS'}",
-                flush=True,
-            )
-            faults += [f"{name} on {title}"] * (not is_same)
-        if shapes and "cuda" in names and multiple <= CUML_LIMIT:
-            print(f"  {title:<18}{'cuML HDBSCAN':<14}{_time_cuml(X)}", flush=True)
+    for sample, X in fit_samples(n_rows):
+        reference = run_fits("numpy", X)
+        for name in names[1:]:
+            for source, move in (("host", np.asarray), ("device", on_device))[
+                : 1 + (name == "cuda")
+            ]:
+                verdict = _verdict(partial(_differing_fits, name, partial(move, X), reference))
+                title = f"{sample} on the {source}"
+                print(f"  {name:<7}{title:<44}{verdict or 'same labels'}", flush=True)
+                faults += [f"{name} on {title}"] * bool(verdict)
     return faults
 
 
-def _time_cuml(X: Reals) -> str:
-    try:
-        hdbscan = import_module("cuml.cluster").HDBSCAN
-        return f"{_best_time(lambda: hdbscan(min_cluster_size=50).fit_predict(X)):8.3f} s"
-    except ModuleNotFoundError:
-        return "not installed"
-    except Exception as error:  # A peer's failure is no fault of this installation.
-        return f"raised {type(error).__name__}: {error}"
-
-
-def _best_time(fit: Callable[[], Any]) -> float:
-    """Time a fit that ends with its labels on the host, so that the device is done too."""
-    times: list[float] = []
-    while len(times) < 2 or (len(times) < TIMED_RUNS and sum(times) < TIMED_SECONDS):
-        began = time.perf_counter()
-        fit()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def _differing_fits(name: str, make_rows: Callable[[], Reals], reference: Stages) -> list[str]:
+    return differing_stages(run_fits(name, make_rows()), reference)

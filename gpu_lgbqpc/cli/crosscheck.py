@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpu_fallback.arrays import Reals
+from cpu_fallback.arrays import DeviceReals, Reals
 from cpu_fallback.geodesic import as_sparse
 from cpu_fallback.hashing import random_words
 from cpu_fallback.records import Projection
+from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.backends.choice import get_backend
-from gpu_lgbqpc.backends.devices import record_on_host
+from gpu_lgbqpc.backends.devices import on_host, record_on_host
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_balls, collect_router
@@ -38,14 +39,32 @@ def samples(n_rows: int) -> Iterator[tuple[str, Reals]]:
     yield "timestamps", 1.5e9 + rng.exponential(size=(n_rows // 4, 1)).cumsum(axis=0)
 
 
+def fit_samples(n_rows: int) -> Iterator[tuple[str, Reals]]:
+    """Yield inputs for whole fits, as users have them."""
+    yield "rings, float64", rings(n_rows // 2)[0]
+    yield "200 features, float32", blobs(n_rows // 10, 200, 6)[0].astype(np.float32)
+    # A GPU's own conversion would turn these into zeros.
+    yield "subnormal float32", (rings(n_rows // 10)[0] * 1e-39).astype(np.float32)
+
+
+def run_fits(name: str, X: DeviceReals) -> Stages:
+    stages = {}
+    for model in (AutoLGBQPC(CLUSTERS, backend=name), LGBQPC(CLUSTERS, backend=name)):
+        results = model.fit_predict(X), model.predict(X[::7]), model.balls_.radii
+        stages[type(model).__name__] = list(map(on_host, results))
+    return stages
+
+
 def run_stages(name: str, X: Reals) -> Stages:
     """Fit on one back end, and keep what each stage gives."""
     backend = get_backend(name)
     tree = plant(backend, X)
     generator = BallGenerator(grow_candidates(tree))
     nodes = tree.nodes
-    columns = nodes.size, nodes.coverage, nodes.radius, nodes.max_radius, nodes.center
-    stages: Stages = {"tree": [column[: tree.count] for column in columns]}
+    columns = nodes.start, nodes.size, nodes.coverage, nodes.radius, nodes.max_radius, nodes.center
+    table = tree.fetch(slice(tree.count), *columns)
+    by_range = np.lexsort(table[:2])  # Back ends number the nodes differently.
+    stages: Stages = {"tree": [column[by_range] for column in table]}
 
     cut, granularity = generator.cut(PENALTY, CLUSTERS)
     balls, router = collect_balls(tree, cut, granularity), collect_router(tree, cut)
@@ -58,8 +77,15 @@ def run_stages(name: str, X: Reals) -> Stages:
     stages["graph"] = [matrix.indptr, matrix.indices, matrix.data]
 
     decision = neighborhood.decide(NEIGHBORS)
-    paths = backend.geodesic_distances(graph, backend.xp.arange(CLUSTERS))
-    stages["geodesics"] = [decision.density, decision.delta, decision.parent, paths]
+    paths = [
+        backend.geodesic_distances(graph, np.arange(CLUSTERS), engine)
+        for engine in ("auto", "kernel")
+    ]
+    stages["geodesics"] = [decision.density, decision.delta, decision.parent, *paths]
+    # The lesser of two far peaks has a long search.
+    two_peaks = np.zeros(len(balls))
+    two_peaks[[0, -1]] = 2, 1
+    stages["geodesics"] += backend.nearest_denser(graph, two_peaks, "auto")[:2]
 
     # One neighbour leaves many components, whose tops need the search for a denser ball anywhere.
     decisions = decision, neighborhood.decide(1)
@@ -83,21 +109,28 @@ def _automatic_stages(name: str, X: Reals) -> Stages:
         "seeds": [cover.points, cover.balls.centers, cover.balls.radii, cover.balls.membership],
         "index": list(cover.searcher.own_neighbors(min(NEIGHBORS, len(cover.points) - 1))),
         "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
+        "spacing": [hierarchy.spacing],
     }
 
 
 def _option_stages(name: str, X: Reals) -> Stages:
-    """Take the steps that only cosine, sparse rows and weights need."""
+    """Take the steps that only cosine, sparse rows, weights and Dask need."""
     backend, few = get_backend(name), X[:200]
     basis = (random_words(X.shape[1] * 64) >> 54).astype(np.int16).reshape(-1, 64)
     projection = Projection(np.zeros(X.shape[1]), basis, 1024.0)
     sparse = as_sparse_rows(few, np.arange(len(few)))
     tree = plant(backend, few, copies=1 + np.arange(len(few)) % 3)
-    balls = collect_balls(tree, cut_to_budget(tree, 8), 0.0)
+    cut = cut_to_budget(tree, 8)
+    balls = collect_balls(tree, cut, 0.0)
+    # The single passes that Dask runs, on rows that are rescaled.
+    shard = plant(backend, few.astype(np.float64) * 2.0**-200)
+    whole = shard.rows.batch(np.array([0]), np.array([len(few)]))
+    split = shard.rows.split(whole, *shard.fetch(slice(1), shard.nodes.alpha, shard.nodes.beta))
     return {
         "directions": [backend.unit_rows(few[few.any(axis=1)])],
         "sparse rows": [project_blocks(backend, sparse, projection)],
         "weights": [balls.sizes, balls.centers, balls.radii, balls.coverage],
+        "passes": [*split, *tree.measures(tree.children_of(cut.balls[balls.radii > 0]))],
     }
 
 

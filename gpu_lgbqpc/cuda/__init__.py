@@ -1,52 +1,5 @@
-"""The CUDA back end: raw kernels through CuPy, and cuGraph for the longest searches."""
+"""The CUDA back end: raw kernels through CuPy, and cuGraph for the longest searches.
 
-import cupy as xp
-
-from gpu_lgbqpc.cuda.geodesic import geodesic_distances, nearest_denser
-from gpu_lgbqpc.cuda.graph import ball_graph, relative_quality
-from gpu_lgbqpc.cuda.memory import room_for
-from gpu_lgbqpc.cuda.merging import merge_groups, walks
-from gpu_lgbqpc.cuda.neighbors import nearest_balls, nearest_denser_anywhere
-from gpu_lgbqpc.cuda.projection import hash_rows, project, project_sparse, unit_rows
-from gpu_lgbqpc.cuda.routing import label_rows, route
-from gpu_lgbqpc.cuda.rows import CudaRows as load_rows
-from gpu_lgbqpc.cuda.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
-from gpu_lgbqpc.cuda.ties import link_groups, tie_balls, vote
-from gpu_lgbqpc.cuda.transfer import to_host
-
-name = "cuda"
-# The peak while the tree grows, in float64 copies of X, temporaries included.
-working_copies = 2
-# The room that the tree's table takes in advance.
-spare_bytes = 2**22
-
-__all__ = [
-    "ball_graph",
-    "geodesic_distances",
-    "hash_rows",
-    "label_rows",
-    "link_groups",
-    "load_rows",
-    "measure_neighbors",
-    "merge_groups",
-    "name",
-    "nearest_balls",
-    "nearest_denser",
-    "nearest_denser_anywhere",
-    "project",
-    "project_sparse",
-    "relative_quality",
-    "room_for",
-    "route",
-    "search_shelves",
-    "spare_bytes",
-    "stock_shelves",
-    "sum_by_ball",
-    "tie_balls",
-    "to_host",
-    "unit_rows",
-    "vote",
-    "walks",
-    "working_copies",
-    "xp",
-]
+`backend` gathers the steps. A fit uses CuPy only to allocate, copy and launch, because each of its
+array operations would compile a module of its own. Importing this package does not import CuPy.
+"""

@@ -6,25 +6,25 @@ import numpy as np
 from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
 from cpu_fallback.arrays import DeviceFloats
 from cpu_fallback.records import Graph, Neighbors
+from gpu_lgbqpc.cuda.arrays import offsets_of
 from gpu_lgbqpc.cuda.launch import launch
+from gpu_lgbqpc.cuda.transfer import upload
 
 
-def ball_graph(neighbors: Neighbors, radii: DeviceFloats) -> Graph:
-    """Join each ball to its neighbours, in both directions."""
-    n_balls, k = neighbors.ball.shape
-    lists = *map(cp.ascontiguousarray, neighbors), radii, n_balls, k
-    degree, offsets = cp.full(n_balls, k, np.int32), cp.zeros(n_balls + 1, np.int64)
-    launch("graph.count_returns", n_balls * k, *lists, degree)
-    offsets[1:] = cp.cumsum(degree, dtype=np.int64)
-    n_edges = int(offsets[-1])
-    graph = Graph(offsets, cp.empty(n_edges, np.int32), cp.empty(n_edges))
-    rest = OVERLAP_LENGTH, LEAST_LENGTH, offsets, degree, graph.targets, graph.lengths
-    launch("graph.fill_edges", n_balls * k, *lists, *rest)
+def ball_graph(neighbors: Neighbors, k: int, radii: DeviceFloats) -> Graph:
+    """Join each ball to its first `k` neighbours, in both directions."""
+    n_entries, gained = len(radii) * k, cp.zeros(len(radii), np.int32)
+    lists = *map(upload, neighbors), upload(radii), *neighbors.ball.shape, k
+    launch("graph.count_returns", n_entries, *lists, gained)
+    # Room for the most edges that there can be saves a wait for their count.
+    graph = Graph(offsets_of(gained, k), cp.empty(2 * n_entries, np.int32), cp.empty(2 * n_entries))
+    launch("graph.fill_edges", n_entries, *lists, OVERLAP_LENGTH, LEAST_LENGTH, gained, *graph)
     return graph
 
 
-def relative_quality(quality: DeviceFloats, neighbors: Neighbors) -> DeviceFloats:
-    """Divide each ball's quality by the mean of its neighbours', summed nearest first."""
-    balls, relative = cp.ascontiguousarray(neighbors.ball), cp.empty_like(quality)
-    launch("graph.relative_quality", len(quality), quality, balls, *balls.shape, relative)
+def relative_quality(quality: DeviceFloats, neighbors: Neighbors, k: int) -> DeviceFloats:
+    """Divide each ball's quality by the mean of its first `k` neighbours', summed nearest first."""
+    balls, relative = upload(neighbors.ball), cp.empty(len(quality))
+    inputs = upload(quality), balls, *balls.shape, k
+    launch("graph.relative_quality", len(quality), *inputs, relative)
     return relative

@@ -5,6 +5,7 @@ call is checked here against the kernel's own declaration.
 """
 
 import re
+from contextlib import nullcontext
 from functools import cache
 from importlib.resources import files
 from numbers import Integral, Real
@@ -13,9 +14,20 @@ from typing import Any, NamedTuple
 import cupy as cp
 import numpy as np
 
+from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
+from gpu_lgbqpc.cuda.cache import is_compiled, note_compiled
+from gpu_lgbqpc.progress import compiling
+
 BLOCK, WARP = 256, 32
+BLOCKS_PER_PROCESSOR = 4
 MOST_BLOCKS = 2**31 - 1
 OPTIONS = ("--std=c++17", "--fmad=false")
+CONSTANTS = {
+    "BLOCK": BLOCK,
+    "COVERAGE_SLACK": COVERAGE_SLACK,
+    "LEAST_REACH": LEAST_REACH,
+    "SUM_BITS": SUM_BITS,
+}
 DTYPES = {
     "short": np.int16,
     "int": np.int32,
@@ -39,7 +51,8 @@ def _read(name: str) -> str:
 def source_of(module: str) -> str:
     """Give a kernel file with its headers in place, so that CuPy's cache sees their changes."""
     body = re.sub(r'#include "(\S+)"', lambda match: _read(match[1]), _read(f"{module}.cu"))
-    return f"#define BLOCK {BLOCK}\n{_read('common.cuh')}{body}"
+    constants = "".join(f"#define {name} {value!r}\n" for name, value in CONSTANTS.items())
+    return f"{constants}{_read('common.cuh')}{body}"
 
 
 @cache
@@ -57,7 +70,10 @@ def declarations(module: str) -> dict[str, list[Parameter]]:
 
 @cache
 def _function(module: str, name: str, _device: int) -> Any:
-    return _module(module).get_function(name)
+    with nullcontext() if is_compiled(module) else compiling(f"GPU kernels ({module})"):
+        function = _module(module).get_function(name)
+    note_compiled(module)
+    return function
 
 
 @cache
@@ -65,21 +81,48 @@ def _module(module: str) -> Any:
     return cp.RawModule(code=source_of(module), options=OPTIONS)
 
 
+def resident_blocks() -> int:
+    """Give a count of blocks that fills the current device."""
+    return BLOCKS_PER_PROCESSOR * _processors(cp.cuda.runtime.getDevice())
+
+
+@cache
+def _processors(device: int) -> int:
+    runtime = cp.cuda.runtime
+    return int(runtime.deviceGetAttribute(runtime.cudaDevAttrMultiProcessorCount, device))
+
+
+class Call:
+    """A kernel, named "file.function", with checked arguments, to launch any number of times."""
+
+    def __init__(self, kernel: str, threads: int, *arguments: Any) -> None:
+        self.kernel, self.blocks = kernel, -(-int(threads) // BLOCK)
+        self.module, self.name = kernel.split(".")
+        self.parameters = declarations(self.module)[self.name]
+        self.device = cp.cuda.runtime.getDevice()
+        if len(arguments) != len(self.parameters):
+            raise TypeError(
+                f"{kernel} takes {len(self.parameters)} arguments; got {len(arguments)}."
+            )
+        if not 0 <= self.blocks <= MOST_BLOCKS:
+            raise ValueError(f"{kernel} cannot run on {threads:,} threads.")
+        self.arguments = {
+            parameter.name: _checked(kernel, parameter, argument, self.device)
+            for parameter, argument in zip(self.parameters, arguments, strict=True)
+        }
+
+    def __call__(self, **numbers: int) -> None:
+        """Launch on the current stream, with new values for some of the numbers."""
+        for name, number in numbers.items():
+            self.arguments[name] = type(self.arguments[name])(number)
+        if self.blocks:
+            function = _function(self.module, self.name, self.device)
+            function((self.blocks,), (BLOCK,), tuple(self.arguments.values()))
+
+
 def launch(kernel: str, threads: int, *arguments: Any) -> None:
     """Run `kernel`, named "file.function", on at least `threads` threads of the current stream."""
-    module, name = kernel.split(".")
-    parameters, device = declarations(module)[name], cp.cuda.runtime.getDevice()
-    if len(arguments) != len(parameters):
-        raise TypeError(f"{kernel} takes {len(parameters)} arguments; got {len(arguments)}.")
-    checked = tuple(
-        _checked(kernel, parameter, argument, device)
-        for parameter, argument in zip(parameters, arguments, strict=True)
-    )
-    blocks = -(-threads // BLOCK)
-    if not 0 <= blocks <= MOST_BLOCKS:
-        raise ValueError(f"{kernel} cannot run on {threads:,} threads.")
-    if blocks:
-        _function(module, name, device)((blocks,), (BLOCK,), checked)
+    Call(kernel, threads, *arguments)()
 
 
 def _checked(kernel: str, parameter: Parameter, argument: Any, device: int) -> Any:

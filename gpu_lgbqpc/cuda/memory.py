@@ -1,7 +1,10 @@
-"""Turning a lack of device memory into an error that gives the size and the remedy."""
+"""Device memory: a pool for each job, what is free, and errors that give the remedy."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import cupy as cp
 
@@ -10,27 +13,87 @@ REMEDY = (
     "torch.cuda.empty_cache(); or use backend='numba', which gives the same labels."
 )
 
+# The user's allocator, while a job's own pool stands in front of it.
+_upstream: ContextVar[Any] = ContextVar("upstream", default=None)
+
+
+def current_pool() -> Any:
+    """Give the CuPy pool that allocations now come from, or None."""
+    owner = getattr(cp.cuda.get_allocator(), "__self__", None)
+    return owner if isinstance(owner, cp.cuda.MemoryPool | cp.cuda.MemoryAsyncPool) else None
+
+
+@contextmanager
+def _pooled() -> Iterator[None]:
+    """Importing cuML or cuDF gives CuPy an allocator with no pool, which is slow for each array."""
+    if current_pool() is not None:
+        yield
+        return
+    allocator = cp.cuda.get_allocator()
+    pool, token = cp.cuda.MemoryPool(allocator), _upstream.set(allocator)
+    try:
+        with cp.cuda.using_allocator(pool.malloc):
+            yield
+    finally:
+        _upstream.reset(token)
+        pool.free_all_blocks()
+
 
 def available_bytes() -> int:
-    """Count what the device has free and what CuPy's pool can reuse, within the pool's limit."""
-    pool = cp.get_default_memory_pool()
-    available = cp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-    if limit := pool.get_limit():
-        available = min(available, limit - pool.used_bytes())
+    """Count what the device has free and what the pools can reuse, within a pool's limit."""
+    available, pool = cp.cuda.runtime.memGetInfo()[0] + _free_in_rmm(), current_pool()
+    if pool is not None:
+        available += pool.free_bytes()
+        if limit := pool.get_limit():
+            available = min(available, limit - pool.used_bytes())
     return int(available)
+
+
+def _free_in_rmm() -> int:
+    """Count the free part of an RMM pool. Unless RMM keeps statistics, all of it counts as free."""
+    used = 0
+    for resource in _rmm_resources():
+        if hasattr(resource, "allocation_counts"):
+            used = resource.allocation_counts.current_bytes
+        if hasattr(resource, "pool_size"):
+            return max(0, int(resource.pool_size() - used))
+    return 0
+
+
+def _rmm_resources() -> list[Any]:
+    """List the layers of RMM that CuPy allocates from, the outermost first."""
+    if not str(getattr(_users_allocator(), "__module__", "")).startswith("rmm."):
+        return []
+    resources = [sys.modules["rmm"].mr.get_current_device_resource()]
+    while hasattr(resources[-1], "get_upstream"):
+        resources.append(resources[-1].get_upstream())
+    return resources
+
+
+def _users_allocator() -> Any:
+    return _upstream.get() or cp.cuda.get_allocator()
 
 
 @contextmanager
 def room_for(needed: int, job: str) -> Iterator[None]:
-    """Run the body only if about `needed` bytes are free, and explain if it still runs out."""
-    # Another allocator, such as RMM's, may hold memory that the device counts as taken.
-    is_counted = getattr(cp.cuda.get_allocator(), "__self__", None) is cp.get_default_memory_pool()
-    if needed and is_counted and needed > (available := available_bytes()):
+    """Run the body on a pool if about `needed` bytes are free, and explain if it still runs out."""
+    if needed and needed > (available := available_bytes()) and _is_counted():
         raise MemoryError(
             f"{job} needs about {needed / 1e9:,.3f} GB of GPU memory, and "
             f"{available / 1e9:,.3f} GB is free. {REMEDY}"
         )
     try:
-        yield
-    except cp.cuda.memory.OutOfMemoryError as error:
+        with _pooled():
+            yield
+    except MemoryError as error:
+        is_ours = isinstance(error, cp.cuda.memory.OutOfMemoryError) or "bad_alloc" in str(error)
+        if not is_ours or REMEDY in str(error):
+            raise
         raise MemoryError(f"{job} ran out of GPU memory. {error} {REMEDY}") from error
+
+
+def _is_counted() -> bool:
+    """Tell whether `available_bytes` is a limit. Other allocators may have more in reserve."""
+    if resources := _rmm_resources():
+        return type(resources[-1]).__name__ == "CudaMemoryResource"
+    return getattr(_users_allocator(), "__self__", None) is cp.get_default_memory_pool()

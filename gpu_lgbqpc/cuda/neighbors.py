@@ -3,56 +3,56 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
-from cpu_fallback.boxes import rough_centers
+from cpu_fallback.arrays import DeviceFloat32s, Floats, Int32s, Int64s
+from cpu_fallback.boxes import AMPLE, frame_of
 from cpu_fallback.records import Neighbors
 from gpu_lgbqpc.cuda.launch import WARP, launch
+from gpu_lgbqpc.cuda.transfer import to_host, upload
+
+QUERIES_PER_WARP = 4
+# Even if no box can be skipped, a launch of so many products ends well within Windows' watchdog.
+PRODUCTS_PER_LAUNCH = 2**37
 
 
-def _boxes(columns: DeviceFloats, radii: DeviceFloats, leaf_size: int, height: int) -> DeviceFloats:
-    (n_features, n_balls), n_leaves = columns.shape, 1 << height
-    boxes = cp.empty((2 * n_leaves, 2 * n_features + 1))
-    leaves = boxes[n_leaves:]
-    arguments = columns, radii, n_balls, n_features, leaf_size, n_leaves, leaves
-    launch("neighbors.fill_leaves", leaves.size, *arguments)
-    for depth in reversed(range(height)):
-        below = boxes[2 << depth : 4 << depth]
-        cp.maximum(below[0::2], below[1::2], out=boxes[1 << depth : 2 << depth])
+def _boxes_around(below: DeviceFloat32s, n_features: int, are_balls: bool) -> DeviceFloat32s:
+    boxes = cp.empty((2 * n_features + 1, -(-below.shape[1] // WARP)), np.float32)
+    inputs = below, below.shape[1], are_balls, n_features, boxes.shape[1]
+    launch("neighbors.fill_boxes", boxes.size, *inputs, boxes)
     return boxes
 
 
 def _search(
-    centers: DeviceFloats,
-    radii: DeviceFloats,
-    density: DeviceFloats | None,
-    queries: DeviceInt32s,
-    k: int,
+    centers: Floats, radii: Floats, density: Floats | None, queries: Int64s | None, k: int
 ) -> Neighbors:
-    n_balls, n_features = centers.shape
-    # Boxes are tested in float64, which is slow on most GPUs, and prune less in many dimensions.
-    leaf_size = WARP * min(16, 1 + n_features // 4)
-    height = ((n_balls - 1) // leaf_size).bit_length()
-    columns, rough = cp.ascontiguousarray(centers.T), rough_centers(cp, centers)
-    shape = k, len(queries)
-    gaps, distances, found = cp.full(shape, np.inf), cp.zeros(shape), cp.zeros(shape, np.int32)
-    launch(
-        "neighbors.nearest_balls",
-        len(queries),
-        *(columns, radii, density, n_balls, n_features),
-        *(_boxes(columns, radii, leaf_size, height), height, leaf_size),
-        *(cp.ascontiguousarray(rough.centers.T), rough.slack, rough.growth),
-        *(queries, len(queries), k, gaps, distances, found),
-    )
-    return Neighbors(cp.ascontiguousarray(found.T), cp.ascontiguousarray(distances.T))
+    (n_balls, n_features), (origin, scale, growth) = centers.shape, frame_of(centers)
+    rough, slack = cp.empty((n_features + 1, n_balls), np.float32), cp.empty(n_balls)
+    balls = upload(centers), upload(radii)
+    frame = upload(origin), scale, AMPLE * growth
+    launch("neighbors.round_centers", n_balls, *balls, *centers.shape, *frame, rough, slack)
+    lower = _boxes_around(rough, n_features, True)
+    upper = _boxes_around(lower, n_features, False)
+    index = rough, lower, upper, 1 << (upper.shape[1] - 1).bit_length(), slack, growth, AMPLE
+
+    shape = n_balls if queries is None else len(queries), k
+    found = Neighbors(cp.empty(shape, np.int32), cp.empty(shape))
+    lists = k, cp.empty(shape, np.int64), found.distance, found.ball
+    density, queries = (None if each is None else upload(each) for each in (density, queries))
+    step = max(1, PRODUCTS_PER_LAUNCH // (n_balls * (n_features + 8) + WARP * k * k))
+    for begin in range(0, shape[0], step):
+        end = min(begin + step, shape[0])
+        threads = -(-(end - begin) // QUERIES_PER_WARP) * WARP
+        inputs = *balls, density, n_balls, n_features, *index, queries, begin, end
+        launch("neighbors.nearest_balls", threads, *inputs, *lists)
+    return found
 
 
-def nearest_balls(centers: DeviceFloats, radii: DeviceFloats, k: int) -> Neighbors:
+def nearest_balls(centers: Floats, radii: Floats, k: int) -> Neighbors:
     """Find each ball's `k` others of least gap, for 1 <= k < p."""
-    return _search(centers, radii, None, cp.arange(len(radii), dtype=np.int32), k)
+    return _search(centers, radii, None, None, k)
 
 
 def nearest_denser_anywhere(
-    centers: DeviceFloats, radii: DeviceFloats, density: DeviceFloats, queries: DeviceInt64s
-) -> DeviceInt32s:
+    centers: Floats, radii: Floats, density: Floats, queries: Int64s
+) -> Int32s:
     """Find the denser ball of least gap for rising `queries`, none of them the densest."""
-    return _search(centers, radii, density, queries.astype(np.int32), 1).ball[:, 0]
+    return to_host(_search(centers, radii, density, queries, 1).ball)[:, 0]

@@ -7,51 +7,44 @@ from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS, UNIT_GRID, square_g
 from cpu_fallback.arrays import (
     DeviceFloat32s,
     DeviceFloats,
-    DeviceInt32s,
     DeviceInt64s,
     DeviceReals,
 )
 from cpu_fallback.hashing import random_words
 from cpu_fallback.records import Projection, SparseRows
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
-from gpu_lgbqpc.cuda.transfer import device_chunks
+from gpu_lgbqpc.cuda.transfer import given_chunks, upload
 
 ROWS_PER_BLOCK = 64
-
-
-def _either_width(chunk: DeviceReals) -> tuple[DeviceInt32s | None, DeviceFloats | None]:
-    """Give a kernel's two pointers to rows: of the bits of float32, or else of float64."""
-    if np.can_cast(chunk.dtype, np.float32):
-        return cp.ascontiguousarray(chunk, np.float32).view(np.int32), None
-    return None, cp.ascontiguousarray(chunk, np.float64)
 
 
 def hash_rows(X: DeviceReals) -> DeviceInt64s:
     """Give each row an int64 of 63 bits. Equal values of any type hash alike."""
     keys, hashes = cp.asarray(random_words(X.shape[1]).view(np.int64)), cp.empty(len(X), np.int64)
-    for rows, chunk in device_chunks(X):
-        arguments = *_either_width(chunk), *chunk.shape, keys, hashes[rows]
-        launch("projection.hash_rows", len(chunk) * WARP, *arguments)
+    for rows, given in given_chunks(X):
+        arguments = *given, keys, hashes[rows]
+        launch("projection.hash_rows", len(hashes[rows]) * WARP, *arguments)
     return hashes
 
 
 def project(X: DeviceReals, projection: Projection) -> DeviceFloats:
     """Give the projected rows as float64. A row that is not finite gives NaN."""
-    half_shift, basis = cp.asarray(projection.shift * 0.5), cp.asarray(projection.basis, order="C")
+    half_shift, basis = cp.asarray(projection.shift * 0.5), upload(projection.basis)
     reduced = cp.empty((len(X), basis.shape[1]))
-    for rows, chunk in device_chunks(X):
-        pairs, steps = cp.empty((len(chunk), -(-len(basis) // 2)), np.int32), cp.empty(len(chunk))
-        inputs = *_either_width(chunk), *chunk.shape, half_shift, ROW_BITS, *ROW_EXPONENTS
-        launch("projection.round_rows", len(chunk) * WARP, *inputs, projection.unit, pairs, steps)
-        threads = -(-len(chunk) // ROWS_PER_BLOCK) * BLOCK
-        inputs = pairs.view(np.int16), *chunk.shape, basis, basis.shape[1], steps
-        launch("projection.multiply", threads, *inputs, reduced[rows])
+    for rows, given in given_chunks(X):
+        n_rows = rows.stop - rows.start
+        pairs, steps = cp.empty((n_rows, -(-len(basis) // 2)), np.int32), cp.empty(n_rows)
+        inputs = *given, half_shift, ROW_BITS, *ROW_EXPONENTS
+        launch("projection.round_rows", n_rows * WARP, *inputs, projection.unit, pairs, steps)
+        threads = -(-n_rows // ROWS_PER_BLOCK) * BLOCK
+        factors = pairs.view(np.int16), n_rows, len(basis), basis, basis.shape[1], steps
+        launch("projection.multiply", threads, *factors, reduced[rows])
     return reduced
 
 
 def project_sparse(X: SparseRows, projection: Projection) -> DeviceFloats:
     """Give what `project` gives for the same rows. The projection has no shift."""
-    n_rows, basis = len(X.offsets) - 1, cp.asarray(projection.basis, order="C")
+    n_rows, basis = len(X.offsets) - 1, upload(projection.basis)
     reduced = cp.empty((n_rows, basis.shape[1]))
     inputs = *map(cp.asarray, X), n_rows, basis, basis.shape[1], ROW_BITS, *ROW_EXPONENTS
     launch("projection.multiply_sparse", n_rows * WARP, *inputs, projection.unit, reduced)
@@ -61,7 +54,7 @@ def project_sparse(X: SparseRows, projection: Projection) -> DeviceFloats:
 def unit_rows(X: DeviceReals) -> DeviceFloat32s:
     """Give each row's direction. A row that is all zeros or is not finite gives NaN."""
     unit, grids = cp.empty(X.shape, np.float32), (square_grid(X.shape[1]), UNIT_GRID)
-    for rows, chunk in device_chunks(X):
-        arguments = *_either_width(chunk), *chunk.shape, *grids, unit[rows]
-        launch("projection.unit_rows", len(chunk) * WARP, *arguments)
+    for rows, given in given_chunks(X):
+        arguments = *given, *grids, unit[rows]
+        launch("projection.unit_rows", len(unit[rows]) * WARP, *arguments)
     return unit

@@ -9,6 +9,7 @@ from cpu_fallback.arithmetic import FAR_LIMIT, POINT_LIMIT, QUERY_LIMIT
 from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
 from cpu_fallback.records import Neighbors, Shelving
 from gpu_lgbqpc.cuda.launch import WARP, launch
+from gpu_lgbqpc.cuda.transfer import upload
 
 # Queries times probes in one launch, which then takes well under a second on a slow GPU.
 PROBES_PER_LAUNCH = 2**21
@@ -27,8 +28,8 @@ def stock_shelves(points: DeviceFloats, shelving: Shelving) -> Shelves:
     """Round float64 points to their shelves' grids."""
     count, n_features = len(shelving.points), points.shape[1]
     stock = cp.empty((-(-n_features // 2), count), np.int32), cp.empty(count, np.int32)
-    shelves = Shelves._make([*(cp.asarray(each, order="C") for each in shelving), *stock])
-    inputs = cp.ascontiguousarray(points), n_features, len(shelving.scale), POINT_LIMIT, count
+    shelves = Shelves._make([*map(upload, shelving), *stock])
+    inputs = upload(points), n_features, len(shelving.scale), POINT_LIMIT, count
     launch("shelves.stock", count, *inputs, *shelves)
     return shelves
 
@@ -38,7 +39,7 @@ def search_shelves(
 ) -> DeviceInt32s:
     """Find the `k` nearest points on each query's shelves `probes`, which must hold that many."""
     found, step = cp.empty((len(queries), k), np.int32), PROBES_PER_LAUNCH // probes.shape[1]
-    queries, probes = cp.ascontiguousarray(queries), cp.ascontiguousarray(probes, np.int32)
+    queries, probes = upload(queries), upload(probes, np.int32)
     for begin in range(0, len(queries), step):
         mine, first_own = slice(begin, begin + step), begin if is_own else -len(queries)
         inputs = queries[mine], *queries[mine].shape, probes[mine], probes.shape[1], first_own
@@ -53,9 +54,9 @@ def measure_neighbors(
     queries: DeviceFloats, points: DeviceFloats, found: DeviceInt32s
 ) -> Neighbors:
     """Measure each query's exact distances to its points `found`, and sort them."""
-    found, unsorted = cp.ascontiguousarray(found, np.int32), cp.empty(found.shape)
+    found, unsorted = upload(found, np.int32), cp.empty(found.shape)
     result = Neighbors(cp.empty_like(found), cp.empty_like(unsorted))
-    rows = cp.ascontiguousarray(queries), cp.ascontiguousarray(points), points.shape[1]
+    rows = upload(queries), upload(points), points.shape[1]
     launch("shelves.measure", found.size, *rows, found, *found.shape, unsorted)
     launch("shelves.sort_lists", found.size, found, unsorted, *found.shape, *result)
     return result
@@ -70,5 +71,6 @@ def sum_by_ball(
 ) -> DeviceInt64s:
     """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
     sums = cp.zeros(anchor.shape, np.int64)
-    launch("shelves.sum_by_ball", rows.size, rows, *rows.shape, ball, anchor, scale, copies, sums)
+    inputs = *map(upload, (ball, anchor, scale)), None if copies is None else upload(copies)
+    launch("shelves.sum_by_ball", rows.size, rows, *rows.shape, *inputs, sums)
     return sums

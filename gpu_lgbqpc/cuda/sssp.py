@@ -4,81 +4,105 @@ cuGraph searches from one vertex. So each source gets its own copy of the graph,
 vertex reaches all of them by edges of length 0, which change no sum.
 """
 
+import sys
 import warnings
-from functools import cache
+from collections.abc import Iterator
+from importlib.util import find_spec
 from typing import Any
 
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, Floats, Int64s
 from cpu_fallback.records import Graph
-from gpu_lgbqpc.cuda.memory import available_bytes
+from gpu_lgbqpc.cuda.launch import launch
+from gpu_lgbqpc.cuda.memory import available_bytes, current_pool
+from gpu_lgbqpc.cuda.transfer import to_host, upload
 
+# Under "auto", searches beyond these calls are left to the kernel.
 MOST_CALLS = 8
 EDGES_PER_CALL = 2**26
 # An allowance for the edge list, and for the copies that cuGraph sorts and keeps.
 BYTES_PER_EDGE = 96
+INSTALL = 'From the source folder, run `pip install ".[cugraph12]"` or `".[cugraph13]"`'
 
 
-@cache
+def is_installed() -> bool:
+    """Look for `pylibcugraph` without the seconds that its import takes."""
+    if "pylibcugraph" in sys.modules:
+        return sys.modules["pylibcugraph"] is not None
+    return find_spec("pylibcugraph") is not None
+
+
 def library() -> Any:
-    """Give `pylibcugraph`, or None. Warn once if it is installed and broken."""
-    try:
-        import pylibcugraph
-    except Exception as error:
-        if not (isinstance(error, ModuleNotFoundError) and error.name == "pylibcugraph"):
-            _warn(f"cuGraph is installed and cannot be imported: {error}")
-        return None
+    import pylibcugraph
+
     return pylibcugraph
 
 
-def _warn(problem: str) -> None:
-    warnings.warn(f"{problem}. A CUDA kernel does its work, with the same result.", stacklevel=2)
+def require() -> None:
+    if not is_installed():
+        raise ImportError(
+            f"geodesic='cugraph' needs pylibcugraph. {INSTALL}, or use geodesic='auto'."
+        )
 
 
-def sources_per_call(graph: Graph) -> int:
-    """Count the copies of the graph that one call can take; 0 without cuGraph."""
-    n_edges = len(graph.targets)
-    if n_edges == 0 or library() is None:  # cuGraph never ends if all lengths are 0.
-        return 0
-    return min(EDGES_PER_CALL, available_bytes() // BYTES_PER_EDGE) // n_edges
+def is_wanted(engine: str) -> bool:
+    if engine == "cugraph":
+        require()
+    return engine != "kernel" and is_installed()
 
 
-def distances_from(
-    graph: Graph, sources: DeviceInt64s, limit: float = np.inf
-) -> DeviceFloats | None:
-    """Give distances of shape (sources, balls), infinite beyond `limit`; None if cuGraph fails."""
+def searches(
+    graph: Graph, sources: Int64s, limits: Floats, engine: str
+) -> Iterator[tuple[DeviceInt64s, DeviceFloats]]:
+    """Yield runs of sources with their distances to every ball, which hold up to their `limits`.
+
+    Under "auto" this may stop early, and warns if cuGraph fails. Under "cugraph" that is an error.
+    """
+    if len(sources) == 0:
+        return
+    n_edges = int(to_host(graph.offsets[-1:])[0])
+    step = max(1, min(EDGES_PER_CALL, available_bytes() // BYTES_PER_EDGE) // n_edges)
+    end = len(sources) if engine == "cugraph" else min(len(sources), MOST_CALLS * step)
+    for begin in range(0, end, step):
+        some, limit = upload(sources[begin : begin + step], np.int64), limits[begin:][:step].max()
+        try:
+            distances = _distances_from(graph, n_edges, some, float(limit))
+        except (ImportError, MemoryError, OSError, RuntimeError, ValueError) as error:
+            problem = f"cuGraph failed: {str(error) or type(error).__name__}."
+            if engine == "cugraph":
+                remedy = "Use geodesic='auto' or 'kernel', which give the same result."
+                raise RuntimeError(f"{problem} {remedy}") from error
+            warnings.warn(f"{problem} A kernel does its work, with the same result.", stacklevel=2)
+            return
+        yield some, distances
+
+
+def _distances_from(
+    graph: Graph, n_edges: int, sources: DeviceInt64s, limit: float
+) -> DeviceFloats:
     n_balls, count = len(graph.offsets) - 1, len(sources)
-    shift, virtual = cp.arange(count, dtype=np.int32)[:, None] * n_balls, count * n_balls
-    owners = cp.searchsorted(graph.offsets, cp.arange(len(graph.targets)), side="right") - 1
-    edges = (
-        cp.concatenate(
-            [(owners.astype(np.int32) + shift).ravel(), cp.full(count, virtual, np.int32)]
-        ),
-        cp.concatenate([(graph.targets + shift).ravel(), sources.astype(np.int32) + shift[:, 0]]),
-        cp.concatenate([cp.tile(graph.lengths, count), cp.zeros(count)]),
-    )
-    try:
-        # The cutoff is strict.
-        vertices, found = _call(edges, virtual, float(np.nextafter(limit, np.inf)))
-    except (RuntimeError, ValueError) as error:
-        _warn(f"cuGraph failed: {error}")
-        return None
-    distances = cp.empty(virtual + 1)
-    distances[vertices] = cp.where(found == np.finfo(np.float64).max, np.inf, found)
-    return distances[:virtual].reshape(count, n_balls)
+    tails, heads = (cp.empty(count * (n_edges + 1), np.int32) for _ in range(2))
+    edges, vertices = (tails, heads, cp.empty(len(tails))), cp.empty(count * n_balls + 1, np.int32)
+    launch("sssp.copy_graph", len(vertices), *graph, n_balls, sources, count, *edges, vertices)
+    # The cutoff is strict.
+    found = _call(edges, vertices, float(np.nextafter(limit, np.inf)))
+    distances = cp.empty((count, n_balls))
+    launch("sssp.place_distances", len(vertices), *found, distances.size, distances)
+    # The results belong to the null stream's pool, which may hand them out once they are dropped.
+    cp.cuda.get_current_stream().synchronize()
+    return distances
 
 
 def _call(
-    edges: tuple[DeviceInt32s, DeviceInt32s, DeviceFloats], source: int, cutoff: float
+    edges: tuple[DeviceInt32s, DeviceInt32s, DeviceFloats], vertices: DeviceInt32s, cutoff: float
 ) -> tuple[DeviceInt32s, DeviceFloats]:
     """Search from the last vertex. cuGraph has its own stream and its own allocator."""
     cugraph, device = library(), cp.cuda.Device()
-    vertices = cp.arange(source + 1, dtype=np.int32)
     device.synchronize()
-    if cp.cuda.runtime.memGetInfo()[0] < len(edges[0]) * BYTES_PER_EDGE:
-        cp.get_default_memory_pool().free_all_blocks()
+    if cp.cuda.runtime.memGetInfo()[0] < len(edges[0]) * BYTES_PER_EDGE and current_pool():
+        current_pool().free_all_blocks()
     with cp.cuda.Stream.null:
         handle = cugraph.ResourceHandle()
         graph = cugraph.SGGraph(
@@ -95,13 +119,10 @@ def _call(
         found = cugraph.sssp(
             resource_handle=handle,
             graph=graph,
-            source=source,
+            source=len(vertices) - 1,
             cutoff=cutoff,
             compute_predecessors=True,
             do_expensive_check=False,
         )
         device.synchronize()
-    # These belong to the null stream's pool, which may hand them out again once they are dropped.
-    copies = found[0].copy(), found[1].copy()
-    cp.cuda.get_current_stream().synchronize()
-    return copies
+    return found[0], found[1]

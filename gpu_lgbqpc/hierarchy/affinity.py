@@ -10,16 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import MOST_FOUND, power_of_two_above, sum_in_order
-from cpu_fallback.arrays import Floats, Int64s, Reals
+from cpu_fallback.arithmetic import MOST_FOUND, PILE, median, power_of_two_above, sum_in_order
+from cpu_fallback.arrays import DeviceFloats, Floats, Int64s, Reals
 from cpu_fallback.records import Neighbors, Ties
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 
 NEIGHBORS = MOST_FOUND - 1
 SCALE_NEIGHBOR = 4
-# A ball with over this many times its neighbours' rows is a pile, and ties as if it had no more.
-PILE = 4
 # Density counts only within this factor of the median scale, so that weak ties keep some digits.
 SCALE_RANGE = 256
 # From the 4th neighbour to the 15th, distance grows by (15 / 4) ** (1 / dimension): 3.75 on a line,
@@ -34,6 +32,7 @@ STRAY_SCALE = 16
 CLUMP_GAP = 8
 # Distinct rows with more copies than this, on average, count as repeated.
 REPEATED = 1.25
+# Wide data is only a few steps across, and gets one round.
 EVENING_ROUNDS = 4
 # Evening out returns the rows that chance piles lost, but no more than this factor.
 PILE_ALLOWANCE = 1.25
@@ -48,6 +47,7 @@ class Affinity:
     ties: Ties
     mass: Floats  # Its rows, or fewer for a pile.
     scale: Floats  # The distance to a near neighbour.
+    unit: float  # The median scale.
     weight: Floats  # Its say in where a group lies: its mass, or far less for a stray.
     inner: Floats  # The ties among its own rows.
     is_wide: bool
@@ -59,6 +59,7 @@ class Ground(NamedTuple):
     """The balls as merging sees them."""
 
     points: Floats
+    resident: DeviceFloats  # The same on the back end, if they are there already.
     sizes: Int64s
     affinity: Affinity
 
@@ -67,7 +68,7 @@ def _growth(distance: Floats) -> float:
     """Measure how distance grows along the neighbour lists. Too few balls count as a line."""
     if distance.shape[1] < NEIGHBORS:
         return math.inf
-    return float(np.median(distance[:, -1] / distance[:, 3]))
+    return median(distance[:, -1] / distance[:, 3])
 
 
 def _is_evenly_spaced(near: Neighbors, sampled: slice) -> bool:
@@ -81,7 +82,7 @@ def scale_neighbor(n_balls: int) -> int:
 
 
 def _without_piles(sizes: Int64s, near: Neighbors) -> tuple[Floats, Floats]:
-    """Give each ball's mass and scale. A pile takes its neighbours' scale if that is smaller."""
+    """Give each ball's mass and scale. A pile is capped, and gets a usual scale."""
     mass, scale = sizes.astype(np.float64), near.distance[:, -1].copy()
     large = np.flatnonzero(sizes > PILE)
     mass[large] = np.minimum(sizes[large], PILE * _middle(sizes[near.ball[large]]))
@@ -90,13 +91,13 @@ def _without_piles(sizes: Int64s, near: Neighbors) -> tuple[Floats, Floats]:
     return mass, np.maximum(scale, LEAST_SCALE)
 
 
-def _evened_out(mass: Floats, near: Neighbors, n_rows: float) -> tuple[Floats, float]:
+def _evened_out(mass: Floats, near: Neighbors, n_rows: float, rounds: int) -> tuple[Floats, float]:
     """Even out the masses of scattered, repeated rows, and give their usual count of copies.
 
     Such copies are no further observations, and their chance differences would look like peaks.
     Counts on a lattice are a histogram, and are left as they are.
     """
-    for _ in range(EVENING_ROUNDS):
+    for _ in range(rounds):
         mass = (mass + sum_in_order(mass[near.ball])) / (1 + near.ball.shape[1])
     mass *= n_rows / sum_in_order(mass)
     return mass, float(np.median(mass))
@@ -139,18 +140,19 @@ def tie_balls(
     k = 2 if is_lattice else k
     mass, scale = _without_piles(sizes, on_host.nearest(k))
     if not is_lattice and not balls.radii.any() and mass.sum() > REPEATED * len(mass):
-        mass, repeats = _evened_out(mass, on_host, min(sizes.sum(), PILE_ALLOWANCE * mass.sum()))
+        n_rows = min(sizes.sum(), PILE_ALLOWANCE * mass.sum())
+        mass, repeats = _evened_out(mass, on_host, n_rows, 1 if is_wide else EVENING_ROUNDS)
     if min_size:
         scale = _within_clumps(scale, sizes, on_host, k, min_size)
-    unit = np.median(scale)
+    unit = median(scale)
     density = unit / scale.clip(unit / SCALE_RANGE, unit * SCALE_RANGE)
     if not is_wide:  # In wide data a small scale is as often a low dimension as a crowd.
         density *= density
     # A tie is at most the larger of its two balls' mass * mass * density.
     most = (mass * mass * density).max() * 2 * on_host.ball.size
     density *= 2.0**TIE_BITS / power_of_two_above(most)
-    ties = backend.tie_balls(neighbors, *map(backend.xp.asarray, (scale, mass, density)))
+    ties = backend.tie_balls(neighbors, scale, mass, density)
     nearness = (STRAY_SCALE * unit / scale).clip(2.0**-100, 1)
     weight = mass * (nearness * nearness * nearness)
     inner = mass * np.maximum(mass - repeats, 0) * density
-    return Affinity(ties, mass, scale, weight, inner, is_wide, is_line, repeats)
+    return Affinity(ties, mass, scale, unit, weight, inner, is_wide, is_line, repeats)

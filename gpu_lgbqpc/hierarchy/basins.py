@@ -65,14 +65,21 @@ def settle_borders(
 
     # For each basin and each cluster beside it, the basin there to which it is tied most.
     ways = source[crossing] * count + cluster[links.targets[crossing]]
-    ranked = np.lexsort((-links.weights[crossing], ways))
-    best = ranked[run_starts(ways[ranked])]
+    best = _strongest_of_each(ways, links.weights[crossing])
     wanted = basins.labels[moved].astype(np.int64) * count + after[moved]
     way = best.take(ways[best].searchsorted(wanted), mode="clip")
     any_basin = np.unique(cluster, return_index=True)[1][after[moved]]
     labels = basins.labels.copy()
     labels[moved] = np.where(ways[way] == wanted, links.targets[crossing[way]], any_basin)
     return _with_own_peaks(basins.peaks, labels, affinity.scale)
+
+
+def _strongest_of_each(ways: Int64s, weights: Int64s) -> Int64s:
+    """Give the place of each way's greatest weight, the first on a draw, by rising way."""
+    order = ways.argsort()
+    first, weights = run_starts(ways[order]), weights[order]
+    greatest = np.maximum.reduceat(weights, first).repeat(np.diff(first, append=len(ways)))
+    return np.minimum.reduceat(np.where(weights == greatest, order, len(ways)), first)
 
 
 def _with_own_peaks(peaks: Int64s, labels: Int32s, scale: Floats) -> Basins:

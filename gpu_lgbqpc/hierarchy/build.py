@@ -34,6 +34,8 @@ from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
 from gpu_lgbqpc.progress import Progress
 
 BASINS_PER_CLUSTER = 2
+# In a smaller graph, one kernel ends the longest search before cuGraph has built its own graph.
+CUGRAPH_WORTHY_BALLS = 250_000
 
 
 class Request(NamedTuple):
@@ -43,6 +45,7 @@ class Request(NamedTuple):
     min_size: float | None  # In copies of rows.
     n_features: int  # Before any embedding.
     on_sphere: bool = False  # The points have length 1.
+    geodesic: str = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +81,19 @@ def build_hierarchy(
     with progress.stage("peaks"):
         affinity = tie_balls(backend, balls, neighbors, on_host, request.min_size)
         is_categorical = are_categories(balls, affinity.scale, request.n_features)
-        neighborhood = Neighborhood(backend, replace(balls, centers=points), 0, False, neighbors)
+        engine = _engine_for(request.geodesic, len(balls))
+        placed = replace(balls, centers=points)
+        neighborhood = Neighborhood(backend, placed, 0, False, neighbors, engine)
         least = len(balls) if is_categorical else BASINS_PER_CLUSTER * request.n_clusters
         decision, basins = find_peaks(neighborhood, affinity, least)
     with progress.stage("merging"):
-        basins, ordering = _merge(backend, Ground(points, balls.sizes, affinity), basins, request)
+        resident = cover.searcher.points if cover.searcher and points is cover.points else points
+        ground = Ground(points, resident, balls.sizes, affinity)
+        basins, ordering = _merge(backend, ground, basins, request)
         counts = ordering.candidate_counts()
         if is_categorical:
             counts = _category_counts(balls.sizes, ordering, request.min_size)
-        spacing, say = spacing_of(balls.sizes, affinity, on_host)
+        spacing, say = spacing_of(backend, balls.sizes, affinity, neighbors)
     return decision, Hierarchy(
         basins=basins,
         merges=ordering.merges,
@@ -98,6 +105,10 @@ def build_hierarchy(
         peak_neighbors=on_host.nearest(PEAK_NEIGHBORS).contiguous(),
         min_size=request.min_size,
     )
+
+
+def _engine_for(geodesic: str, n_balls: int) -> str:
+    return "kernel" if geodesic == "auto" and n_balls < CUGRAPH_WORTHY_BALLS else geodesic
 
 
 def tie_again(backend: Backend, cover: Cover, min_size: float | None) -> Affinity:
@@ -164,9 +175,9 @@ def _has_shrunk(sizes: Int64s, basins: Basins, ordering: Ordering, request: Requ
 def _merge_once(
     backend: Backend, ground: Ground, basins: Basins, census: Census, may_be_one: bool
 ) -> tuple[Links, Ordering]:
-    points, _, affinity = ground
+    points, affinity = ground.points, ground.affinity
     links = backend.link_groups(affinity.ties, basins.labels, len(basins.peaks))
-    centers = basin_means(points, affinity.weight, basins)
+    centers = basin_means(backend, ground.resident, affinity.weight, basins)
     tree = merge_basins(backend, links, sum_by_label(basins.labels, affinity.mass), centers)
     splits, rows = describe_splits(backend, tree, ground, basins, centers)
     evidence = splits, census, affinity

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from cpu_fallback.arithmetic import sum_in_order
-from cpu_fallback.arrays import Floats, Int32s, Int64s
+from cpu_fallback.arrays import DeviceFloats, Floats, Int32s, Int64s
 from cpu_fallback.dendrogram import Layout, Regrouping
 from cpu_fallback.records import Links
 from cpu_fallback.ties import links_of
@@ -32,14 +31,10 @@ class MergeTree:
     links: Links  # With one of no weight for each such pair.
 
 
-def basin_means(points: Floats, weight: Floats, basins: Basins) -> Floats:
+def basin_means(backend: Backend, points: DeviceFloats, weight: Floats, basins: Basins) -> Floats:
     """Give each basin's weighted mean."""
-    labels, totals = basins.labels, np.bincount(basins.labels, weight)
-    ones = np.ones(len(labels))
-    members = csc_array((ones, labels, np.arange(len(labels) + 1)), (len(totals), len(labels)))
-    # A product with 1 is exact, whether or not the platform fuses it with the sum.
-    weighted = points if np.array_equal(weight, ones) else points * weight[:, None]
-    return members @ weighted / totals[:, None]
+    totals = np.bincount(basins.labels, weight)
+    return backend.sum_by_group(points, weight, basins.labels, len(totals)) / totals[:, None]
 
 
 def merge_basins(backend: Backend, links: Links, mass: Floats, centers: Floats) -> MergeTree:
@@ -65,7 +60,7 @@ def _bridges(backend: Backend, group: Int64s, mass: Floats, centers: Floats) -> 
     rank = np.bincount(number, mass).argsort(kind="stable").argsort()
     queries = np.sort(first[rank < rank.max()])
     inputs = centers, np.zeros(len(mass)), rank[number].astype(np.float64), queries
-    nearest = backend.to_host(backend.nearest_denser_anywhere(*map(backend.xp.asarray, inputs)))
+    nearest = backend.nearest_denser_anywhere(*inputs)
     squared = sum_in_order(np.square(centers[queries] - centers[nearest]))
     return np.column_stack([queries, nearest])[squared.argsort(kind="stable")]
 
@@ -106,7 +101,7 @@ def reorder(backend: Backend, tree: MergeTree, rank: Int64s, mass: Floats) -> tu
     backend.walks.pick_losers(tree.pairs, rank, mass, *scratch, loser)
     order, pairs = rank.argsort(kind="stable"), np.empty_like(tree.pairs)
     leader, node, last = np.tile(np.arange(n_basins), (3, 1))
-    following, pull, pulling = np.full((3, n_basins), -1)
+    following, pull, pulling = np.full((3, n_basins + 1), -1)
     regrouping = Regrouping(leader, node, following, last, pull, pulling)
     backend.walks.join_in_order(tree.links, tree.layout, order, loser, regrouping, pairs)
     return pairs, rank[order]

@@ -16,30 +16,27 @@ from cpu_fallback.arrays import (
 )
 from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import sum_by_label
+from gpu_lgbqpc.backends.devices import as_doubles
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.hierarchy.affinity import PILE, Affinity
+from gpu_lgbqpc.hierarchy.affinity import Affinity
 
 VALUES_PER_BLOCK = 2**20
 SPACING_NEIGHBORS = 6
 ALL_PILES = 0.9
-LARGEST = 2.0**100
 
 
-def spacing_of(sizes: Int64s, affinity: Affinity, neighbors: Neighbors) -> tuple[Floats, Floats]:
+def spacing_of(
+    backend: Backend, sizes: Int64s, affinity: Affinity, neighbors: Neighbors
+) -> tuple[Floats, Floats]:
     """Estimate the distance between each ball's rows, and the ball's say in what is usual.
 
     Dense ground has more say, so that a background does not become the norm. A pile counts as the
     ground around it, unless the data is nearly all piles.
     """
-    ball, distance = neighbors.nearest(SPACING_NEIGHBORS)
-    mass, unit = affinity.mass, np.median(affinity.scale)
-    own = sizes if sizes[mass < sizes].sum() > ALL_PILES * sizes.sum() else mass
-    squared, rows = np.zeros(len(sizes)), own.astype(np.float64)
-    for other, apart in zip(ball.T, distance.T, strict=True):
-        squared += np.square((apart / unit).clip(1 / LARGEST, LARGEST))
-        # A lone row beside a crowd is still alone.
-        rows += np.minimum(mass[other], PILE * mass)
-    density = rows / squared
+    mass, k = affinity.mass, min(SPACING_NEIGHBORS, neighbors.ball.shape[1])
+    own = sizes.astype(np.float64) if sizes[mass < sizes].sum() > ALL_PILES * sizes.sum() else mass
+    density = backend.crowding(neighbors, k, mass, own, affinity.unit)
     return 1 / np.sqrt(density), own * density * np.sqrt(density)
 
 
@@ -62,7 +59,7 @@ def remoteness(
     with np.errstate(over="ignore"):
         for begin in range(0, len(X), step):
             block = slice(begin, begin + step)
-            rows, ball = X[block].astype(np.float64).T * scale, membership[block]
+            rows, ball = as_doubles(X[block], scale).T, membership[block]
             distance = xp.sqrt(sum_of_squares(rows - columns.take(ball, axis=1)))
             ratios[block] = xp.maximum(distance / reach.take(ball), 1.0)
     return ratios

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_in_order
+from cpu_fallback.arithmetic import LARGEST_RATIO, median
 from cpu_fallback.arrays import Floats, Int64s, Reals
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground
@@ -16,7 +16,6 @@ from gpu_lgbqpc.peaks.centers import Basins
 TIE_FLOOR = 0.005
 # The least length of a group, in steps from a ball to its neighbour.
 LEAST_LENGTH = 0.25
-LARGEST = 2.0**100
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,8 @@ class Totals(NamedTuple):
 
 
 def _by_node(backend: Backend, tree: MergeTree, by_basin: Floats) -> Floats:
-    table = np.vstack([by_basin, np.zeros_like(by_basin[1:])])
+    table = np.zeros((2 * len(by_basin) - 1, by_basin.shape[1]))
+    table[: len(by_basin)] = by_basin
     backend.walks.sum_up(tree.pairs, table)
     return table
 
@@ -78,15 +78,17 @@ def _shapes(
     n_basins, mass, (first, second) = len(centers), totals.weight, tree.pairs.T
     # A unit near the typical step keeps fourth powers finite.
     step = totals.step / mass
-    unit = np.median(step)
-    step_area = np.square((step[n_basins:] / unit).clip(1 / LARGEST, LARGEST))
-    centers = ((centers - centers[0]) / unit).clip(-LARGEST, LARGEST)
-    centers = _by_node(backend, tree, centers * mass[:n_basins, None]) / mass[:, None]
-    squared = sum_in_order(np.square(centers[first] - centers[second]))
+    unit = median(step)
+    step_area = np.square((step[n_basins:] / unit).clip(1 / LARGEST_RATIO, LARGEST_RATIO))
+    weighted = (centers - centers[0]) / unit
+    weighted.clip(-LARGEST_RATIO, LARGEST_RATIO, out=weighted)
+    weighted *= mass[:n_basins, None]
+    centers = _by_node(backend, tree, weighted)
+    centers /= mass[:, None]
 
-    within = np.zeros(len(squared))
-    backend.walks.spread_along(tree.pairs, tree.layout, centers, mass, within)
-    within /= np.maximum(squared, 1 / LARGEST**2)
+    squared, within = np.zeros((2, n_basins - 1))
+    backend.walks.spread_along(tree.pairs, tree.layout, centers, mass, squared, within)
+    within /= np.maximum(squared, 1 / LARGEST_RATIO**2)
     # Each merge adds the scatter between its two sides to theirs.
     between = squared * (mass[first] * mass[second] / mass[n_basins:])
     scatter = np.concatenate([np.zeros(n_basins), between])[:, None]

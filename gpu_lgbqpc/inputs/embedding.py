@@ -24,7 +24,7 @@ from gpu_lgbqpc.inputs.sphere import from_sphere, to_sphere
 SAMPLE_ROWS, SAMPLE_VALUES = 4096, 2**25
 # Rows with no more than this share of values other than 0 count as sparse, however they are stored.
 # Each says little, so their sample is larger.
-SPARSE_SHARE = 1 / 16
+SPARSE_SHARE, COUNTED_ROWS = 1 / 16, 512
 SPARSE_SAMPLE_ROWS, SPARSE_SAMPLE_VALUES = 2**16, 2**23
 VALUES_PER_BLOCK = 2**22
 
@@ -67,7 +67,7 @@ class Embedding(NamedTuple):
         step = max(1, VALUES_PER_BLOCK // X.shape[1])
         for begin in range(0, X.shape[0], step):
             rows = self._measured(backend, as_dense(X[begin : begin + step]))
-            reduced[begin : begin + step] = backend.project(rows, self.projection)
+            backend.xp.copyto(reduced[begin : begin + step], backend.project(rows, self.projection))
         return reduced
 
     def _measured(self, backend: Backend, X: DeviceReals) -> DeviceReals:
@@ -96,18 +96,16 @@ def fit_embedding(
         return Embedding(metric)
     parts = parts.update(with_hashes)
     sample = draw_sample(parts, min(SAMPLE_ROWS, max(4 * COMPONENTS, SAMPLE_VALUES // n_features)))
-    values_per_row = (
-        np.count_nonzero(sample.data if is_sparse(sample) else sample) / sample.shape[0]
-    )
-    is_mostly_zeros = values_per_row <= SPARSE_SHARE * n_features
-    if is_mostly_zeros:
-        count = int(min(SPARSE_SAMPLE_ROWS, SPARSE_SAMPLE_VALUES / max(values_per_row, 1)))
-        sample = draw_sample(parts, max(count, sample.shape[0]), as_sparse=True)
+    some = sample[:COUNTED_ROWS]
+    values_per_row = np.count_nonzero(some.data if is_sparse(some) else some) / some.shape[0]
+    if values_per_row > SPARSE_SHARE * n_features:
+        rows = on_host(Embedding(metric).apply(backend, sample))
+        return Embedding(metric, fit_projection(backend, rows, refuse))
+
+    count = int(min(SPARSE_SAMPLE_ROWS, SPARSE_SAMPLE_VALUES / max(values_per_row, 1)))
+    sample = draw_sample(parts, max(count, sample.shape[0]), as_sparse=True)
     if first_fault(sample, metric):
         refuse()
-    if not is_mostly_zeros:
-        rows = on_host(Embedding(metric).apply(backend, sample))
-        return Embedding(metric, fit_projection(backend, rows))
     if metric == "cosine":
         for places, block in sparse_blocks(sample):
             entries = slice(sample.indptr[places.start], sample.indptr[places.stop])

@@ -10,19 +10,18 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arithmetic import BASIS_SUM_BITS, SHELF_FEATURES, power_of_two_above
+from cpu_fallback.arithmetic import SHELF_FEATURES, power_of_two_above
 from cpu_fallback.arrays import (
     DeviceFloats,
     DeviceOrSparse,
-    Float32s,
     Floats,
     Reals,
 )
 from cpu_fallback.hashing import random_words
-from cpu_fallback.records import Projection
+from cpu_fallback.orthogonal import in_whole_numbers, near_one
+from cpu_fallback.records import Centered, Projection
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.inputs.orthonormal import orthonormal
 from gpu_lgbqpc.inputs.sparse import project_blocks
 
 COMPONENTS = SHELF_FEATURES
@@ -35,16 +34,14 @@ OUTLIER_PULL = 8
 JITTER = 2.0**-12
 # Components are sought among this many of the commonest columns of sparse rows.
 MOST_COLUMNS = 2**17
-LARGEST_ENTRY = 2**14
 Product: TypeAlias = Callable[[Projection], DeviceFloats]
 
 
-def fit_projection(backend: Backend, sample: Reals) -> Projection:
-    """Find about the leading components of a finite sample that is on the host."""
-    shift, centered = _center(sample)
-    rows, columns = backend.xp.asarray(centered), backend.xp.asarray(centered.T.copy())
+def fit_projection(backend: Backend, sample: Reals, refuse: Callable[[], None]) -> Projection:
+    """Find about the leading components of a sample on the host. `refuse` explains a NaN."""
+    shift, (_, rows, columns) = _center(backend, sample, refuse)
     products = partial(backend.project, rows), partial(backend.project, columns)
-    return _iterate(products, len(shift), ITERATIONS)._replace(shift=shift)
+    return _iterate(backend, products, len(shift), ITERATIONS)._replace(shift=shift)
 
 
 def fit_sparse_projection(backend: Backend, sample: DeviceOrSparse) -> Projection:
@@ -57,26 +54,23 @@ def fit_sparse_projection(backend: Backend, sample: DeviceOrSparse) -> Projectio
         partial(project_blocks, backend, rows),
         partial(project_blocks, backend, rows.T.tocsr()),
     )
-    found = _iterate(products, len(kept), SPARSE_ITERATIONS)
+    found = _iterate(backend, products, len(kept), SPARSE_ITERATIONS)
     basis = np.zeros((sample.shape[1], COMPONENTS), np.int16)
     basis[kept] = found.basis
     return Projection(np.zeros(len(basis)), basis, found.unit)
 
 
-def _iterate(products: tuple[Product, Product], n_features: int, iterations: int) -> Projection:
+def _iterate(
+    backend: Backend, products: tuple[Product, Product], n_features: int, iterations: int
+) -> Projection:
     """Run the subspace iteration, given the products with the sample and with its transpose."""
     words = random_words(n_features * COMPONENTS).reshape(n_features, COMPONENTS)
     basis = noise = (words >> 11) * 2.0**-52 - 1
     for _ in range(iterations):
         for product in products:
-            basis = on_host(product(_in_whole_numbers(_near_one(basis))))
-        basis = orthonormal(_near_one(basis) + JITTER * noise)
-    return _in_whole_numbers(basis, noise)
-
-
-def _near_one(matrix: Floats) -> Floats:
-    """Scale each column by the power of two that brings its largest entry just under 1."""
-    return matrix / power_of_two_above(np.abs(matrix).max(axis=0))
+            basis = on_host(product(backend.round_columns(basis)))
+        basis = backend.orthonormal(near_one(basis) + JITTER * noise)
+    return in_whole_numbers(basis, noise)
 
 
 def _pulled_in(rows: DeviceOrSparse) -> DeviceOrSparse:
@@ -88,33 +82,17 @@ def _pulled_in(rows: DeviceOrSparse) -> DeviceOrSparse:
     return rows
 
 
-def _center(sample: Reals) -> tuple[Floats, Float32s]:
+def _center(backend: Backend, sample: Reals, refuse: Callable[[], None]) -> tuple[Floats, Centered]:
     """Give a robust mean, and the rows less that mean as float32 of no more than a few units."""
     middle = np.sort(sample[:MEDIAN_ROWS], axis=0)[min(len(sample), MEDIAN_ROWS) // 2]
-    middle = middle.astype(np.float64)
-    halves = np.multiply(sample, 0.5, dtype=np.float64, order="C")
-    halves -= middle * 0.5
-    extent = np.maximum(halves.max(axis=1), -halves.min(axis=1))
+    with np.errstate(over="ignore", invalid="ignore"):
+        middle, sample = middle.astype(np.float64), backend.resident(sample, 0)
+        extent = backend.row_extents(sample, middle)
+    if not np.isfinite(extent).all():
+        refuse()
     typical = np.clip(np.sort(extent)[len(extent) // 2], 2.0**-1000, 2.0**1000)
-    halves /= np.maximum(extent / OUTLIER_PULL, typical)[:, None]
-    mean = halves.sum(axis=0) / len(sample)  # In C order, this adds row after row.
-    halves -= mean
-    # Adding and taking away 1 leaves no subnormal number, which a GPU would flush.
-    return middle + mean * (2 * typical), (halves.astype(np.float32) + 1) - 1
-
-
-def _in_whole_numbers(basis: Floats, dither: Floats | float = 0.0) -> Projection:
-    """Round entries of at most 1 as finely as a projection's sums allow.
-
-    A `dither` keeps rows distinct that differ only where the sample does not.
-    """
-    # Rounding takes at most 2 from an entry, so no finer unit can pass.
-    unit, heaviest = float(LARGEST_ENTRY), np.abs(basis).sum(axis=0).max()
-    while unit * heaviest - 2 * len(basis) > 2**BASIS_SUM_BITS:
-        unit /= 2
-    while np.abs(whole := np.rint(basis * unit + dither)).sum(axis=0).max() >= 2**BASIS_SUM_BITS:
-        unit, dither = unit / 2, dither * (unit > 1)
-    return Projection(np.zeros(len(basis)), whole.astype(np.int16), unit)
+    centered = backend.center_rows(sample, middle, np.maximum(extent / OUTLIER_PULL, typical))
+    return middle + centered.mean * (2 * typical), centered
 
 
 def map_back(projection: Projection, reduced: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from cpu_fallback.arithmetic import SUM_BITS
 from cpu_fallback.arrays import DeviceReals, Floats, Int64s, Reals
-from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.backends.devices import as_doubles, on_host
 
 # Lists the results of a function on each part of a matrix that has rows. It takes the rows, and
 # their copies if they are weighted.
@@ -33,8 +33,7 @@ class Scaling(NamedTuple):
         if self.is_identity:
             return X
         # Halving is exact, and keeps the difference of two finite values finite.
-        scaled = X.astype(np.float64)
-        scaled *= 0.5
+        scaled = as_doubles(X, 0.5)
         scaled -= self.shift * 0.5
         scaled /= self.spread * 0.5
         return scaled

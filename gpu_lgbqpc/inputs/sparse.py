@@ -10,7 +10,7 @@ from cpu_fallback.arrays import DeviceFloats, DeviceOrSparse, DeviceReals, Int64
 from cpu_fallback.directions import unit_runs
 from cpu_fallback.hashing import hash_sparse_rows, random_words
 from cpu_fallback.records import Projection, SparseRows
-from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_host
+from gpu_lgbqpc.backends.devices import is_on_device, on_host
 from gpu_lgbqpc.backends.protocols import Backend
 
 VALUES_PER_BLOCK = 2**20
@@ -74,7 +74,11 @@ def as_sparse_rows(X: DeviceOrSparse, rows: Int64s) -> DeviceOrSparse:
 
 def take_rows(X: DeviceOrSparse, rows: Int64s) -> DeviceOrSparse:
     """Give some rows on the host, as dense or sparse as they were."""
-    return on_host(X[array_module(X).asarray(rows)])
+    if is_on_device(X):
+        from gpu_lgbqpc.cuda.arrays import take
+
+        return on_host(take(X, rows))
+    return X[rows]
 
 
 def join_rows(first: DeviceOrSparse, second: DeviceOrSparse) -> DeviceOrSparse:
@@ -108,7 +112,7 @@ def project_blocks(
     # A block takes the whole basis with it, so it should be no smaller than that.
     for places, rows in sparse_blocks(X, max(VALUES_PER_BLOCK, projection.basis.size)):
         rows = unit_sparse_rows(rows, X.shape[1]) if as_directions else rows
-        reduced[places] = backend.project_sparse(rows, projection)
+        backend.xp.copyto(reduced[places], backend.project_sparse(rows, projection))
     if as_directions and len(empty := np.flatnonzero(np.diff(X.indptr) == 0)):
         reduced[backend.xp.asarray(empty)] = np.nan
     return reduced

@@ -4,8 +4,7 @@ import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
+from cpu_fallback.arithmetic import median
 from cpu_fallback.arrays import Int64s
 from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
@@ -26,17 +25,19 @@ AUTOMATIC_STAGES = 6
 
 
 class AutoSettings(NamedTuple):
-    """The parameters of `AutoLGBQPC` that bear on its labels, beside the metric."""
+    """The parameters of `AutoLGBQPC` that its stages read, beside the metric."""
 
     n_clusters: int | None = None
     min_cluster_size: float | None = None
     noise_threshold: float | None = None
+    geodesic: str = "auto"
 
     def checked(self) -> "AutoSettings":
         return AutoSettings(
             None if self.n_clusters is None else check_count("n_clusters", self.n_clusters),
             check_min_cluster_size(self.min_cluster_size),
             check_noise_threshold(self.noise_threshold),
+            self.geodesic,
         )
 
 
@@ -55,7 +56,7 @@ def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitte
     with progress.stage("labels"):
         count = request.n_clusters or hierarchy.natural_count
         fitted = Fitted(
-            balls=replace(cover.balls, granularity=1 / float(np.median(hierarchy.scale))),
+            balls=replace(cover.balls, granularity=1 / median(hierarchy.scale)),
             router=cover.router,
             n_neighbors=PEAK_NEIGHBORS,
             decision=decision,
@@ -82,7 +83,7 @@ def _request_for(job: Job, settings: AutoSettings) -> Request:
             f"n_clusters={asked} of min_cluster_size={size:g} need more than the "
             f"{job.n_copies * job.copy_weight:g} rows, or weight, of X. Lower one of the two."
         )
-    return Request(asked, min_size, job.shape[1])
+    return Request(asked, min_size, job.shape[1], geodesic=settings.geodesic)
 
 
 def _doubt_about(fitted: Fitted, candidates: Int64s, request: Request) -> str | None:

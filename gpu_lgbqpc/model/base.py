@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Floats, Int32s, Int64s
 from cpu_fallback.geodesic import as_sparse
-from cpu_fallback.records import Graph, Neighbors
-from gpu_lgbqpc.backends.choice import choose_backend, usable_for_model
+from cpu_fallback.records import Graph
+from gpu_lgbqpc.backends.choice import backend_for_engine, choose_backend, usable_for_model
 from gpu_lgbqpc.backends.devices import on_host, record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
@@ -31,6 +31,7 @@ from gpu_lgbqpc.progress import Progress
 class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """An estimator that labels granular balls, and rows through them."""
 
+    geodesic: str
     backend: str
     verbose: bool
     _fitted: Fitted
@@ -115,7 +116,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def graph_(self) -> csr_array:
-        graph = self._rebuild_graph()[1]
+        graph = self._rebuild_graph(self.backend)[1]
         matrix = as_sparse(record_on_host(graph))
         matrix.data /= self._result.router.scale
         matrix.sort_indices()
@@ -125,12 +126,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def geodesic_engine_(self) -> str:
         return self._result.decision.engine
 
-    def _rebuild_graph(self) -> tuple[Backend, Graph]:
+    def _rebuild_graph(self, name: str) -> tuple[Backend, Graph]:
         """The graph is larger than the rest of the model and quick to make, so it is not stored."""
         balls, k, hierarchy = self._result.balls, self._result.n_neighbors, self._result.hierarchy
-        backend = choose_backend(usable_for_model(self.backend), balls.centers.shape)
-        if found := hierarchy.peak_neighbors if hierarchy else None:
-            found = Neighbors(*map(backend.xp.asarray, found))
+        backend = choose_backend(usable_for_model(name), balls.centers.shape)
+        found = hierarchy.peak_neighbors if hierarchy else None
         return backend, Neighborhood(backend, balls, k, self._measures_gaps, found).graph(k)
 
     def geodesic_distances(self, balls: Any) -> Floats:
@@ -149,10 +149,10 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         sources = check_ball_numbers(balls, self.n_balls_)
         if len(sources) == 0:
             return np.empty((0, self.n_balls_))
-        backend, graph = self._rebuild_graph()
+        backend, graph = self._rebuild_graph(backend_for_engine(self.backend, self.geodesic))
         task = f"A table of {len(sources):,} by {self.n_balls_:,} distances"
         with backend.room_for(16 * len(sources) * self.n_balls_, task):
-            distances = backend.geodesic_distances(graph, backend.xp.asarray(sources))
+            distances = backend.geodesic_distances(graph, sources, self.geodesic)
             return backend.to_host(distances) / self._result.router.scale
 
     def predict(self, X: Any) -> DeviceOrLazy:

@@ -12,7 +12,9 @@ from gpu_lgbqpc.progress import Progress
 PAPER_STAGES = 5
 
 
-def fit_paper(job: Job, n_clusters: int, penalty: float, k: int, progress: Progress) -> Fitted:
+def fit_paper(
+    job: Job, n_clusters: int, penalty: float, k: int, engine: str, progress: Progress
+) -> Fitted:
     """Cluster a job's rows by the paper's method, with `k` neighbours for each ball."""
     progress.note(job.backend_name)
     with progress.stage("tree"):
@@ -25,7 +27,7 @@ def fit_paper(job: Job, n_clusters: int, penalty: float, k: int, progress: Progr
     progress.note(f"{job.backend_name}, {len(balls):,} balls")
     warn_if_too_few(n_clusters, len(balls))
     with progress.stage("neighbours"):
-        neighborhood = Neighborhood(job.backend, balls, k)
+        neighborhood = Neighborhood(job.backend, balls, k, engine=engine)
     with progress.stage("peaks"):
         decision = neighborhood.decide(k)
         clusters = find_basins(neighborhood, decision, n_clusters)

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, Int32s
-from cpu_fallback.records import Router
+from cpu_fallback.records import Cut, Router
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.choice import check_backend_name, choose_backend
 from gpu_lgbqpc.backends.protocols import Parts
-from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import Balls, collect_router, describe_balls
 from gpu_lgbqpc.balls.tree import Tree
-from gpu_lgbqpc.hierarchy.cover.seeded import Seeds, join_seeds
+from gpu_lgbqpc.hierarchy.cover.seeded import Seeds, join_seeds, mark_seeds
 from gpu_lgbqpc.inputs.embedding import Embedding, Reading, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW
 from gpu_lgbqpc.inputs.projection import COMPONENTS
@@ -162,6 +161,7 @@ def _find_balls(
 ) -> DeviceInt32s:
     job.follow(None, embedding)
     reached = job.route(router)
-    return (
-        join_seeds(job.backend, job.part(router.scale, reached), seeds).ball if seeds else reached
-    )
+    if seeds is None:
+        return reached
+    part = mark_seeds(job.backend, job.part(router.scale, reached), seeds.keys)
+    return join_seeds(job.backend, part, seeds).ball

@@ -26,7 +26,6 @@ class Part(NamedTuple):
 class Batch(NamedTuple):
     start: Int64s
     size: Int64s
-    n_rows: int
     parts: list[Part]
 
 
@@ -68,13 +67,13 @@ class ShardedRows:
             begin, end = self.edges.searchsorted(start), self.edges.searchsorted(stop)
             yield from ((offsets[begin], offsets[end]) for offsets in self.local)
 
-    def batch(self, start: Int64s, size: Int64s, n_rows: int | None = None) -> Batch:
+    def batch(self, start: Int64s, size: Int64s) -> Batch:
         parts = [
             Part(shard, balls, begin[balls], (end - begin)[balls])
             for shard, (begin, end) in enumerate(self._local_ranges(start, start + size))
             if len(balls := np.flatnonzero(end > begin))
         ]
-        return Batch(start, size, int(size.sum()), parts)
+        return Batch(start, size, parts)
 
     def _run(self, name: str, batch: Batch, *arguments: Any) -> list[Any]:
         def call(part: Part) -> Any:

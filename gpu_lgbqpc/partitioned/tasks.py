@@ -14,14 +14,13 @@ import numpy as np
 
 from cpu_fallback.arrays import DeviceFloats, DeviceReals, Floats, Int64s
 from cpu_fallback.parallelism import one_thread
-from cpu_fallback.records import Nodes, Router
+from cpu_fallback.records import Limits, Nodes, Router
 from cpu_fallback.segments import Segments
 from gpu_lgbqpc.backends.choice import choose_backend
-from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_host, usable_by
+from gpu_lgbqpc.backends.devices import array_module, as_doubles, is_on_device, on_host, usable_by
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cut import best_cut, penalized_quality
-from gpu_lgbqpc.balls.division import sibling_pairs
 from gpu_lgbqpc.balls.result import reach_balls
 from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
@@ -82,9 +81,7 @@ def survey(metric: str | None, partition: Any) -> Shard:
 
 
 def _as_shard(points: DeviceReals, copies: Int64s | None) -> Shard:
-    xp = array_module(points)
-    with np.errstate(over="ignore"):
-        points = xp.ascontiguousarray(points, np.float64)
+    xp, points = array_module(points), as_doubles(points)
     if copies is not None:
         points, copies = points[xp.asarray(np.flatnonzero(copies))], copies[copies > 0]
     if len(points) == 0:
@@ -175,11 +172,8 @@ class Loaded:
         self.size = size
 
     def run(self, name: str, arguments: Sequence[Any]) -> Any:
-        """Run a pass of `Rows`, and bring its result to the host."""
-        xp = self.backend.xp
-        batch = self.rows.batch(xp.asarray(self.start), xp.asarray(self.size), int(self.size.sum()))
-        given = (xp.asarray(each) if isinstance(each, np.ndarray) else each for each in arguments)
-        return _on_host(getattr(self.rows, name)(batch, *given))
+        """Run a pass of `Rows`."""
+        return getattr(self.rows, name)(self.rows.batch(self.start, self.size), *arguments)
 
     def reordered(self) -> DeviceFloats:
         """Give a copy of the shard, with the rows where the passes have moved them."""
@@ -189,10 +183,6 @@ class Loaded:
         matrix = self.matrix.copy()
         matrix[self.positions] = moved
         return matrix
-
-
-def _on_host(result: Any) -> Any:
-    return tuple(map(_on_host, result)) if isinstance(result, tuple) else on_host(result)
 
 
 @contextmanager
@@ -228,18 +218,15 @@ class Growth(NamedTuple):
 def grow(plan: Plan, roots: Nodes, growth: Growth, shard: Shard) -> Shard:
     """Divide balls that lie whole in this shard."""
     with _load(plan, shard, roots.start, roots.size) as loaded:
-        backend, xp = loaded.backend, loaded.backend.xp
-        tree = Tree(
-            backend, loaded.rows, Nodes._make(map(xp.asarray, roots._replace(start=loaded.start)))
-        )
-        levels = tree.grow(xp.arange(tree.count), growth.largest_leaf, growth.most_levels)
-        parents = xp.flatnonzero(tree.child[: tree.count])
+        tree = Tree(loaded.backend, loaded.rows, roots._replace(start=loaded.start))
+        tree.grow(Limits(most_rows=growth.largest_leaf), most_levels=growth.most_levels)
         if growth.best_at:
-            candidates = Candidates(tree, levels, [], tree.count)
+            candidates = Candidates(tree, tree.count, tree.count)
             parents = best_cut(candidates, penalized_quality(candidates, *growth.best_at)).above
+        else:
+            parents = np.flatnonzero(*tree.fetch(slice(tree.count), tree.child))
 
-        both = sibling_pairs(xp, tree.child[parents])
-        children = Nodes._make(backend.to_host(column.take(both, axis=0)) for column in tree.nodes)
+        children = Nodes._make(tree.fetch(tree.children_of(parents), *tree.nodes))
         if loaded.positions is not None:
             children = children._replace(start=on_host(loaded.positions)[children.start])
         size = children.size[0::2] + children.size[1::2]

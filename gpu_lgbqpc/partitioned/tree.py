@@ -7,14 +7,13 @@ from typing import cast
 import numpy as np
 
 from cpu_fallback.arrays import Flags, Int64s, Reals
-from cpu_fallback.records import Nodes
+from cpu_fallback.cuts import sibling_pairs
+from cpu_fallback.records import Cut, Limits, Nodes
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.backends.protocols import Rows
 from gpu_lgbqpc.balls.candidates import abnormal_leaves, grow_candidates, whole_cube_root
-from gpu_lgbqpc.balls.cut import Cut
-from gpu_lgbqpc.balls.division import sibling_pairs
 from gpu_lgbqpc.balls.generator import BallGenerator
-from gpu_lgbqpc.balls.tree import Level, Tree, root_tree
+from gpu_lgbqpc.balls.tree import Tree, root_tree
 from gpu_lgbqpc.partitioned import tasks
 from gpu_lgbqpc.partitioned.rows import ShardedRows
 
@@ -46,7 +45,7 @@ class KnownDivisions:
         keys = _keys(nodes.start[parents], nodes.size[parents])
         at: Int64s = self.keys.searchsorted(keys)
         is_known = self.keys[at] == keys
-        return is_known, sibling_pairs(np, 2 * self.order[at[is_known]])
+        return is_known, sibling_pairs(2 * self.order[at[is_known]])
 
 
 class ShardedTree(Tree):
@@ -62,7 +61,7 @@ class ShardedTree(Tree):
         super().__init__(top.backend, top.rows, top.nodes, top.scale)
         share = -(-n_rows // (SHARDS_PER_THREAD * rows.executor.threads))
         most_rows = max(min(SHARD_BYTES // (8 * n_features), share), whole_cube_root(n_rows))
-        top.grow(np.arange(1), most_rows)
+        top.grow(Limits(most_rows=most_rows))
         rows.regroup(most_rows)
 
         parents = np.flatnonzero(top.child[: top.count])
@@ -76,13 +75,9 @@ class ShardedTree(Tree):
         self.known = [KnownDivisions([tasks.Divisions(*found)])]
 
     def look_ahead(self, largest_leaf: int) -> None:
-        nodes, known = self.top.nodes, slice(self.top.count)
-        is_open = self.top.is_open(known, largest_leaf)
-        self.known += self.ask_workers(
-            nodes,
-            np.flatnonzero(is_open & (self.top.child[known] == 0)),
-            tasks.Growth(largest_leaf),
-        )
+        leaves, measures = self.top.leaves()
+        parents = leaves[Limits(most_rows=largest_leaf).exceeded_by(*measures)]
+        self.known += self.ask_workers(self.top.nodes, parents, tasks.Growth(largest_leaf))
 
     def ask_workers(
         self, nodes: Nodes, balls: Int64s, growth: tasks.Growth
@@ -110,7 +105,7 @@ class ShardedTree(Tree):
 
         def take(divisions: KnownDivisions) -> Int64s:
             is_known, places = divisions.find(self.nodes, parents[pending])
-            target = sibling_pairs(np, first_child + 2 * pending[is_known])
+            target = sibling_pairs(first_child + 2 * pending[is_known])
             for column, values in zip(self.nodes, divisions.children, strict=True):
                 column[target] = values.take(places, axis=0)
             return pending[~is_known]
@@ -123,15 +118,12 @@ class ShardedTree(Tree):
             self.known.append(divisions)
             take(divisions)
 
-    def grow_best(self, leaves: Int64s, cost: float, gamma: float) -> list[Level]:
+    def grow_best(self, leaves: Int64s, cost: float, gamma: float) -> None:
         """Divide leaves all the way on the workers, and take over only what the best cut opens."""
-        levels = []
         for divisions in self.ask_workers(self.nodes, leaves, tasks.Growth(best_at=(cost, gamma))):
             self.known.append(divisions)
             while len(parents := leaves[divisions.find(self.nodes, leaves)[0]]):
-                levels.append(level := self.divide(parents))
-                leaves = np.arange(level.children.start, level.children.stop)
-        return levels
+                leaves = self.children_of(parents)
 
 
 class ShardedGenerator(BallGenerator):
@@ -143,6 +135,6 @@ class ShardedGenerator(BallGenerator):
         super().__init__(grow_candidates(tree, rule=None))
 
     def cut_at(self, cost: float, gamma: float, least_balls: int) -> Cut:
-        lower = self.tree.grow_best(abnormal_leaves(self.tree, self.rule), cost, gamma)
-        self.candidates = replace(self.candidates, lower=lower, count=self.tree.count)
+        self.tree.grow_best(abnormal_leaves(self.tree, self.rule)[1], cost, gamma)
+        self.candidates = replace(self.candidates, count=self.tree.count)
         return super().cut_at(cost, gamma, least_balls)

@@ -1,13 +1,11 @@
 """Neighbours, relative quality and geodesic distance to a denser ball (steps 9-12)."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from cpu_fallback.arrays import DeviceFloats, Floats, Int32s, Int64s
 from cpu_fallback.records import Graph, Neighbors
-from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 
@@ -25,10 +23,8 @@ class Decision:
     engine: str  # What ran the long searches.
 
 
-def search_exactly(
-    backend: Backend, centers: DeviceFloats, radii: DeviceFloats, most: int
-) -> Neighbors:
-    """List up to `most` neighbours of each ball. All arrays are on the back end."""
+def search_exactly(backend: Backend, centers: Floats, radii: Floats, most: int) -> Neighbors:
+    """List up to `most` neighbours of each ball. The lists are on the back end."""
     k = min(most, len(radii) - 1)
     if k == 0:
         return Neighbors(backend.xp.empty((1, 0), np.int32), backend.xp.empty((1, 0)))
@@ -41,7 +37,7 @@ class Neighborhood:
     """Some balls on a back end with their nearest neighbours, for any k up to `most`.
 
     Nearness is the gap between two balls or, without `by_gap`, the distance between their centres.
-    `found` gives the neighbours, where they are known.
+    `found` gives the neighbours, where they are known. `engine` is the option `geodesic`.
     """
 
     def __init__(
@@ -51,45 +47,36 @@ class Neighborhood:
         most: int,
         by_gap: bool = True,
         found: Neighbors | None = None,
+        engine: str = "auto",
     ) -> None:
-        self.backend, self.balls = backend, balls
-        self.radii = backend.xp.asarray(balls.radii * by_gap)
+        self.backend, self.balls, self.engine = backend, balls, engine
+        self.centers, self.radii = balls.centers, balls.radii * by_gap
         self.neighbors = found or search_exactly(backend, self.centers, self.radii, most)
 
-    @cached_property
-    def centers(self) -> DeviceFloats:
-        return self.backend.xp.asarray(self.balls.centers)
-
-    @cached_property
-    def quality(self) -> DeviceFloats:
-        return self.backend.xp.asarray(self.balls.quality)
+    def _at_most(self, k: int) -> int:
+        return min(k, self.neighbors.ball.shape[1])
 
     def graph(self, k: int) -> Graph:
         if len(self.radii) == 1:
             xp = self.backend.xp
             return Graph(xp.zeros(2, np.int64), xp.empty(0, np.int32), xp.empty(0))
-        return self.backend.ball_graph(self.neighbors.nearest(k), self.radii)
+        return self.backend.ball_graph(self.neighbors, self._at_most(k), self.radii)
 
     def relative_quality(self, k: int, quality: Floats | None = None) -> DeviceFloats:
         """Give each of two balls or more its quality over its neighbours' mean, on the back end."""
-        quality = self.quality if quality is None else self.backend.xp.asarray(quality)
-        return self.backend.relative_quality(quality, self.neighbors.nearest(k))
+        quality = self.balls.quality if quality is None else quality
+        return self.backend.relative_quality(quality, self.neighbors, self._at_most(k))
 
     def decide(self, k: int, density: DeviceFloats | None = None) -> Decision:
         """Find each ball's nearest denser ball. `density` is relative quality unless given."""
-        backend = self.backend
         if len(self.radii) == 1:
             return Decision(np.ones(1), np.full(1, np.inf), np.full(1, -1, np.int32), "none")
         if density is None:
             density = self.relative_quality(k)
-        delta, parent, engine = backend.nearest_denser(self.graph(k), backend.xp.asarray(density))
-        return Decision(on_host(density), on_host(delta), on_host(parent), engine)
+        delta, parent, engine = self.backend.nearest_denser(self.graph(k), density, self.engine)
+        density, delta, parent = self.backend.all_to_host([density, delta, parent])
+        return Decision(density, delta, parent, engine)
 
     def nearest_denser_anywhere(self, density: Floats, balls: Int64s) -> Int32s:
         """Find the denser ball of least gap for rising `balls`, none of them the densest."""
-        backend, xp = self.backend, self.backend.xp
-        return backend.to_host(
-            backend.nearest_denser_anywhere(
-                self.centers, self.radii, xp.asarray(density), xp.asarray(balls)
-            )
-        )
+        return self.backend.nearest_denser_anywhere(self.centers, self.radii, density, balls)

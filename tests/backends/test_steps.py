@@ -143,3 +143,20 @@ def test_merging_takes_the_strongest_mean_tie_first(name, seed):
     for first, second in pairs:
         made.append(made[first] | made[second])
     assert set(zip(made[30:], ties, strict=True)) == expected
+
+
+@given(seed=seeds, shape=st.sampled_from([(1, 1), (50, 70), (300, 3)]))
+def test_the_steps_of_the_components(twin, seed, shape):
+    rng = np.random.default_rng(seed)
+    sample, middle = rng.standard_cauchy(shape).astype(np.float32), rng.normal(size=shape[1])
+    matrix, divisor = rng.uniform(-1, 1, (300, shape[1])), rng.random(shape[0]) + 1
+
+    def results(steps):
+        centered = map(steps.to_host, steps.center_rows(sample, middle, divisor))
+        rounded = steps.round_columns(matrix * 1e9)
+        return steps.row_extents(sample, middle), *centered, steps.orthonormal(matrix), *rounded
+
+    for found, expected in zip(*map(results, map(get_backend, (twin, "numpy"))), strict=True):
+        np.testing.assert_array_equal(found, expected)
+    basis = get_backend(twin).orthonormal(matrix)
+    np.testing.assert_allclose(basis.T @ basis, np.eye(shape[1]), atol=1e-4)

@@ -12,6 +12,7 @@ from benchmarks.data import SHARED, paper_files, paper_number, published_scores
 from benchmarks.study import assemble, baselines, friedman, variants
 from benchmarks.study.__main__ import main
 from benchmarks.study.store import Store
+from cpu_fallback.records import Limits
 from gpu_lgbqpc import sweep
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
@@ -31,9 +32,9 @@ def test_the_full_variant_is_the_library_and_each_ablation_differs():
 
 def test_rules_for_abnormal_balls():
     reference = np.array([1.0, 4, 4]), np.array([1.0, 2, 3]), np.array([10, 20, 60])
-    assert variants.wide_and_sparse(*reference) == (np.inf, 4, 15)
-    assert variants.wider_than(1.5)(*reference) == (6, np.inf, 0)
-    assert variants.either_rule(*reference) == (8, 4, 15)
+    assert variants.wide_and_sparse(*reference) == Limits(np.inf, 4, 15)
+    assert variants.wider_than(1.5)(*reference) == Limits(6, np.inf, 0)
+    assert variants.either_rule(*reference) == Limits(8, 4, 15)
 
 
 def test_gb_pojg_takes_the_best_cut():

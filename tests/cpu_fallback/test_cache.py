@@ -15,7 +15,7 @@ from cpu_fallback.compiled.jit import is_compiled
 from cpu_fallback.records import Neighbors
 print(is_compiled(graph._fill_edges))
 touching = Neighbors(np.array([[1], [0]], np.int32), np.ones((2, 1)))
-print(graph.ball_graph(touching, np.ones(2)).lengths[0])
+print(graph.ball_graph(touching, 1, np.ones(2)).lengths[0])
 """
 
 

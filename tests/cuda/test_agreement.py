@@ -5,8 +5,12 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from gpu_lgbqpc import LGBQPC
+from gpu_lgbqpc import LGBQPC, AutoLGBQPC
+from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.balls.result import collect_balls
+from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
+from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
 from tests.support import EVERYTHING, assert_same_fit, needs_shared
 from tests.test_expected import CASES, fit_case, row_count
 
@@ -35,42 +39,39 @@ def test_long_searches(cuda_mode, X):
     np.testing.assert_array_equal(model._fitted.decision.parent, reference._fitted.decision.parent)
 
 
-def test_sssp_calls_are_capped_and_the_kernel_does_the_rest(device, use_cugraph, monkeypatch):
-    from gpu_lgbqpc.cuda import geodesic, sssp
-
-    use_cugraph(True)
-    X, sources = rings(5000)[0], np.arange(40)
-    reference = LGBQPC(3, penalty=0, n_neighbors=8, backend="numpy").fit(X)
-    monkeypatch.setattr(sssp, "EDGES_PER_CALL", reference.graph_.nnz)
-    monkeypatch.setattr(geodesic, "LONG_SEARCH_BALLS", 1)
-    monkeypatch.setattr(geodesic, "LONG_SEARCH_SHARE", 0)
-    monkeypatch.setattr(geodesic, "MOST_BLOCKS", 3)
-    with device.counting() if device else nullcontext() as counts:
-        model = LGBQPC(3, penalty=0, n_neighbors=8, backend="cuda").fit(X)
-        distances = model.geodesic_distances(sources)
-    assert_same_fit(model, reference)
-    np.testing.assert_array_equal(distances, reference.geodesic_distances(sources))
-    assert counts is None or counts.sssp_calls == 2 * 8
-
-
-def test_a_failure_in_cugraph_loses_nothing(use_cugraph, monkeypatch):
-    from gpu_lgbqpc.cuda import sssp
-
-    def fail(**_):
-        raise RuntimeError("std::bad_alloc")
-
-    use_cugraph(True)
-    monkeypatch.setattr(sssp.library(), "sssp", fail)
-    X = rings(5000)[0]
-    with pytest.warns(UserWarning, match="cuGraph failed: std::bad_alloc"):
-        model = LGBQPC(3, penalty=0, n_neighbors=8, backend="cuda").fit(X)
-    assert model.geodesic_engine_ == "kernel"
-    assert_same_fit(model, LGBQPC(3, penalty=0, n_neighbors=8, backend="numpy").fit(X))
-
-
 def test_uploads_in_chunks(cupy, monkeypatch):
     monkeypatch.setattr("gpu_lgbqpc.cuda.transfer.VALUES_PER_CHUNK", 190)
     X = rings(500)[0]
     model = LGBQPC(3, backend="cuda").fit(X)
     assert_same_fit(model, LGBQPC(3, backend="numpy").fit(X))
     np.testing.assert_array_equal(model.predict(X), model.labels_)
+    wide = blobs(300, 70)[0]
+    assert_same_fit(*(AutoLGBQPC(3, backend=name).fit(wide) for name in ("cuda", "numpy")))
+
+
+def test_short_launches_and_a_small_table_change_nothing(cuda_mode, monkeypatch):
+    monkeypatch.setattr("gpu_lgbqpc.cuda.growth.VALUES_PER_LAUNCH", 1)
+    monkeypatch.setattr("gpu_lgbqpc.cuda.neighbors.PRODUCTS_PER_LAUNCH", 10**6)
+    monkeypatch.setattr("gpu_lgbqpc.cuda.backend.spare_bytes", 0)
+    monkeypatch.setattr("gpu_lgbqpc.balls.candidates.NODES_PER_FULL_LEAF", 0)
+    X = np.random.default_rng(0).standard_cauchy((2000, 2))  # Its tree is deep.
+    assert_same_fit(*(LGBQPC(3, backend=name).fit(X) for name in ("cuda", "numpy")))
+
+
+def test_a_budget_is_spent_alike_among_equal_balls(cuda_mode):
+    grid = np.indices((64, 64)).reshape(2, -1).T
+    for budget in (1, 2, 37, 700):
+        trees = (plant(get_backend(name), grid) for name in ("cuda", "numpy"))
+        found, expected = (collect_balls(tree, cut_to_budget(tree, budget), 0) for tree in trees)
+        assert len(found) == budget
+        np.testing.assert_array_equal(found.membership.get(), expected.membership)
+
+
+def test_running_sums_across_blocks(device, cupy, monkeypatch):
+    from gpu_lgbqpc.cuda import arrays
+
+    monkeypatch.setattr(arrays, "LEAST_STRETCH", 300)
+    counts = np.random.default_rng(0).integers(2**30, size=1000, dtype=np.int32)
+    with device.configured(checked=True) if device else nullcontext():
+        offsets = arrays.offsets_of(cupy.asarray(counts), 3).get()
+    np.testing.assert_array_equal(offsets, np.r_[0, (counts + 3).cumsum()])

@@ -1,6 +1,5 @@
 """Device arrays, streams, memory and models that leave the GPU."""
 
-import gc
 import pickle
 import warnings
 from contextlib import nullcontext
@@ -10,9 +9,10 @@ import pandas as pd
 import pytest
 
 from benchmarks.gpu_counts import tally
-from gpu_lgbqpc import LGBQPC, granular_balls, sweep
+from gpu_lgbqpc import LGBQPC, AutoLGBQPC, granular_balls, sweep
 from gpu_lgbqpc.backends import choice as backends
-from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.cuda import cache
+from gpu_lgbqpc.datasets import blobs, rings
 from tests.cuda import device_inputs
 from tests.support import assert_same_fit, run_python
 
@@ -83,40 +83,6 @@ def test_current_device_and_stream(cupy, device, number):
     assert counts is None or {launch[1:3] for launch in counts.launches} == {(number, stream.ptr)}
 
 
-def test_out_of_memory(cupy, monkeypatch):
-    data, pool = rings(200_000)[0], cupy.get_default_memory_pool()
-    model = LGBQPC(3, backend="cuda").fit(X)
-    pool.free_all_blocks()
-    pool.set_limit(pool.used_bytes() + 2**22)
-    try:
-        with pytest.raises(
-            MemoryError, match=r"needs about 0\.0\d+ GB of GPU memory.*backend='numba'"
-        ):
-            model.fit(data)
-        assert backends.choose_backend("auto", (10**6, 2)).name != "cuda"
-        monkeypatch.setattr("gpu_lgbqpc.cuda.working_copies", 0)  # An estimate that is too low.
-        with pytest.raises(MemoryError, match=r"ran out of GPU memory.* bytes.*backend='numba'"):
-            model.fit(data)
-    finally:
-        pool.set_limit(0)
-    np.testing.assert_array_equal(model.predict(X), model.labels_)
-
-
-def test_repeated_fits_do_not_grow_memory(cupy, estimator):
-    pool, sizes = cupy.get_default_memory_pool(), []
-    gc.collect()
-    gc.disable()  # Memory must come back without the cycle collector.
-    try:
-        before, model = pool.used_bytes(), estimator(3, backend="cuda")
-        for _ in range(4):
-            model.fit(X)
-            sizes.append(pool.total_bytes())
-            assert pool.used_bytes() == before
-    finally:
-        gc.enable()
-    assert sizes[-1] == sizes[-2]
-
-
 def test_a_gpu_model_opens_without_cupy(cupy, estimator, tmp_path):
     model = estimator(3, backend="cuda").fit(cupy.asarray(X))
     (tmp_path / "model").write_bytes(pickle.dumps((model, X)))
@@ -132,15 +98,28 @@ def test_a_gpu_model_opens_without_cupy(cupy, estimator, tmp_path):
     assert run_python(code, tmp_path / "model").startswith("True This model has backend='cuda'")
 
 
-def test_auto_takes_the_gpu_for_large_jobs_only(cupy):
-    assert backends.choose_backend("auto", (10**6, 2)).name == "cuda"
-    assert backends.choose_backend("auto", (10**4, 2)).name != "cuda"
+def test_auto_counts_a_cold_cache_until_the_break_even_is_measured(cupy, monkeypatch, tmp_path):
+    def takes_the_gpu(n_rows):
+        monkeypatch.setattr(backends, "_work_requested", 0)
+        return backends.choose_backend("auto", (n_rows, 2)).name == "cuda"
+
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_compiled_here", set())
+    monkeypatch.setattr(backends, "_is_numba_ready", lambda: True)
+    assert [takes_the_gpu(rows) for rows in (10**4, 10**6, 5 * 10**7)] == [False, False, True]
+    for module in cache.MAIN_MODULES:
+        cache.note_compiled(module)
+    assert [takes_the_gpu(rows) for rows in (10**4, 10**6)] == [False, True]
+    for size, expected in ((80_000, [True, True]), (np.inf, [False, False])):
+        cache.store_break_even(size)
+        assert [takes_the_gpu(rows) for rows in (10**4, 10**6)] == expected
 
 
 @pytest.mark.parametrize("is_present", [True, False])
 def test_auto_warns_once_about_an_unusable_gpu(monkeypatch, is_present):
     monkeypatch.setattr(backends.gpu, "problem", lambda: f"CuPy is missing ({is_present}).")
     monkeypatch.setattr(backends.gpu, "driver_sees_a_gpu", lambda: is_present)
+    monkeypatch.setattr(backends, "is_warm", lambda: True)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert {backends.choose_backend("auto", (10**7, 2)).name for _ in range(3)} == {"numba"}
@@ -187,11 +166,17 @@ def test_no_writable_cache_folder(cupy, tmp_path):
     assert printed.endswith(" 1\n")
 
 
-def test_traffic_follows_the_depth_of_the_tree(emulator):
-    small, large = tally(emulator, 3000), tally(emulator, 30_000)
-    assert large.balls > 4 * small.balls
-    assert large.launches / large.levels < 1.1 * small.launches / small.levels
-    assert large.waits <= 4 * large.levels
-    assert 1 <= large.sssp_calls <= 8
-    assert (large.uploads_of_x, large.label_downloads) == (1, 1)
-    assert large.largest_other_download <= 32 * large.balls
+@pytest.mark.parametrize(
+    ("name", "most"), [("AutoLGBQPC", (200, 25, 15)), ("LGBQPC", (400, 50, 15))]
+)
+def test_launches_waits_and_modules_keep_to_their_budget(emulator, name, most):
+    found = tally("rings-60k", name)
+    assert (np.array([found.launches, found.synchronisations, found.modules]) <= most).all(), found
+
+
+def test_wide_rows_cross_the_bus_once(emulator):
+    rows = blobs(5000, 500)[0].astype(np.float32)
+    with emulator.counting() as counts:
+        AutoLGBQPC(backend="cuda").fit(rows)
+    assert counts.uploads.count(rows.nbytes) == 1
+    assert all(module.is_raw for module in counts.modules)

@@ -8,6 +8,7 @@ import pytest
 
 from gpu_lgbqpc.cli.crosscheck import differing_stages, run_stages, samples
 from tests import nvrtc
+from tests.emulator import build
 from tests.emulator.device import KernelFaultError
 from tests.support import ROOT
 
@@ -39,22 +40,17 @@ def plant_fault(emulator, monkeypatch):
 @pytest.mark.parametrize(
     ("module", "old", "new", "fault"),
     [
-        ("statistics", "= value;\n        __syncthreads();", "= value;", "data race"),
-        ("statistics", "        }\n        __syncthreads();\n    }\n};", "}}};", "data race"),
-        ("neighbors", "= ball_reach;\n        __syncwarp();", "= ball_reach;", "data race"),
-        (
-            "statistics",
-            "if (at.live) squares[at.flat]",
-            "squares[thread_number()]",
-            "out-of-bounds write",
-        ),
+        ("choosing", "= value;\n    __syncthreads();", "= value;", "data race"),
+        ("choosing", "[WARPS];\n    __syncthreads();", "[WARPS];", "data race"),
+        ("neighbors", "= ball;\n        __syncwarp();", "= ball;", "data race"),
+        ("growth", "if (position < range.end) {", "{", "out-of-bounds|data race"),
         ("routing", "balls[row] =", "balls[row + 1] =", "out-of-bounds write"),
         ("geodesic", "> TABLE_SIZE)", "> 2 * TABLE_SIZE)", "out-of-bounds index"),
-        ("graph", "atomicAdd(degree + edge.other, 1)", "++degree[edge.other]", "data race"),
+        ("graph", "atomicAdd(gained + edge.other, 1)", "++gained[edge.other]", "data race"),
     ],
     ids=[
         "barrier",
-        "closing barrier",
+        "opening barrier",
         "warp barrier",
         "unmasked",
         "one past",
@@ -100,7 +96,19 @@ def test_the_real_kernels_are_clean(emulator, use_cugraph, reverse, has_cugraph)
             assert differing_stages(run_stages("cuda", X), run_stages("numpy", X)) == []
     kernels = {name for module in nvrtc.MODULES for name in declarations(module)}
     unused = kernels - {name for name, *_ in counts.launches}
-    assert unused == ({"distances_by_block"} if has_cugraph else set())
+    # The sum over several blocks needs a larger graph, and has its own test.
+    assert unused - {"sum_stretches"} == (set() if has_cugraph else set(declarations("sssp")))
+
+
+@pytest.mark.skipif(not build.CAN_FLUSH, reason="Only x86 flushes here.")
+def test_subnormal_float32_is_flushed_as_on_a_gpu(emulator, cupy):
+    from gpu_lgbqpc.backends.devices import as_doubles
+
+    tiny = np.array([[1e-40, -1e-45, 1e-37]], np.float32)
+    assert cupy.asarray(tiny).astype(np.float64).tolist() == [[0, 0, tiny[0, 2]]]
+    assert (cupy.asarray(tiny) * 2).get()[0, 0] == 0
+    assert (cupy.asarray([1e-310]) * 2).tolist() == [2e-310]
+    np.testing.assert_array_equal(as_doubles(cupy.asarray(tiny)).get(), tiny)
 
 
 def test_runs_any_script(emulator, tmp_path):

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc.datasets import rings
+
 
 @pytest.fixture
 def relative_quality(cupy):
@@ -13,6 +16,7 @@ def relative_quality(cupy):
             "quality": cupy.asarray([1.0, 4.0]),
             "neighbors": cupy.asarray([[1], [0]], np.int32),
             "p": 2,
+            "width": 1,
             "k": 1,
             "relative": cupy.zeros(2),
         } | changes
@@ -33,10 +37,27 @@ def test_wrong_arguments_are_named(cupy, relative_quality):
         "quality to be C-contiguous": {"quality": cupy.ones(4)[::2]},
         "quality to be a CuPy array": {"quality": np.ones(1)},
         "k to be a int32 number": {"k": 1.5},
-        "takes 5 arguments; got 6": {"extra": 0},
+        "takes 6 arguments; got 7": {"extra": 0},
     }
     for message, changes in wrong.items():
         with pytest.raises(TypeError, match=message):
             relative_quality(**changes)
     with pytest.raises(OverflowError):
         relative_quality(k=2**31)
+
+
+def test_a_first_compilation_is_shown_once(cupy, monkeypatch, tmp_path, capsys):
+    from gpu_lgbqpc.cuda import cache, launch
+
+    def fit_in_a_new_process(**options):
+        launch._function.cache_clear()
+        monkeypatch.setattr(cache, "_compiled_here", set())
+        AutoLGBQPC(3, backend="cuda", **options).fit(rings(300)[0])
+        return capsys.readouterr().err
+
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("gpu_lgbqpc.progress.is_watched", lambda: True)
+    assert "compiling GPU kernels (growth), once" in fit_in_a_new_process()
+    assert fit_in_a_new_process() == ""
+    monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path / "other"))
+    assert "compiling GPU kernels (neighbors)" in fit_in_a_new_process(verbose=True)

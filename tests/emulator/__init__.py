@@ -13,8 +13,12 @@ under it. It shows what kernels compute, and nothing about their speed on a GPU.
 | `native/` | The thread scheduler, the access checker and CUDA's built-in functions |
 """
 
+import atexit
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from functools import cache
 from importlib import import_module
 
@@ -27,6 +31,9 @@ def install():
     from tests.emulator.device import Device
     from tests.emulator.patches import point_cupy_at
 
+    # The product's notes on compiled kernels and on the GPU's speed are not true of a real one.
+    folder = os.environ["CUPY_CACHE_DIR"] = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
     device = Device()
     point_cupy_at(device)
     stand_in = import_module("tests.emulator.stand_ins.pylibcugraph")

@@ -20,6 +20,20 @@ CHECK_FLAGS = (
 )
 # As on a GPU, a * b + c fuses unless the kernel's options forbid it.
 FUSE_FLAGS = ("-ffp-contract=fast", *["-mfma"] * (platform.machine() == "x86_64"))
+CAN_FLUSH = platform.machine() == "x86_64"
+# CuPy compiles with -ftz=true, which takes subnormal float32 for 0 and leaves float64 alone. The
+# CPU's switch covers both, so it is thrown around each such instruction. That is slow, so unchecked
+# raw kernels get it for their conversions only.
+CONVERSIONS = r"v?cvt(?:ss2sd|sd2ss|ps2pd|pd2ps)\w*"
+ARITHMETIC = (
+    r"v?(?:add|sub|mul|div|min|max|sqrt|u?comi|cmp\w*|fn?m\w+)[sp]s|call\s+f(?:ma|min|max)f"
+)
+SWITCHES = ".section .rodata\n.Lflushing: .long 0x9fc0\n.Lexact: .long 0x1f80\n"
+
+
+def flushing(assembly, instructions):
+    wrapped = r"\tldmxcsr .Lflushing(%rip)\n\g<0>\n\tldmxcsr .Lexact(%rip)"
+    return re.sub(rf"^\t(?:{instructions})\b.*", wrapped, assembly, flags=re.MULTILINE) + SWITCHES
 
 
 @cache
@@ -28,17 +42,19 @@ def _native_digest():
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
-def shared_library(source, flags):
+def shared_library(source, flags, flushed=None):
     """Give the path of `source` compiled, from the cache if it is there."""
-    key = hashlib.sha256(repr((_native_digest(), source, flags)).encode()).hexdigest()
+    key = hashlib.sha256(repr((_native_digest(), source, flags, flushed)).encode()).hexdigest()
     library = CACHE / f"{key[:32]}.so"
     if not library.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=CACHE) as folder:
-            compiled, linked = Path(folder, "unit.o"), Path(folder, "unit.so")
+            assembly, linked = Path(folder, "unit.s"), Path(folder, "unit.so")
             # Linking apart keeps the sanitisers' libraries out.
-            _run_compiler(*FLAGS, *flags, "-c", "-xc++", "-", "-o", compiled, source=source)
-            _run_compiler("-shared", compiled, "-o", linked, "-ldl")
+            _run_compiler(*FLAGS, *flags, "-S", "-xc++", "-", "-o", assembly, source=source)
+            if flushed and CAN_FLUSH:
+                assembly.write_text(flushing(assembly.read_text(), flushed))
+            _run_compiler("-shared", assembly, "-o", linked, "-ldl")
             linked.replace(library)
     return library
 
@@ -74,4 +90,8 @@ def kernel_library(source, options, is_raw, checked):
     flags = [option for option in options if option[:2] in ("-I", "-D")]
     flags += ["-O2" if is_raw and not checked else "-O1", *CHECK_FLAGS * checked]
     flags += FUSE_FLAGS if is_raw and "--fmad=false" not in options else ["-ffp-contract=off"]
-    return shared_library(source, tuple(flags))
+    return shared_library(
+        source,
+        tuple(flags),
+        f"{CONVERSIONS}|{ARITHMETIC}" if checked or not is_raw else CONVERSIONS,
+    )

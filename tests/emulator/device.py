@@ -4,7 +4,7 @@ import ctypes
 import threading
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 from tests.emulator import build
 
@@ -21,6 +21,10 @@ class Counts:
     """What the host asked of the device."""
 
     launches: list = field(default_factory=list)  # (kernel, device, stream, threads)
+    modules: set = field(default_factory=set)  # Those whose kernels ran.
+    fills: int = 0  # Memory that was set, or copied within the device.
+    allocations: int = 0  # Arrays taken from a pool.
+    driver_allocations: int = 0
     uploads: list = field(default_factory=list)  # Bytes.
     downloads: list = field(default_factory=list)
     waits: int = 0  # Calls that block the host.
@@ -43,6 +47,18 @@ class Module:
     @cached_property
     def checked(self):
         return self._load(checked=True)
+
+
+@cache
+def _unpooled():
+    """Give a pool in name only, which a fit does not replace with its own."""
+    import cupy
+
+    class Unpooled(cupy.cuda.MemoryPool):
+        def malloc(self, size):
+            return cupy.cuda.MemoryPointer(cupy.cuda.Memory(size), 0)
+
+    return Unpooled()
 
 
 class Device:
@@ -79,7 +95,7 @@ class Device:
         before = self.reverse.value, self.checked, cupy.cuda.get_allocator()
         self.reverse.value, self.checked = reverse, checked
         if checked:  # A pool would hide where each array ends.
-            cupy.cuda.set_allocator(None)
+            cupy.cuda.set_allocator(_unpooled().malloc)
         try:
             yield
         finally:
@@ -88,15 +104,25 @@ class Device:
 
     @contextmanager
     def counting(self):
-        self.counts = Counts()
+        import cupy
+
+        counts = self.counts = Counts()
+
+        class Hook(cupy.cuda.MemoryHook):
+            def malloc_postprocess(self, **_):
+                counts.allocations += 1
+
         try:
-            yield self.counts
+            with Hook():
+                yield counts
         finally:
             self.counts = None
 
     def allocate(self, size, *_):
         address = self.native.simt_allocate(size)
         self.allocations[address] = size, self.current
+        if self.counts:
+            self.counts.driver_allocations += 1
         return address
 
     def free(self, address):
@@ -115,6 +141,13 @@ class Device:
         if self.counts and kind in (HOST_TO_DEVICE, DEVICE_TO_HOST):
             (self.counts.uploads if kind == HOST_TO_DEVICE else self.counts.downloads).append(size)
             self.counts.waits += stream is None
+        elif self.counts:
+            self.counts.fills += 1
+
+    def fill(self, address, value, size, _stream=None):
+        ctypes.memset(address, value, size)
+        if self.counts:
+            self.counts.fills += 1
 
     def wait(self, *_):
         if self.counts:
@@ -144,6 +177,7 @@ class Device:
         self.is_busy = True
         if self.counts:
             self.counts.launches.append((name, self.current, stream, shape[0] * shape[3]))
+            self.counts.modules.add(module)
         if fault and not module.is_raw:
             raise KernelFaultError(f"{name}: {fault.decode()}")
         self.local.fault = fault and f"{name}: {fault.decode()}"

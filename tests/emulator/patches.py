@@ -25,7 +25,7 @@ C_TYPES = {
     "cudaMemcpyKind": ctypes.c_int,
 }
 # By cudaDeviceAttr: threads a block, shared bytes, warp size, multiprocessors, and sm_75.
-ATTRIBUTES = {1: 1024, 8: 49152, 10: 32, 16: 1, 75: 7, 76: 5}
+ATTRIBUTES = {1: 1024, 8: 49152, 10: 32, 16: 40, 75: 7, 76: 5}
 PROPERTIES = {"name": b"host emulator (not a GPU)", "warpSize": 32, "major": 7, "minor": 5}
 
 api = ctypes.pythonapi
@@ -79,8 +79,8 @@ def _replace_runtime(device):
         "memcpyPeer": lambda target, _, source, __, size, *___: device.copy(
             target, source, size, None
         ),
-        "memset": ctypes.memset,
-        "memsetAsync": lambda address, value, size, _: ctypes.memset(address, value, size),
+        "memset": device.fill,
+        "memsetAsync": device.fill,
         "deviceSynchronize": device.wait_for_all,
         "streamSynchronize": device.wait,
         "eventSynchronize": device.wait,

@@ -41,7 +41,7 @@ def test_neighbors_of_unordered_balls(backend, n_features, k, offset):
     radii, density = rng.exponential(0.3, 700).round(1), rng.integers(1, 50, 700) / 7
     gap, distance = literal.all_gaps(centers, radii)
     expected = np.argsort(gap, axis=1, kind="stable")[:, :k]
-    found = steps.nearest_balls(steps.xp.asarray(centers), steps.xp.asarray(radii), k)
+    found = steps.nearest_balls(centers, radii, k)
     np.testing.assert_array_equal(steps.to_host(found.ball), expected)
     np.testing.assert_array_equal(
         steps.to_host(found.distance), np.take_along_axis(distance, expected, 1)
@@ -49,8 +49,6 @@ def test_neighbors_of_unordered_balls(backend, n_features, k, offset):
 
     rank = np.argsort(np.argsort(-density, kind="stable"))
     queries = np.flatnonzero(rank % 3 == 1)
-    parents = steps.nearest_denser_anywhere(
-        *map(steps.xp.asarray, (centers, radii, density, queries))
-    )
+    parents = steps.nearest_denser_anywhere(centers, radii, density, queries)
     expected = np.where(rank < rank[:, None], gap, np.inf).argmin(axis=1)[queries]
     np.testing.assert_array_equal(steps.to_host(parents), expected)

@@ -5,8 +5,8 @@
 typedef long long i64;
 typedef unsigned long long u64;
 
-// At most 64 registers a thread, or 128 for a kernel that keeps a tile of sums in them. Without a
-// stated count of resident blocks, the assembler spills to reach a higher one.
+// At most 64 registers a thread, or 128 for a kernel that keeps much in them. Without a stated
+// count of resident blocks, the assembler spills to reach a higher one.
 #define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 4)
 #define TILE_KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 2)
 #define HELPER __device__ __forceinline__
@@ -20,35 +20,64 @@ constexpr i64 INFINITE_BITS = 0x7ff0000000000000LL;
 HELPER i64 to_bits(double value) { return __double_as_longlong(value); }
 HELPER double from_bits(i64 bits) { return __longlong_as_double(bits); }
 HELPER double infinity() { return from_bits(INFINITE_BITS); }
+HELPER double square(double value) { return value * value; }
+HELPER double power_of_two(int exponent) { return from_bits((i64)(exponent + 1023) << 52); }
 
 HELPER i64 thread_number() { return (i64)blockIdx.x * BLOCK + threadIdx.x; }
 HELPER int lane_number() { return threadIdx.x % WARP; }
 HELPER int warp_in_block() { return threadIdx.x / WARP; }
-HELPER double square(double value) { return value * value; }
+// The lanes of `votes` that come before this one.
+HELPER int lanes_before(unsigned votes) { return __popc(votes & ((1u << lane_number()) - 1)); }
 
-// Reads a value that other threads change with atomics.
+// Reading and writing a value that other blocks use within the same launch.
 template <class T> HELPER T current(const T* address) { return *(const volatile T*)address; }
+template <class T> HELPER void publish(T* address, T value) { *(volatile T*)address = value; }
+// Gives the value from before.
+HELPER i64 add_to(i64* address, i64 value) { return (i64)atomicAdd((u64*)address, (u64)value); }
 
-// The least value in the warp, in every lane.
-HELPER double warp_min(double value) {
-    for (int step = WARP / 2; step > 0; step /= 2)
-        value = fmin(value, __shfl_xor_sync(ALL_LANES, value, step));
+// These give their result in every lane.
+template <class T> HELPER T warp_sum(T value) {
+    for (int step = WARP / 2; step > 0; step /= 2) value += __shfl_xor_sync(ALL_LANES, value, step);
     return value;
 }
+
+template <class T> HELPER T warp_max(T value) {
+    for (int step = WARP / 2; step > 0; step /= 2) value = max(value, __shfl_xor_sync(ALL_LANES, value, step));
+    return value;
+}
+
+template <class T> HELPER T warp_min(T value) {
+    for (int step = WARP / 2; step > 0; step /= 2) value = min(value, __shfl_xor_sync(ALL_LANES, value, step));
+    return value;
+}
+
+// The sum over this lane and those before it.
+HELPER i64 running_sum(i64 value) {
+    for (int step = 1; step < WARP; step *= 2) {
+        const i64 earlier = __shfl_up_sync(ALL_LANES, value, step);
+        if (lane_number() >= step) value += earlier;
+    }
+    return value;
+}
+
+// Hands each warp's value to all threads of the block: lane i gets warp i's, and later lanes get 0.
+HELPER i64 from_each_warp(i64 value) {
+    __shared__ i64 by_warp[WARPS];
+    __syncthreads();
+    if (lane_number() == 0) by_warp[warp_in_block()] = value;
+    __syncthreads();
+    return lane_number() < WARPS ? by_warp[lane_number()] : 0;
+}
+
+HELPER i64 block_sum(i64 value) { return warp_sum(from_each_warp(warp_sum(value))); }
+// For values that are not negative.
+HELPER i64 block_max(i64 value) { return warp_max(from_each_warp(warp_max(value))); }
 
 // Balls rank by falling density, then by number.
 HELPER bool is_denser(const double* density, int ball, int other) {
     const double own = density[ball], others = density[other];
     return own > others || (own == others && ball < other);
 }
-
-// The sum over the warp, in every lane.
-template <class T> HELPER T warp_sum(T value) {
-    for (int step = WARP / 2; step > 0; step /= 2) value += __shfl_xor_sync(ALL_LANES, value, step);
-    return value;
-}
-
-HELPER double power_of_two(int exponent) { return from_bits((i64)(exponent + 1023) << 52); }
 
 // The nearest whole number, but no farther from 0 than `limit`.
 HELPER int rounded_within(double value, int limit) {

@@ -14,10 +14,39 @@ struct Table {
     int is_open[TABLE_SIZE];
 };
 
+// The densest ball so far of `ball`'s component. leader holds 1 + a denser ball, or 0 for none.
+HELPER int top_of(int* leader, int ball) {
+    for (int next = current(leader + ball); next > 0; next = current(leader + ball)) {
+        const int onward = current(leader + next - 1);
+        if (onward > 0) publish(leader + ball, onward);
+        ball = next - 1;
+    }
+    return ball;
+}
+
+// join_components: afterwards leader (p) is 0 only for the densest ball of each component.
+// Launch: a thread for each ball. Needs: leader starts at 0.
+KERNEL join_components(GRAPH, const double* __restrict__ density, i64 p, int* leader) {
+    if (thread_number() >= p) return;
+    for (i64 edge = offsets[thread_number()]; edge < offsets[thread_number() + 1]; ++edge) {
+        if (targets[edge] > thread_number()) continue;
+        int own = (int)thread_number(), other = targets[edge];
+        while ((own = top_of(leader, own)) != (other = top_of(leader, other))) {
+            const bool leads = is_denser(density, own, other);
+            atomicCAS(leader + (leads ? other : own), 0, 1 + (leads ? own : other));
+        }
+    }
+}
+
+// A list of searches: how many have been drawn, how many there are, and then their sources.
+constexpr int DRAWN = 0, LISTED = 1, SOURCES = 2;
+
+HELPER void postpone(i64* searches, int source) { searches[SOURCES + add_to(searches + LISTED, 1)] = source; }
+
 // search_by_warp: Dijkstra's search in shared memory, for the many that end within TABLE_SIZE balls.
-// Launch: a warp for each ball. Writes: delta and parent (p).
-KERNEL search_by_warp(GRAPH, const double* __restrict__ density, i64 p, double* __restrict__ delta,
-                      int* __restrict__ parent) {
+// Launch: a warp for each ball. Writes: delta and parent (p), and lists the other searches.
+KERNEL search_by_warp(GRAPH, const double* __restrict__ density, i64 p, const int* __restrict__ leader,
+                      double* __restrict__ delta, int* __restrict__ parent, i64* unfinished) {
     __shared__ Table tables[WARPS];
     if (thread_number() / WARP >= p) return;
     Table& table = tables[warp_in_block()];
@@ -30,7 +59,7 @@ KERNEL search_by_warp(GRAPH, const double* __restrict__ density, i64 p, double* 
     int count = 1, best = NO_PARENT;
     double bound = infinity();
 
-    while (best != UNFINISHED) {
+    while (leader[source] > 0 && best != UNFINISHED) {
         __syncwarp();
         double least = infinity();
         int nearest = 0;
@@ -65,7 +94,7 @@ KERNEL search_by_warp(GRAPH, const double* __restrict__ density, i64 p, double* 
                 break;
             }
             if (is_new) {
-                const int entry = count + __popc(adding & ((1u << lane) - 1));
+                const int entry = count + lanes_before(adding);
                 table.distance[entry] = onward;
                 table.ball[entry] = other;
                 table.is_open[entry] = true;
@@ -76,6 +105,7 @@ KERNEL search_by_warp(GRAPH, const double* __restrict__ density, i64 p, double* 
     if (lane == 0) {
         delta[source] = bound;
         parent[source] = best;
+        if (best == UNFINISHED) postpone(unfinished, source);
     }
 }
 
@@ -93,12 +123,19 @@ struct BlockSearch {
     int *touched, *queued_in, *frontier, *next;
     int round;
 
-    // `lists` (blocks, 4, p) starts at 0.
+    // `lists` (blocks, 4, p) is scratch.
     HELPER BlockSearch(int* lists, i64 p) : distance(nullptr), round(0) {
         touched = lists + 4 * p * blockIdx.x;
         queued_in = touched + p;
         frontier = queued_in + p;
         next = frontier + p;
+    }
+
+    HELPER void clear(i64 p) const {
+        for (i64 ball = threadIdx.x; ball < p; ball += BLOCK) {
+            distance[ball] = INFINITE_BITS;
+            queued_in[ball] = 0;
+        }
     }
 
     // Searches up to the nearest denser ball, or everywhere if `density` is null. Gives false if it
@@ -143,25 +180,26 @@ struct BlockSearch {
     }
 };
 
-// search_by_block: continues unfinished searches, each until it has touched `budget` balls.
-// Launch: any number of blocks; they draw sources by `ticket`, which starts at 0.
-// Needs: distances (blocks, p) holds the bits of infinity, and does so again afterwards.
-KERNEL search_by_block(GRAPH, const double* __restrict__ density, i64 p, const i64* __restrict__ sources,
-                       int n_sources, i64 budget, int* ticket, i64* distances, int* lists,
-                       double* delta, int* parent) {
+// search_by_block: continues the listed searches, each until it has touched `budget` balls, and lists
+// those that are still unfinished. A block draws no more once it has touched `most_work` in all.
+// Launch: any number of blocks. distances (blocks, p) and lists are scratch.
+KERNEL search_by_block(GRAPH, const double* __restrict__ density, i64 p, i64* searches, i64 budget,
+                       i64 most_work, i64* distances, int* lists, double* delta, int* parent, i64* unfinished) {
     __shared__ Counters shared;
     __shared__ int drawn, best;
     BlockSearch search(lists, p);
     search.distance = distances + p * blockIdx.x;
-    while (true) {
+    for (i64 work = 0; work < most_work;) {
         if (threadIdx.x == 0) {
-            drawn = atomicAdd(ticket, 1);
+            drawn = (int)add_to(searches + DRAWN, 1);
             best = NO_PARENT;
         }
         __syncthreads();
-        if (drawn >= n_sources) return;
-        const int source = (int)sources[drawn];
+        if (drawn >= searches[LISTED]) return;
+        const int source = (int)searches[SOURCES + drawn];
+        if (work == 0) search.clear(p);
         const bool finished = search.run(offsets, targets, lengths, density, source, delta[source], budget, shared);
+        work += shared.n_touched;
 
         for (int slot = threadIdx.x; slot < shared.n_touched; slot += BLOCK) {
             const int ball = search.touched[slot];
@@ -174,18 +212,17 @@ KERNEL search_by_block(GRAPH, const double* __restrict__ density, i64 p, const i
         if (threadIdx.x == 0) {
             delta[source] = from_bits(shared.bound);
             parent[source] = finished ? best : UNFINISHED;
+            if (!finished) postpone(unfinished, source);
         }
     }
 }
 
-// distances_by_block: the shortest paths from each source to every ball.
-// Launch: any number of blocks. Needs: distances (n_sources, p) starts as the bits of infinity.
-KERNEL distances_by_block(GRAPH, i64 p, const i64* __restrict__ sources, int n_sources,
-                          i64* distances, int* lists) {
+// distances_by_block: distances (sources, p), the bits of the shortest paths from each source to every ball.
+// Launch: a block for each source.
+KERNEL distances_by_block(GRAPH, i64 p, const i64* __restrict__ sources, i64* distances, int* lists) {
     __shared__ Counters shared;
     BlockSearch search(lists, p);
-    for (int slot = blockIdx.x; slot < n_sources; slot += gridDim.x) {
-        search.distance = distances + p * slot;
-        search.run(offsets, targets, lengths, nullptr, (int)sources[slot], infinity(), p, shared);
-    }
+    search.distance = distances + p * blockIdx.x;
+    search.clear(p);
+    search.run(offsets, targets, lengths, nullptr, (int)sources[blockIdx.x], infinity(), p, shared);
 }

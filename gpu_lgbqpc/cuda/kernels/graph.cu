@@ -1,5 +1,6 @@
 // The ball graph and relative quality. CPU twin: cpu_fallback.graph.
-// neighbors and distances have shape (p, k), each row by rising gap and then by ball.
+// neighbors and distances have shape (p, width), each row by rising gap and then by ball. Only the
+// first k of a row count.
 
 // One entry of the neighbour lists.
 struct Edge {
@@ -7,39 +8,40 @@ struct Edge {
     double distance, gap;
     bool is_one_way;  // The other ball does not list this one.
 
-    HELPER Edge(const int* neighbors, const double* distances, const double* radii, int k, i64 entry) {
-        ball = entry / k;
+    HELPER Edge(const int* neighbors, const double* distances, const double* radii, int width, int k) {
+        ball = thread_number() / k;
+        const i64 entry = (i64)ball * width + thread_number() % k;
         other = neighbors[entry];
         distance = distances[entry];
         gap = distance - (radii[ball] + radii[other]);
         is_one_way = true;
-        for (int slot = 0; slot < k && is_one_way; ++slot) is_one_way = neighbors[(i64)other * k + slot] != ball;
+        for (int slot = 0; slot < k && is_one_way; ++slot) is_one_way = neighbors[(i64)other * width + slot] != ball;
     }
 };
 
-// count_returns: adds to degree (p) the edges that each ball gains from others' lists.
+// count_returns: adds to gained (p) the edges that each ball gains from others' lists.
 // Launch: p * k threads.
 KERNEL count_returns(const int* __restrict__ neighbors, const double* __restrict__ distances,
-                     const double* __restrict__ radii, i64 p, int k, int* degree) {
+                     const double* __restrict__ radii, i64 p, int width, int k, int* gained) {
     if (thread_number() >= p * k) return;
-    const Edge edge(neighbors, distances, radii, k, thread_number());
-    if (edge.is_one_way) atomicAdd(degree + edge.other, 1);
+    const Edge edge(neighbors, distances, radii, width, k);
+    if (edge.is_one_way) atomicAdd(gained + edge.other, 1);
 }
 
 // fill_edges: each ball's own k edges, then the gained ones in no set order.
-// Launch: p * k threads. Needs: offsets (p + 1) sums the full degrees, which this counts down to k.
+// Launch: p * k threads. Needs: offsets (p + 1) sums k + gained, which this counts down to 0.
 KERNEL fill_edges(const int* __restrict__ neighbors, const double* __restrict__ distances,
-                  const double* __restrict__ radii, i64 p, int k, double overlap_length,
-                  double least_length, const i64* __restrict__ offsets, int* degree,
+                  const double* __restrict__ radii, i64 p, int width, int k, double overlap_length,
+                  double least_length, int* gained, const i64* __restrict__ offsets,
                   int* __restrict__ targets, double* __restrict__ lengths) {
     if (thread_number() >= p * k) return;
-    const Edge edge(neighbors, distances, radii, k, thread_number());
+    const Edge edge(neighbors, distances, radii, width, k);
     const double length = fmax(edge.gap, fmax(overlap_length * edge.distance, least_length));
     const i64 out = offsets[edge.ball] + thread_number() % k;
     targets[out] = edge.other;
     lengths[out] = length;
     if (edge.is_one_way) {
-        const i64 back = offsets[edge.other] + atomicAdd(degree + edge.other, -1) - 1;
+        const i64 back = offsets[edge.other] + k + atomicAdd(gained + edge.other, -1) - 1;
         targets[back] = edge.ball;
         lengths[back] = length;
     }
@@ -48,10 +50,10 @@ KERNEL fill_edges(const int* __restrict__ neighbors, const double* __restrict__ 
 // relative_quality: each ball's quality over the mean of its neighbours', summed nearest first.
 // Launch: p threads.
 KERNEL relative_quality(const double* __restrict__ quality, const int* __restrict__ neighbors, i64 p,
-                        int k, double* __restrict__ relative) {
+                        int width, int k, double* __restrict__ relative) {
     const i64 ball = thread_number();
     if (ball >= p) return;
     double total = 0;
-    for (int slot = 0; slot < k; ++slot) total += quality[neighbors[ball * k + slot]];
+    for (int slot = 0; slot < k; ++slot) total += quality[neighbors[ball * width + slot]];
     relative[ball] = quality[ball] / (total / k);
 }

@@ -1,21 +1,8 @@
 // Hashing and projecting rows. CPU twins: cpu_fallback.hashing and cpu_fallback.projection.
-// Rows have shape (n, d), and come as the bits of float32 in `narrow` or else as float64 in `wide`.
-
-#define ROWS const int* __restrict__ narrow, const double* __restrict__ wide, i64 n, int d
-
-// A float32 as a float64. A cast would flush subnormal numbers to 0.
-HELPER double widen(int bits) {
-    if (bits & 0x7f800000) return __int_as_float(bits);
-    const double magnitude = (bits & 0x7fffff) * 0x1p-149;
-    return bits < 0 ? -magnitude : magnitude;
-}
-
-HELPER double value_at(ROWS, i64 row, int feature) {
-    return narrow ? widen(narrow[row * d + feature]) : wide[row * d + feature];
-}
+#include "given.cuh"
 
 // hash_rows: 63 bits for each row. Launch: a warp for each row. Reads: keys (d).
-KERNEL hash_rows(ROWS, const i64* __restrict__ keys, i64* __restrict__ hashes) {
+KERNEL hash_rows(GIVEN, const i64* __restrict__ keys, i64* __restrict__ hashes) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;
     u64 word = 0;
@@ -33,14 +20,9 @@ KERNEL hash_rows(ROWS, const i64* __restrict__ keys, i64* __restrict__ hashes) {
 
 HELPER int exponent_field(double value) { return (int)(to_bits(value) >> 52) & 0x7ff; }
 
-HELPER int warp_max(int value) {
-    for (int step = WARP / 2; step > 0; step /= 2) value = max(value, __shfl_xor_sync(ALL_LANES, value, step));
-    return value;
-}
-
 // unit_rows: each row's direction, on a grid; NaN for a row that is all zeros or is not finite.
 // Launch: a warp for each row. CPU twin: cpu_fallback.directions.
-KERNEL unit_rows(ROWS, double square_grid, double unit_grid, float* __restrict__ unit) {
+KERNEL unit_rows(GIVEN, double square_grid, double unit_grid, float* __restrict__ unit) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;
     int field = 0;
@@ -56,6 +38,41 @@ KERNEL unit_rows(ROWS, double square_grid, double unit_grid, float* __restrict__
     const float step = (float)(1 / unit_grid);
     for (int feature = lane_number(); feature < d; feature += WARP)
         unit[row * d + feature] = (float)rint(value_at(narrow, wide, n, d, row, feature) * scale * factor) * step;
+}
+
+// The sample for the components. CPU twin: cpu_fallback.centering.
+HELPER double half_apart(GIVEN, const double* middle, i64 row, int feature) {
+    return value_at(narrow, wide, n, d, row, feature) * 0.5 - middle[feature] * 0.5;
+}
+
+// row_extents. Launch: a warp for each row.
+KERNEL row_extents(GIVEN, const double* __restrict__ middle, double* __restrict__ extents) {
+    const i64 row = thread_number() / WARP;
+    if (row >= n) return;
+    i64 largest = 0;
+    for (int feature = lane_number(); feature < d; feature += WARP)
+        largest = max(largest, to_bits(fabs(half_apart(narrow, wide, n, d, middle, row, feature))));
+    largest = warp_max(largest);
+    if (lane_number() == 0) extents[row] = from_bits(largest);
+}
+
+// column_means: summed row after row. Launch: a thread for each column.
+KERNEL column_means(GIVEN, const double* __restrict__ middle, const double* __restrict__ divisor,
+                    double* __restrict__ mean) {
+    if (thread_number() >= d) return;
+    double sum = 0;
+    for (i64 row = 0; row < n; ++row) sum += half_apart(narrow, wide, n, d, middle, row, thread_number()) / divisor[row];
+    mean[thread_number()] = sum / n;
+}
+
+// center_rows: rows (n, d) and columns (d, n). Launch: n * d threads.
+KERNEL center_rows(GIVEN, const double* __restrict__ middle, const double* __restrict__ divisor,
+                   const double* __restrict__ mean, float* __restrict__ rows, float* __restrict__ columns) {
+    const i64 row = thread_number() / d;
+    if (row >= n) return;
+    const int feature = thread_number() % d;
+    const double centered = half_apart(narrow, wide, n, d, middle, row, feature) / divisor[row] - mean[feature];
+    rows[thread_number()] = columns[feature * n + row] = ((float)centered + 1.0f) - 1.0f;
 }
 
 // multiply_sparse: reduced (n, r) from compressed rows, rounded as round_rows does with no shift.
@@ -92,7 +109,7 @@ KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ 
 
 // round_rows: each shifted row to `row_bits` bits, two features to a word, and steps (n), what one
 // unit of its products is worth; NaN for a row that is not finite. Launch: a warp for each row.
-KERNEL round_rows(ROWS, const double* __restrict__ half_shift, int row_bits, int least_exponent,
+KERNEL round_rows(GIVEN, const double* __restrict__ half_shift, int row_bits, int least_exponent,
                   int most_exponent, double unit, int* __restrict__ pairs, double* __restrict__ steps) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;

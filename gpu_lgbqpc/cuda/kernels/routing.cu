@@ -1,8 +1,10 @@
+#include "given.cuh"
+
 // route: the ball that each row reaches down a fitted tree. CPU twin: cpu_fallback.routing.
 // Launch: a thread for each row.
-// Reads: X (d, n), one column after another; pivots (divisions, 2, d); branches (divisions, 2), each
-//        the next division or ~ball. There is at least one division.
-KERNEL route(const double* __restrict__ X, i64 n, int d, const double* __restrict__ pivots,
+// Reads: pivots (divisions, 2, d); branches (divisions, 2), each the next division or ~ball.
+//        There is at least one division.
+KERNEL route(GIVEN, const double* __restrict__ pivots,
              const int* __restrict__ branches, double scale, int* __restrict__ balls) {
     const i64 row = thread_number();
     if (row >= n) return;
@@ -11,7 +13,7 @@ KERNEL route(const double* __restrict__ X, i64 n, int d, const double* __restric
         const double *alpha = pivots + 2 * node * d, *beta = alpha + d;
         double to_alpha = 0, to_beta = 0;
         for (int feature = 0; feature < d; ++feature) {
-            const double value = X[feature * n + row] * scale;
+            const double value = value_at(narrow, wide, n, d, row, feature) * scale;
             to_alpha += square(value - alpha[feature]);
             to_beta += square(value - beta[feature]);
         }

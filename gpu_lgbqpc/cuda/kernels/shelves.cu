@@ -30,6 +30,14 @@ KERNEL stock(const double* __restrict__ points, int d, int n_shelves, int limit,
     lengths[place] = length;
 }
 
+// Two numbers of up to 14 bits as four signed bytes: their remainders, and their multiples of 256.
+// Two exact instructions then multiply them by a pair of int16.
+HELPER int in_bytes(int first, int second) {
+    const unsigned low = (first & 0xff) | (second & 0xff) << 8;
+    const unsigned high = ((first + 128) >> 8 & 0xff) | ((second + 128) >> 8 & 0xff) << 8;
+    return (int)(low | high << 16);
+}
+
 // Puts the lanes' `offered` ranks into the warp's sorted list, of which lane i holds entry i.
 HELPER i64 insert(i64 held, i64 offered, int k) {
     unsigned waiting = __ballot_sync(ALL_LANES, offered < __shfl_sync(ALL_LANES, held, k - 1));
@@ -47,7 +55,7 @@ HELPER i64 insert(i64 held, i64 offered, int k) {
 KERNEL search(const double* __restrict__ queries, i64 n, int d, const int* __restrict__ probes,
               int n_probes, i64 first_own, int query_limit, int far_limit, i64 m, SHELVES,
               const int* __restrict__ pairs, const int* __restrict__ lengths, int k, int* __restrict__ found) {
-    __shared__ __align__(16) int grids[WARPS][MOST_FEATURES];
+    __shared__ __align__(16) int grids[WARPS][MOST_FEATURES / 2];
     const i64 query = thread_number() / WARP;
     if (query >= n) return;
     const int lane = lane_number();
@@ -56,23 +64,28 @@ KERNEL search(const double* __restrict__ queries, i64 n, int d, const int* __res
     for (int probe = 0; probe < n_probes; ++probe) {
         const i64 shelf = probes[query * n_probes + probe];
         i64 length = 0;
-        for (int feature = lane; feature < MOST_FEATURES; feature += WARP) {
-            const int far = on_grid(queries + query * d, origin + shelf * d, scale[shelf], d, feature, far_limit);
-            whole[feature] = min(max(far, -query_limit), query_limit);
+        int both[2];
+#pragma unroll
+        for (int side = 0; side < 2; ++side) {
+            const int far = on_grid(queries + query * d, origin + shelf * d, scale[shelf], d, 2 * lane + side, far_limit);
+            both[side] = min(max(far, -query_limit), query_limit);
             length += (i64)far * far;
         }
+        whole[lane] = in_bytes(both[0], both[1]);
         const double far_length = (double)warp_sum(length);
         const double step_area = power_of_two(-2 * ((int)(to_bits(scale[shelf]) >> 52) - 1023));
         __syncwarp();
         for (i64 place = offsets[shelf] + lane; place - lane < offsets[shelf + 1]; place += WARP) {
             i64 rank = NOTHING;
             if (place < offsets[shelf + 1] && numbers[place] != first_own + query) {
-                int product = 0;
+                int low = 0, high = 0;
 #pragma unroll 4
-                for (int feature = 0; feature < d; feature += 2) {
-                    const int pair = pairs[feature / 2 * m + place];
-                    product += (short)pair * whole[feature] + (pair >> 16) * whole[feature + 1];
+                for (int pair = 0; 2 * pair < d; ++pair) {
+                    const int held_pair = pairs[pair * m + place];
+                    low = __dp2a_lo(held_pair, whole[pair], low);
+                    high = __dp2a_hi(held_pair, whole[pair], high);
                 }
+                const int product = 256 * high + low;
                 const double squared = ((lengths[place] - 2 * product) + far_length) * step_area;
                 rank = (to_bits(squared) & ~NUMBER_MASK) | numbers[place];
             }
@@ -119,5 +132,5 @@ KERNEL sum_by_ball(const double* __restrict__ rows, i64 n, int d, const int* __r
     if (entry >= n * d) return;
     const i64 own = ball[entry / d], target = own * d + entry % d;
     const i64 term = (i64)((rows[entry] - anchor[target]) * scale[own]);
-    atomicAdd((u64*)sums + target, (u64)(copies ? term * copies[entry / d] : term));
+    add_to(sums + target, copies ? term * copies[entry / d] : term);
 }

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceInt64s, Floats, Int64s
-from gpu_lgbqpc.balls.cut import Cut
+from cpu_fallback.arrays import Floats, Int64s
+from cpu_fallback.records import Cut
 from gpu_lgbqpc.balls.result import in_tree_order
 from gpu_lgbqpc.balls.tree import Tree
 
@@ -27,7 +27,8 @@ class Frontier(NamedTuple):
     """The balls of a cut in the making, on the host."""
 
     nodes: Int64s
-    sizes: Floats
+    start: Int64s
+    sizes: Int64s
     spread: Floats  # size * max_radius ** 2
 
     def replacing(self, places: Int64s, children: "Frontier") -> "Frontier":
@@ -41,25 +42,28 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
     The largest radius sends balls to the sparse ground between clusters, where purity is decided.
     The cut is in tree order, and has fewer balls only if X has fewer distinct rows.
     """
-    xp = tree.xp
     tree.reserve(2 * budget)
     tree.look_ahead(max(1, tree.rows.shape[0] // budget))
-    frontier = _measure(tree, xp.arange(1))
-    n_rows = frontier.sizes[0]
-    heavy = 1 if budget >= n_rows else TOLERANCE * n_rows / budget
-    above = [np.empty(0, np.int64)]
-    while len(due := _due_for_division(frontier, heavy, budget)):
-        parents = frontier.nodes[due]
-        above.append(parents)
-        children = tree.children_of(xp.asarray(parents))
-        frontier = frontier.replacing(due, _measure(tree, children))
-    cut = Cut(xp.asarray(frontier.nodes), xp.asarray(np.concatenate(above)))
+    heavy = 1 if budget >= tree.mass else TOLERANCE * tree.mass / budget
+    if tree.grower:
+        tree.count, cut = tree.grower.spend_budget(tree.table, tree.count, budget, heavy, TOLERANCE)
+    else:
+        cut = spend_budget(tree, budget, heavy)
     return in_tree_order(tree, cut)
 
 
-def _measure(tree: Tree, nodes: DeviceInt64s) -> Frontier:
-    sizes, max_radius = tree.fetch(nodes, tree.nodes.mass, tree.nodes.max_radius)
-    return Frontier(tree.backend.to_host(nodes), sizes, sizes * max_radius * max_radius)
+def spend_budget(tree: Tree, budget: int, heavy: float) -> Cut:
+    frontier, above = _measure(tree, np.arange(1)), [np.arange(0)]
+    while len(due := _due_for_division(frontier, heavy, budget)):
+        above.append(frontier.nodes[due])
+        frontier = frontier.replacing(due, _measure(tree, tree.children_of(above[-1])))
+    return Cut(frontier.nodes, np.concatenate(above))
+
+
+def _measure(tree: Tree, nodes: Int64s) -> Frontier:
+    columns = tree.nodes.start, tree.nodes.mass, tree.nodes.max_radius
+    start, sizes, max_radius = tree.fetch(nodes, *columns)
+    return Frontier(nodes, start, sizes, sizes * max_radius * max_radius)
 
 
 def _due_for_division(frontier: Frontier, heavy: float, budget: int) -> Int64s:
@@ -71,5 +75,5 @@ def _due_for_division(frontier: Frontier, heavy: float, budget: int) -> Int64s:
     room = budget - len(spread)
     if len(due) <= room:
         return due
-    widest_first = np.argsort(-spread[due], kind="stable")
+    widest_first = np.lexsort((frontier.start[due], -spread[due]))
     return np.sort(due[widest_first[:room]])

@@ -12,6 +12,7 @@ import numpy as np
 from cpu_fallback.arithmetic import LEAST_REACH, MOST_FOUND, POINT_LIMIT, power_of_two_above
 from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, Floats, Int32s
 from cpu_fallback.records import Neighbors, Shelving
+from cpu_fallback.segments import by_label
 from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 
@@ -35,12 +36,11 @@ def _grid_scale(reach: Floats) -> Floats:
 
 def _shelve_cells(backend: Backend, centers: Floats) -> tuple[Shelving, Floats]:
     """Shelve the cells near each, and give each cell's distance to the next."""
-    n_cells, xp = len(centers), backend.xp
+    n_cells = len(centers)
     near, distance = np.arange(n_cells, dtype=np.int32)[:, None], np.zeros((n_cells, 1))
     if n_cells > 1:
         k = min(NEAR_CELLS, n_cells) - 1
-        found = backend.nearest_balls(xp.asarray(centers), xp.asarray(np.zeros(n_cells)), k)
-        others, distance = record_on_host(found)
+        others, distance = record_on_host(backend.nearest_balls(centers, np.zeros(n_cells), k))
         near = np.hstack([near, others])
     # Cells far beyond the nearest few are clipped, and still rank after them.
     scale = _grid_scale(2 * distance[:, :MOST_FOUND].max(axis=1))
@@ -53,24 +53,23 @@ def build_index(backend: Backend, points: Floats, home: Int32s, centers: Floats)
     near_cells, gap = _shelve_cells(backend, centers)
     # The searcher ranks cells with no filing, and stocks the real one when it first needs it.
     searcher = Searcher(backend, Index(points, near_cells, near_cells), home)
-    cell = backend.to_host(searcher.own_probes[:, 0]).copy()
+    cell = backend.to_host(searcher.own_probes)[:, 0].copy()
     # One point stays at home, so that k cells always hold k points.
-    cell[np.unique(home, return_index=True)[1]] = np.arange(len(centers))
+    at_home, first = by_label(home, len(centers))
+    cell[at_home[first[:-1]]] = np.arange(len(centers))
 
-    filed = cell.argsort(kind="stable").astype(np.int32)
-    offsets = np.concatenate([[0], np.bincount(cell).cumsum()])
+    filed, offsets = by_label(cell, len(centers))
     distance = distances_to(backend, searcher.points, centers, cell)
     reach = np.maximum(np.maximum.reduceat(distance[filed], offsets[:-1]), LEAST_SPAN * gap)
     searcher.index = Index(
-        points, near_cells, Shelving(filed, offsets, centers, _grid_scale(reach))
+        points, near_cells, Shelving(filed.astype(np.int32), offsets, centers, _grid_scale(reach))
     )
     return searcher
 
 
 def distances_to(backend: Backend, rows: DeviceFloats, points: Floats, chosen: Int32s) -> Floats:
     """Measure from each row on the back end to its own point of a host array."""
-    found = backend.xp.asarray(points), backend.xp.asarray(chosen[:, None])
-    return backend.to_host(backend.measure_neighbors(rows, *found).distance)[:, 0]
+    return backend.to_host(backend.measure_neighbors(rows, points, chosen[:, None]).distance)[:, 0]
 
 
 class Searcher:
@@ -87,8 +86,7 @@ class Searcher:
 
     @cached_property
     def _cells(self) -> object:
-        centers = self.backend.xp.asarray(self.index.near_cells.origin)
-        return self.backend.stock_shelves(centers, self.index.near_cells)
+        return self.backend.stock_shelves(self.index.near_cells.origin, self.index.near_cells)
 
     @cached_property
     def _filed(self) -> object:
@@ -96,9 +94,7 @@ class Searcher:
 
     def rank_cells(self, queries: DeviceFloats, home: Int32s, most: int) -> DeviceInt32s:
         count, homes = min(most, len(self.index.near_cells.scale)), home[:, None]
-        return self.backend.search_shelves(
-            self._cells, queries, self.backend.xp.asarray(homes), count, False
-        )
+        return self.backend.search_shelves(self._cells, queries, homes, count, False)
 
     def nearest(self, queries: DeviceFloats, home: Int32s, most: int) -> Neighbors:
         """Find up to `most` points near each query, in as many cells."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceReals, Floats, Int32s, Int64s
-from gpu_lgbqpc.backends.devices import array_module, on_host
+from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend
 
 # A row's key is its cell, followed by this many bits of its hash.
@@ -29,11 +29,6 @@ def keyed_part(
     backend: Backend, X: DeviceReals, scale: float, cell: DeviceInt32s, copies: Int64s | None = None
 ) -> Part:
     """Take rows, which are `scale` times shorter than the tree's, and their cells."""
-    with np.errstate(over="ignore"):
-        rows = array_module(X).ascontiguousarray(X, np.float64)
-    rows, cell = backend.xp.asarray(rows), on_host(cell)
-    if scale != 1:
-        with np.errstate(over="ignore"):
-            rows = rows * scale
+    rows, cell = backend.widen_rows(X, scale), on_host(cell)
     hashes = backend.to_host(backend.hash_rows(rows))
     return Part(rows, cell, cell.astype(np.int64) << HASH_BITS | hashes >> (63 - HASH_BITS), copies)

@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from cpu_fallback.arrays import DeviceOrLazy, Floats
-from cpu_fallback.records import Neighbors, Router
+from cpu_fallback.records import Cut, Neighbors, Router
+from gpu_lgbqpc.backends.one_part import OnePart
 from gpu_lgbqpc.backends.protocols import Backend, Parts
-from gpu_lgbqpc.balls.cut import Cut
 from gpu_lgbqpc.balls.result import Balls, collect_balls, collect_router, describe_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
 from gpu_lgbqpc.hierarchy.affinity import LEAST_SCALE, NEIGHBORS, SCALE_NEIGHBOR
@@ -129,8 +129,9 @@ def cover_with_seeds(job: RowSource, tree: Tree, n_cells: int, n_seeds: int) -> 
     """Cut the tree into cells, and divide each around its share of the seeds."""
     cut = cut_to_budget(tree, n_cells)
     router, parts = collect_router(tree, cut), job.parts(tree, cut)
-    seeds, searcher = sow(job.backend, parts, describe_balls(tree, cut, 0.0, None), n_seeds)
-    parts = parts.update(join_seeds, seeds)
+    cells = describe_balls(tree, cut, 0.0, None)
+    seeds, searcher, parts = sow(job.backend, parts, cells, n_seeds)
+    parts = parts.update(join_seeds, seeds, searcher if isinstance(parts, OnePart) else None)
     balls = measure_balls(parts, seeds.index.points)
     balls = replace(balls, membership=job.membership(parts, router, seeds))
     return Cover(balls, router, seeds, searcher)
@@ -145,8 +146,7 @@ def is_too_coarse(balls: Balls, scale: Floats, n_clusters: int) -> bool:
 
 
 def _search_exactly(backend: Backend, points: Floats, most: int) -> Neighbors:
-    on_backend = map(backend.xp.asarray, (points, np.zeros(len(points))))
-    return search_exactly(backend, *on_backend, most)  # type: ignore[call-arg]
+    return search_exactly(backend, points, np.zeros(len(points)), most)
 
 
 def find_neighbors(backend: Backend, points: Floats, searcher: Searcher | None = None) -> Neighbors:

@@ -49,58 +49,67 @@ def _offer_keys(_backend: Backend, part: Part, quota: Int64s) -> Int64s:
     return _least_keys(part.keys, quota)
 
 
-def _find_seeds(part: Part, keys: Int64s) -> tuple[Int64s, Int64s]:
-    """Give the places of the rows that are seeds, and their numbers."""
+def mark_seeds(_backend: Backend, part: Part, keys: Int64s) -> Part:
+    """Give the rows that are seeds their own balls, and the others -1."""
     last = keys[np.append(run_starts(keys >> HASH_BITS)[1:], len(keys)) - 1]
     places = np.flatnonzero(part.keys <= last[part.cell])
-    numbers = keys.searchsorted(part.keys[places])
-    is_seed = keys[numbers] == part.keys[places]
-    return places[is_seed], numbers[is_seed]
+    places = places[part.keys[places].argsort()]  # Rising keys are far quicker to look up.
+    wanted, ball = part.keys[places], np.full(len(part.keys), -1, np.int32)
+    if np.array_equal(wanted, keys):
+        ball[places] = np.arange(len(keys))
+    else:
+        numbers = keys.searchsorted(wanted)
+        ball[places] = np.where(keys[numbers] == wanted, numbers, -1)
+    return part._replace(ball=ball)
 
 
-def _offer_seeds(backend: Backend, part: Part, keys: Int64s) -> tuple[Int64s, Floats]:
-    places, numbers = _find_seeds(part, keys)
-    numbers, first = np.unique(numbers, return_index=True)
-    return numbers, backend.to_host(part.rows.take(backend.xp.asarray(places[first]), axis=0))
+def _offer_seeds(backend: Backend, part: Part, n_seeds: int) -> tuple[Int64s, Floats]:
+    place = np.full(n_seeds + 1, -1)  # The last entry takes the other rows.
+    place[part.ball] = np.arange(len(part.ball))
+    numbers = np.flatnonzero(place[:-1] >= 0)
+    return numbers, backend.to_host(backend.take_rows(part.rows, place[numbers]))
 
 
-def sow(backend: Backend, parts: Parts, cells: Balls, budget: int) -> tuple[Seeds, Searcher]:
-    """Choose about `budget` seeds by their hashes, and index them."""
+def sow(backend: Backend, parts: Parts, cells: Balls, budget: int) -> tuple[Seeds, Searcher, Parts]:
+    """Choose about `budget` seeds by their hashes, index them, and mark them in the parts."""
     quota = np.maximum(-(-cells.sizes * budget // cells.sizes.sum()), LEAST_SEEDS)
     keys = reduce(
         lambda kept, more: _least_keys(np.concatenate([kept, more]), quota),
         parts.results(_offer_keys, quota),
     )
-    points = np.empty((len(keys), cells.centers.shape[1]))
-    for numbers, rows in parts.results(_offer_seeds, keys):
-        points[numbers] = rows + 0.0  # Equal rows may differ in the sign of a zero.
+    parts, points = parts.update(mark_seeds, keys), np.empty((len(keys), cells.centers.shape[1]))
+    for numbers, rows in parts.results(_offer_seeds, len(keys)):
+        if len(numbers) == len(keys):
+            points = rows
+            break
+        points[numbers] = rows
     searcher = build_index(backend, points, (keys >> HASH_BITS).astype(np.int32), cells.centers)
-    return Seeds(keys, searcher.index), searcher
+    return Seeds(keys, searcher.index), searcher, parts
 
 
 def search_rest(
-    backend: Backend, part: Part, seeds: Seeds, ball: Int32s
+    backend: Backend, part: Part, seeds: Seeds, searcher: Searcher | None = None
 ) -> Iterator[tuple[Int64s, Neighbors]]:
-    """Write the seeds' own balls to `ball`. Yield the other rows' places with their near seeds."""
-    places, numbers = _find_seeds(part, seeds.keys)
-    ball[:], ball[places] = -1, numbers
-    rest = np.flatnonzero(ball < 0)
+    """Yield the places of a marked part's other rows, with their near seeds."""
+    rest = np.flatnonzero(part.ball < 0)
     if len(rest) == 0:
         return
     # Rows of one cell search the same shelves, which then stay in the cache.
     rest = rest[part.cell[rest].astype(np.int16).argsort(kind="stable")]
-    searcher = seeds.searcher(backend)
+    searcher = searcher or seeds.searcher(backend)
     for begin in range(0, len(rest), ROWS_PER_BLOCK):
         block = rest[begin : begin + ROWS_PER_BLOCK]
-        queries = part.rows.take(backend.xp.asarray(block), axis=0)
+        queries = backend.take(part.rows, block)
         near = searcher.nearest(queries, part.cell[block], NEAR_SEEDS)
         yield block, record_on_host(near)
 
 
-def join_seeds(backend: Backend, part: Part, seeds: Seeds) -> Part:
-    """Put each row in the ball of its nearest seed."""
-    ball, distance = np.empty(len(part.cell), np.int32), np.zeros(len(part.cell))
-    for places, near in search_rest(backend, part, seeds, ball):
+def join_seeds(
+    backend: Backend, part: Part, seeds: Seeds, searcher: Searcher | None = None
+) -> Part:
+    """Put each row of a marked part in the ball of its nearest seed."""
+    ball, distance = part.ball.copy(), np.zeros(len(part.cell))
+    for places, near in search_rest(backend, part, seeds, searcher):
         ball[places], distance[places] = near.ball[:, 0], near.distance[:, 0]
     return part._replace(ball=ball, distance=distance)
 
@@ -122,9 +131,7 @@ def _count_and_reach(_backend: Backend, part: Part, n_balls: int) -> tuple[Int64
 
 
 def _sum_offsets(backend: Backend, part: Part, points: Floats, scale: Floats) -> Int64s:
-    ball, anchor, factor = map(backend.xp.asarray, (part.ball, points, scale))
-    copies = None if part.copies is None else backend.xp.asarray(part.copies)
-    return backend.to_host(backend.sum_by_ball(part.rows, ball, anchor, factor, copies))
+    return backend.to_host(backend.sum_by_ball(part.rows, part.ball, points, scale, part.copies))
 
 
 def _measure_from(backend: Backend, part: Part, centers: Floats) -> Part:
@@ -150,7 +157,7 @@ def measure_balls(parts: Parts, points: Floats) -> Balls:
     sizes, reach = _sizes_and_reach(parts, len(points))
     if not reach.any():
         return Balls(points, reach, reach, sizes, sizes, 0.0, None)
-    scale = sum_scale(np, sizes, reach * reach)
+    scale = sum_scale(sizes, reach * reach)
     centers = points + sum(parts.results(_sum_offsets, points, scale)) / (sizes * scale)[:, None]
     parts = parts.update(_measure_from, centers)
     radii = sum(parts.results(_sum_distances, scale)) / (sizes * scale)
@@ -167,9 +174,10 @@ def place_rows(backend: Backend, part: Part, seeds: Seeds, balls: Balls, labels:
 
     Any other row gets the nearest ball with the label that its near seeds favour.
     """
-    ball = np.empty(len(part.cell), np.int32)
-    for places, near in search_rest(backend, part, seeds, ball):
-        nearest, rows = near.ball[:, 0], part.rows.take(backend.xp.asarray(places), axis=0)
+    part = mark_seeds(backend, part, seeds.keys)
+    ball = part.ball.copy()
+    for places, near in search_rest(backend, part, seeds):
+        nearest, rows = near.ball[:, 0], backend.take(part.rows, places)
         is_inside = distances_to(backend, rows, balls.centers, nearest) <= balls.max_radii[nearest]
         ball[places] = np.where(is_inside, nearest, _favored(near, labels))
     return ball

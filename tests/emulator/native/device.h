@@ -71,6 +71,9 @@ inline double __longlong_as_double(long long bits) { return simt_cast<double>(bi
 inline long long __double_as_longlong(double value) { return simt_cast<long long>(value); }
 inline float __int_as_float(int bits) { return simt_cast<float>(bits); }
 inline int __float_as_int(float value) { return simt_cast<int>(value); }
+// Two int16 of `pair` times the low or the high two int8 of `bytes`.
+inline int __dp2a_lo(int pair, int bytes, int sum) { return sum + int16_t(pair) * int8_t(bytes) + (pair >> 16) * int8_t(bytes >> 8); }
+inline int __dp2a_hi(int pair, int bytes, int sum) { return __dp2a_lo(pair, bytes >> 16, sum); }
 inline float __double2float_ru(double value) {
     const float nearest = value;
     return nearest < value ? nextafterf(nearest, INFINITY) : nearest;

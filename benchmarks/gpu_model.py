@@ -1,0 +1,119 @@
+"""A projection of a fit's time on a GPU, from counted work and published rates. It is no timing."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.host_share import Division, Step
+
+# The share of a published rate that a kernel is taken to reach.
+EFFICIENCY = 0.5
+LAUNCH_SECONDS, WAIT_SECONDS = 30e-6, 30e-6  # With Python's part.
+# A copy between pageable memory and the device is bound by one core's copying, in bytes a second.
+BUS_RATE = 8e9
+# The CPU to beat has this many cores, on which the steps that a GPU would take scale perfectly.
+CPU_CORES = 8
+# Instructions in float64 for a square root or a division.
+SLOW = 20
+
+
+class Gpu(NamedTuple):
+    """Published peak rates: bytes a second, and instructions a second, which is half the FLOPS."""
+
+    memory: float
+    float64: float
+    narrow: float  # Of float32, or of 32-bit integers.
+
+
+GPUS = {"T4": Gpu(320e9, 0.127e12, 4.05e12), "RTX 4090": Gpu(1008e9, 0.645e12, 41.3e12 / 2)}
+
+
+class Work(NamedTuple):
+    """In the units of `Gpu`, and bytes to or from the host."""
+
+    memory: float = 0
+    float64: float = 0
+    narrow: float = 0
+    bus: float = 0
+
+    def seconds(self, gpu: Gpu) -> float:
+        return max(np.divide(self[:3], gpu)) / EFFICIENCY + self.bus / BUS_RATE
+
+
+def _work_of(step: Step) -> Work:
+    """Count a step's work from its arguments. The factors are read off the kernels' source."""
+    given, result = step.arguments, step.result
+    match step.name:
+        case "resident":
+            return Work(2 * given[0].nbytes, bus=given[0].nbytes)
+        case "load_rows":  # Wide rows are on the device by now.
+            return Work(3 * given[0].nbytes, bus=given[0].nbytes * (given[0].shape[1] <= 3))
+        case "hash_rows":
+            return Work(given[0].nbytes, given[0].size, 12 * given[0].size, result.nbytes)
+        case "project":
+            size = given[0].size
+            return Work(2 * given[0].nbytes + 4 * size, 10 * size, 96 * size)
+        case "sum_offsets" | "sum_distances" | "cover":
+            n_rows, n_features = given[0].shape
+            return Work(8 * n_rows * n_features, n_rows * (5 * n_features + SLOW / 3))
+        case "spend_budget":
+            rows, n_features = given[0].nodes.size[result.above].sum(), given[0].rows.shape[1]
+            return Work(rows * (48 * n_features + 16), rows * (20 * n_features + SLOW + 4))
+        case "membership":  # Each scattered write moves a sector of 32 bytes.
+            return Work(9 * result.nbytes, 0, 60 * result.size, result.nbytes)
+        case "label_rows" | "take_rows" | "take":
+            return Work(2 * result.nbytes, bus=result.nbytes)
+        case "nearest_balls":  # Boxes spare nothing in many dimensions.
+            (n_balls, n_features), k = given[0].shape, given[2]
+            scanned = n_balls if n_features > 3 else 512
+            exact = n_balls * (4 * k + 64) * (3 * n_features + SLOW)
+            return Work(
+                0, exact, n_balls * (3 * scanned * n_features + 2000 * k), 12 * result.ball.size
+            )
+        case "stock_shelves":
+            values = len(given[1].points) * given[0].shape[1]
+            return Work(10 * values, 6 * values, bus=given[0].nbytes)
+        case "search_shelves":  # Shelves come from memory for every eighth query.
+            places, n_features = (
+                16 * np.diff(given[0].first_block)[given[2]].sum(),
+                given[1].shape[1],
+            )
+            rounding = 6 * 64 * given[2].size
+            return Work(
+                places * n_features / 4, rounding + 4 * places, places * (2 * n_features + 30)
+            )
+        case "measure_neighbors":
+            values = given[2].size * given[0].shape[1]
+            return Work(8 * values, 3 * values, bus=12 * given[2].size)
+        case "tie_balls":
+            ties = len(result.targets)
+            return Work(100 * ties, 2 * SLOW * ties, 250 * ties)
+        case "vote":  # About four passes over the ties, each a scattered read.
+            ties = len(given[0].targets) * given[4]
+            return Work(44 * ties, 3 * ties, 40 * ties)
+        case "link_groups":
+            return Work(200 * len(given[0].targets), bus=12 * len(result.targets))
+        case "nearest_denser":  # A warp for each ball, which takes about ten steps.
+            return Work(0, 32 * 10 * 14 * len(given[1]), 32 * 10 * 100 * len(given[1]))
+        case "sum_by_group" | "sum_by_ball" | "center_rows" | "row_extents":
+            return Work(4 * given[0].nbytes, SLOW * given[0].size)
+    return Work()
+
+
+def project(division: Division, launches: int, waits: int) -> Iterator[tuple[str, list[float]]]:
+    """Yield the seconds of each part of a fit, on each of `GPUS`."""
+    by_step = defaultdict(list)
+    for step in division.steps:
+        by_step[step.name].append(_work_of(step))
+    for name, works in by_step.items():
+        yield name, [sum(work.seconds(gpu) for work in works) for gpu in GPUS.values()]
+    yield "launches and waits", [launches * LAUNCH_SECONDS + waits * WAIT_SECONDS] * len(GPUS)
+    yield "host stages", [division.host_seconds] * len(GPUS)
+
+
+def cpu_seconds(division: Division, cores: int) -> float:
+    """Scale a Numba fit on `cores` to `CPU_CORES`."""
+    shared = division.fit_seconds - division.host_seconds
+    return division.host_seconds + shared * cores / CPU_CORES

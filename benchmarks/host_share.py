@@ -1,0 +1,78 @@
+"""A Numba fit, divided into the steps that CUDA runs on its device and those left to the host."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+from cpu_fallback import compiled
+from cpu_fallback.arrays import Reals
+from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.hierarchy.cover import budget
+from gpu_lgbqpc.inputs import sampling
+
+ON_HOST = ("merge_groups", "orthonormal", "room_for", "round_columns", "walks", "xp")
+PASSES = ("membership", "sum_offsets", "sum_distances", "cover")
+RUNS = 7
+
+
+class Step(NamedTuple):
+    name: str
+    arguments: tuple[Any, ...]
+    result: Any
+
+
+class Division(NamedTuple):
+    fit_seconds: float
+    host_seconds: float
+    steps: list[Step]
+
+
+def _device_steps() -> Iterator[tuple[Any, str]]:
+    names = (name for name in compiled.__all__ if name not in ON_HOST)
+    yield from ((compiled, name) for name in names if callable(getattr(compiled, name)))
+    yield from ((compiled.load_rows, name) for name in PASSES)
+    yield from ((Tree, "grow"), (Tree, "reserve"), (budget, "spend_budget"))
+    yield sampling, "take_rows"
+
+
+@contextmanager
+def recording(steps: list[Step] | None = None) -> Iterator[Counter[str]]:
+    """Time the outermost device steps of the body, and list them in `steps`."""
+    seconds, running = Counter[str](), list[str]()
+
+    def timed(name: str, step: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*arguments: Any, **options: Any) -> Any:
+            running.append(name)
+            began = time.perf_counter()
+            result = step(*arguments, **options)
+            running.pop()
+            if not running:
+                seconds[name] += time.perf_counter() - began  # type: ignore[assignment]
+                if steps is not None:
+                    steps.append(Step(name, arguments, result))
+            return result
+
+        return run
+
+    with ExitStack() as stack:
+        for owner, name in list(_device_steps()):
+            stack.enter_context(patch.object(owner, name, timed(name, getattr(owner, name))))
+        yield seconds
+
+
+def divide_fit(X: Reals) -> Division:
+    """Give the medians of a few warm fits with no count, and one fit's steps."""
+    steps, fits, hosts = list[Step](), [], []
+    with recording(steps):
+        AutoLGBQPC(backend="numba").fit(X)
+    for _ in range(RUNS):
+        with recording() as seconds:
+            began = time.perf_counter()
+            AutoLGBQPC(backend="numba").fit(X)
+            fits.append(time.perf_counter() - began)
+        hosts.append(fits[-1] - sum(seconds.values()))
+    return Division(sorted(fits)[RUNS // 2], sorted(hosts)[RUNS // 2], steps)

@@ -1,0 +1,70 @@
+"""The steps of the CUDA back end. It fills the protocol `Backend`."""
+
+import cupy as xp
+
+from gpu_lgbqpc.cuda.arrays import take, take_rows, widen_rows
+from gpu_lgbqpc.cuda.centering import center_rows, row_extents
+from gpu_lgbqpc.cuda.cuts import best_cut, extend_cut, score_nodes
+from gpu_lgbqpc.cuda.geodesic import geodesic_distances, nearest_denser
+from gpu_lgbqpc.cuda.graph import ball_graph, relative_quality
+from gpu_lgbqpc.cuda.groups import crowding, sum_by_group
+from gpu_lgbqpc.cuda.memory import room_for
+from gpu_lgbqpc.cuda.neighbors import nearest_balls, nearest_denser_anywhere
+from gpu_lgbqpc.cuda.projection import hash_rows, project, project_sparse, unit_rows
+from gpu_lgbqpc.cuda.routing import label_rows, route
+from gpu_lgbqpc.cuda.rows import CudaRows as load_rows
+from gpu_lgbqpc.cuda.sequential import merge_groups, orthonormal, round_columns, walks
+from gpu_lgbqpc.cuda.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
+from gpu_lgbqpc.cuda.ties import link_groups, tie_balls, vote
+from gpu_lgbqpc.cuda.transfer import all_to_host, resident, to_host
+
+name = "cuda"
+# The peak while the tree grows, in float64 copies of X, temporaries included.
+working_copies = 2
+# The room that the tree's table takes in advance.
+spare_bytes = 2**22
+
+__all__ = [
+    "all_to_host",
+    "ball_graph",
+    "best_cut",
+    "center_rows",
+    "crowding",
+    "extend_cut",
+    "geodesic_distances",
+    "hash_rows",
+    "label_rows",
+    "link_groups",
+    "load_rows",
+    "measure_neighbors",
+    "merge_groups",
+    "name",
+    "nearest_balls",
+    "nearest_denser",
+    "nearest_denser_anywhere",
+    "orthonormal",
+    "project",
+    "project_sparse",
+    "relative_quality",
+    "resident",
+    "room_for",
+    "round_columns",
+    "route",
+    "row_extents",
+    "score_nodes",
+    "search_shelves",
+    "spare_bytes",
+    "stock_shelves",
+    "sum_by_ball",
+    "sum_by_group",
+    "take",
+    "take_rows",
+    "tie_balls",
+    "to_host",
+    "unit_rows",
+    "vote",
+    "walks",
+    "widen_rows",
+    "working_copies",
+    "xp",
+]
