@@ -14,7 +14,7 @@ from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.hierarchy.cover import budget
 from gpu_lgbqpc.inputs import sampling
 
-ON_HOST = ("merge_groups", "orthonormal", "room_for", "round_columns", "walks", "xp")
+ON_HOST = ("merge_groups", "orthonormal", "room_for", "round_columns", "walks", "window_sums", "xp")
 PASSES = ("membership", "sum_offsets", "sum_distances", "cover")
 RUNS = 7
 

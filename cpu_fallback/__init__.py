@@ -9,7 +9,7 @@ from cpu_fallback.dendrogram import walks
 from cpu_fallback.directions import unit_rows
 from cpu_fallback.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.graph import ball_graph, relative_quality
-from cpu_fallback.groups import crowding, sum_by_group
+from cpu_fallback.groups import crowding, sum_by_group, window_sums
 from cpu_fallback.hashing import hash_rows
 from cpu_fallback.memory import room_for
 from cpu_fallback.merging import merge_groups
@@ -69,6 +69,7 @@ __all__ = [
     "vote",
     "walks",
     "widen_rows",
+    "window_sums",
     "working_copies",
     "xp",
 ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, PILE
+from cpu_fallback.arithmetic import LARGEST_RATIO, PILE, sum_of_squares
 from cpu_fallback.arrays import Floats, Int32s
 from cpu_fallback.records import Neighbors
 
@@ -23,3 +23,19 @@ def crowding(neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: floa
         squared += np.square((apart / unit).clip(1 / LARGEST_RATIO, LARGEST_RATIO))
         rows += np.minimum(mass[other], PILE * mass)
     return rows / squared
+
+
+def window_sums(
+    places: Floats, points: Floats, weight: Floats, unit: float, radii: Floats
+) -> Floats:
+    """Sum the weights around each place, in parabolic windows of falling `radii` under 1 unit.
+
+    Returns
+    -------
+    sums : ndarray of shape (n_radii, n_places)
+    """
+    columns = zip(places.T, points.T, strict=True)
+    apart = sum_of_squares(((own[:, None] - column) / unit).clip(-1, 1) for own, column in columns)
+    place, point = np.nonzero(apart < radii[0] * radii[0])
+    inside = np.maximum(1 - apart[place, point] / np.square(radii)[:, None], 0) * weight[point]
+    return np.array([np.bincount(place, each, len(places)) for each in inside], float)

@@ -9,7 +9,7 @@ from cpu_fallback.compiled.directions import unit_rows
 from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.compiled.graph import ball_graph, relative_quality
-from cpu_fallback.compiled.groups import crowding, sum_by_group
+from cpu_fallback.compiled.groups import crowding, sum_by_group, window_sums
 from cpu_fallback.compiled.hashing import hash_rows
 from cpu_fallback.compiled.jit import is_compiled
 from cpu_fallback.compiled.merging import merge_groups, walks
@@ -76,6 +76,7 @@ __all__ = [
     "vote",
     "walks",
     "widen_rows",
+    "window_sums",
     "working_copies",
     "xp",
 ]

@@ -44,3 +44,27 @@ def crowding(neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: floa
     rows = own.copy()
     _crowd(neighbors, k, mass, unit, rows)
     return rows
+
+
+@kernel
+def _fill_windows(
+    places: Floats, points: Floats, weight: Floats, unit: float, radii: Floats, sums: Floats
+) -> None:
+    for place in range(len(places)):
+        for point in range(len(points)):
+            apart = 0.0
+            for feature in range(points.shape[1]):
+                difference = places[place, feature] - points[point, feature]
+                apart += 1.0 if abs(difference) > unit else (difference / unit) ** 2
+                if apart >= 1:
+                    break
+            for window in range(len(radii) * (apart < radii[0] * radii[0])):
+                sums[window, place] += max(1 - apart / radii[window] ** 2, 0.0) * weight[point]
+
+
+def window_sums(
+    places: Floats, points: Floats, weight: Floats, unit: float, radii: Floats
+) -> Floats:
+    sums = np.zeros((len(radii), len(places)))
+    _fill_windows(read_only(places), read_only(points), weight, unit, radii, sums)
+    return sums

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -181,10 +182,37 @@ load, load_wide = _loader(NARROW), _loader(WIDE)
 fill, fill_wide = _filler(NARROW), _filler(WIDE)
 sqrt = _lanewise(lambda builder, vector, _: _call(builder, "sqrt", vector))
 rint = _lanewise(lambda builder, vector, _: _call(builder, "rint", vector))
-truncate = _lanewise(lambda builder, vector, to: builder.fptosi(vector, to), types.int64)
-to_double = _lanewise(lambda builder, vector, to: builder.fpext(vector, to), types.float64)
 total = _reduction(_arithmetic("add"))
 largest, smallest = _reduction(_extreme(">")), _reduction(_extreme("<"))
+
+
+def _truncate_by_parts(builder: Any, vector: Any, integers: Any) -> Any:
+    """Read a whole number's two halves off the bits of sums with large constants."""
+    high_mark, low_mark = 1.5 * 2.0**84, 1.5 * 2.0**52
+
+    def constant(value: float, kind: Any = vector.type) -> Any:
+        return _numbers(kind.element, [value] * kind.count)
+
+    whole = _call(builder, "trunc", vector)
+    high = builder.fadd(whole, constant(high_mark))
+    low = builder.fsub(whole, builder.fsub(high, constant(high_mark + low_mark)))
+    high, low = builder.bitcast(high, integers), builder.bitcast(low, integers)
+    joined = builder.add(builder.shl(high, constant(32, integers)), low)
+    return builder.sub(joined, constant(int(np.float64(low_mark).view(np.int64)), integers))
+
+
+@intrinsic
+def truncate(_context: Any, lanes: Any) -> Any:
+    """Give int64, for magnitudes below 2**63. Before AVX-512, x86 converts one lane at a time."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        features = context.codegen().magic_tuple()[2].split(",")
+        integers = context.get_value_type(signature.return_type)
+        if "+avx2" in features and "+avx512dq" not in features:
+            return _truncate_by_parts(builder, args[0], integers)
+        return builder.fptosi(args[0], integers)
+
+    return Lanes(types.int64, lanes.width)(lanes), generate
 
 
 @intrinsic

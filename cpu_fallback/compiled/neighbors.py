@@ -1,225 +1,252 @@
-"""Nearest balls by gap. Sixteen queries walk the tree of boxes together, one in each lane."""
+"""Nearest balls by gap. Sixteen queries walk the tree of boxes together, one in each lane.
+
+The walk keeps only bounds on the gaps, in float32 and without each query's own radius, which
+changes no order. The few balls that the bounds leave in doubt are then measured and ranked exactly.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cpu_fallback.arrays import Float32s, Floats, Int32s, Int64s
-from cpu_fallback.boxes import AMPLE, Rough, rough_centers
 from cpu_fallback.compiled import lanes
+from cpu_fallback.compiled.boxes import Index, index_of
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import WIDE, Vector, fill_wide, load_wide
+from cpu_fallback.compiled.lanes import NARROW, WIDE, Vector, fill, fill_wide, load, load_wide
 from cpu_fallback.compiled.layout import aligned_empty
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.records import Neighbors
 
 
-class Index(NamedTuple):
-    """Node 1 is the root, and node i has children 2i and 2i + 1."""
-
-    centers: Floats
-    radii: Floats
-    density: Floats  # Empty, or only denser balls count.
-    low: Floats  # (nodes, d)
-    high: Floats  # (nodes, d)
-    box_radius: Floats  # (nodes,) the largest radius in the box
-    leaf_size: int
-
-
-class Group(NamedTuple):
+class Walk(NamedTuple):
     """Scratch for sixteen queries. The last axis is the lane."""
 
-    ball: Int64s
-    centers: Floats
-    rough: Float32s
-    radius: Floats
-    slack: Floats
+    query: Int32s
+    rough: Float32s  # (d, 16)
+    slack: Float32s  # Twice the query's, or minus infinity in a spare lane.
     density: Floats
-    gaps: Floats  # (k, 16) rising
-    found: Int64s  # (k, 16)
+    most: Float32s  # (k, 16) the least upper bounds so far, rising
+    met: Int32s  # (p,) the balls that some query had to consider
+    least: Float32s  # (p, 16) their lower bounds
 
 
-@kernel
-def _fill_boxes(index: Index) -> None:
-    """Widen the boxes, which start empty, around their balls."""
-    low, high, box_radius = index.low, index.high, index.box_radius
-    n_leaves = len(low) // 2
-    for ball in range(len(index.radii)):
-        node = n_leaves + ball // index.leaf_size
-        box_radius[node] = max(box_radius[node], index.radii[ball])
-        for feature in range(low.shape[1]):
-            low[node, feature] = min(low[node, feature], index.centers[ball, feature])
-            high[node, feature] = max(high[node, feature], index.centers[ball, feature])
-    for node in range(n_leaves - 1, 0, -1):
-        box_radius[node] = max(box_radius[2 * node], box_radius[2 * node + 1])
-        for feature in range(low.shape[1]):
-            low[node, feature] = min(low[2 * node, feature], low[2 * node + 1, feature])
-            high[node, feature] = max(high[2 * node, feature], high[2 * node + 1, feature])
+class Shortlists(NamedTuple):
+    """Scratch with a column for each query, and rows for somewhat more than 2k balls."""
+
+    count: Int32s  # (16,)
+    ball: Int64s
+    gap: Floats
+    distance: Floats
+    rank: Int64s  # (16,)
 
 
 @helper
-def _gap_to_beat(group: Group) -> Vector:
-    return load_wide(group.gaps, (len(group.gaps) - 1) * WIDE)
+def _threshold(walk: Walk) -> Vector:
+    """A ball is out of the question once its lower bound is above this."""
+    return load_wide(walk.most, (len(walk.most) - 1) * WIDE) + load_wide(walk.slack, 0)
 
 
 @helper
-def _box_matters(index: Index, group: Group, node: int) -> bool:
-    """Rounding is monotone, so the gap to a box never exceeds the gap to a ball inside it."""
-    squared = zero = fill_wide(0.0)
-    for feature in range(index.low.shape[1]):
-        values = load_wide(group.centers, feature * WIDE)
-        below = fill_wide(index.low[node, feature]) - values
-        apart = lanes.maximum(lanes.maximum(below, values - index.high[node, feature]), zero)
-        squared += apart * apart
-    gap = lanes.sqrt(squared) - (load_wide(group.radius, 0) + index.box_radius[node])
-    return lanes.bits(gap <= _gap_to_beat(group)) != 0
-
-
-@helper
-def _comes_before(group: Group, slot: int, gap: Vector, ball: int) -> Vector:
-    held = load_wide(group.gaps, slot * WIDE)
-    return (gap < held) | ((gap == held) & (load_wide(group.found, slot * WIDE) > ball))
-
-
-@helper
-def _offer(index: Index, group: Group, ball: int) -> None:
-    """Put `ball` in the sorted list of each query where it belongs, with no branch."""
-    squared = fill_wide(0.0)
-    for feature in range(index.centers.shape[1]):
-        difference = load_wide(group.centers, feature * WIDE) - index.centers[ball, feature]
-        squared += difference * difference
-    gap = lanes.sqrt(squared) - (load_wide(group.radius, 0) + index.radii[ball])
-    queries = load_wide(group.ball, 0)
-    is_allowed = (queries < ball) | (queries > ball)
-    if len(index.density):
-        density, own = load_wide(group.density, 0), index.density[ball]
-        is_allowed = (density < own) | ((density == own) & (queries > ball))
-    gap = lanes.where(is_allowed, gap, np.inf)
-
-    slot = len(group.gaps) - 1
-    moves = _comes_before(group, slot, gap, ball)
-    while slot >= 0:
-        new_gap, new_ball, moves_on = gap, fill_wide(ball), moves
-        if slot:
-            moves_on = _comes_before(group, slot - 1, gap, ball)
-            new_gap = lanes.where(moves_on, load_wide(group.gaps, (slot - 1) * WIDE), new_gap)
-            new_ball = lanes.where(moves_on, load_wide(group.found, (slot - 1) * WIDE), new_ball)
-        at = slot * WIDE
-        lanes.store(group.gaps, at, lanes.where(moves, new_gap, load_wide(group.gaps, at)))
-        lanes.store(group.found, at, lanes.where(moves, new_ball, load_wide(group.found, at)))
-        slot, moves = slot - 1, moves_on
-
-
-@helper
-def _add_square(values: Vector, value: float, total: Vector) -> Vector:
-    difference = values - value
+def _add_square(difference: Vector, total: Vector) -> Vector:
     return lanes.multiply_add(difference, difference, total)
 
 
 @helper
-def _scan_leaf(index: Index, rough: Rough, group: Group, leaf: int) -> None:
+def _box_matters(index: Index, walk: Walk, node: int) -> bool:
+    """Rounding is monotone, so the bound for a box never exceeds that for a ball inside it."""
+    squared = zero = fill_wide(np.float32(0))
+    for feature in range(index.low.shape[1]):
+        values = load_wide(walk.rough, feature * WIDE)
+        below = fill_wide(index.low[node, feature]) - values
+        apart = lanes.maximum(lanes.maximum(below, values - index.high[node, feature]), zero)
+        squared = _add_square(apart, squared)
+    least = lanes.sqrt(squared) * (1 - index.error) - index.box_radius[node] * (1 + index.error)
+    return lanes.bits(least <= _threshold(walk)) != 0
+
+
+@helper
+def _meet(index: Index, walk: Walk, ball: int, squared: Vector, n_met: int) -> int:
+    """Note a ball if it may be near a query, and tighten the bounds. Give the count of such."""
+    distance, radius = lanes.sqrt(squared), index.rough_radii[np.uintp(ball)]
+    least = distance * (1 - index.error) - radius * (1 + index.error)
+    if lanes.bits(least <= _threshold(walk)) == 0:
+        return n_met
+    queries = load_wide(walk.query, 0)
+    is_barred = queries == ball
+    if len(index.density):
+        density, own = load_wide(walk.density, 0), index.density[ball]
+        is_barred = (density > own) | ((density == own) & (queries <= ball))
+    walk.met[np.uintp(n_met)] = ball
+    lanes.store(
+        walk.least, n_met * WIDE, lanes.where(is_barred, fill_wide(np.float32(np.nan)), least)
+    )
+    most = distance * (1 + index.error) - radius * (1 - index.error)
+    most = lanes.where(is_barred, fill_wide(np.float32(np.inf)), most)
+    above = load_wide(walk.most, (len(walk.most) - 1) * WIDE)
+    for slot in range(len(walk.most) - 1, 0, -1):
+        below = load_wide(walk.most, (slot - 1) * WIDE)
+        lanes.store(walk.most, slot * WIDE, lanes.minimum(above, lanes.maximum(below, most)))
+        above = below
+    lanes.store(walk.most, 0, lanes.minimum(above, most))
+    return n_met + 1
+
+
+@helper
+def _scan_leaf(index: Index, walk: Walk, leaf: int, n_met: int) -> int:
     begin = leaf * index.leaf_size
     end = min(begin + index.leaf_size, len(index.radii))
     for base in range(begin, end, 4):  # Four sums at once hide the latency of each.
-        a, b = rough.centers[base], rough.centers[min(base + 1, end - 1)]
-        c, d = rough.centers[min(base + 2, end - 1)], rough.centers[min(base + 3, end - 1)]
+        a, b = index.rough[np.uintp(base)], index.rough[np.uintp(min(base + 1, end - 1))]
+        c = index.rough[np.uintp(min(base + 2, end - 1))]
+        d = index.rough[np.uintp(min(base + 3, end - 1))]
         to_a = to_b = to_c = to_d = fill_wide(np.float32(0))
         for feature in range(len(a)):
-            values = load_wide(group.rough, feature * WIDE)
+            values = load_wide(walk.rough, feature * WIDE)
             to_a, to_b = (
-                _add_square(values, a[feature], to_a),
-                _add_square(values, b[feature], to_b),
+                _add_square(values - a[feature], to_a),
+                _add_square(values - b[feature], to_b),
             )
             to_c, to_d = (
-                _add_square(values, c[feature], to_c),
-                _add_square(values, d[feature], to_d),
+                _add_square(values - c[feature], to_c),
+                _add_square(values - d[feature], to_d),
             )
-
-        worst, radius = _gap_to_beat(group), load_wide(group.radius, 0)
-        shortlist = 0
-        for step, squared in enumerate((to_a, to_b, to_c, to_d)):
-            radii = (radius + index.radii[min(base + step, end - 1)]) * AMPLE
-            limit = (worst + radii) * rough.growth + load_wide(group.slack, 0)
-            close = lanes.bits((lanes.to_double(squared) <= limit * limit) & (limit >= 0.0))
-            shortlist |= ((close != 0) & (base + step < end)) << step
-        while shortlist:
-            _offer(index, group, base + lanes.lowest_bit(shortlist))
-            shortlist &= shortlist - 1
+        for ball in range(base, min(base + 4, end)):
+            n_met = _meet(index, walk, ball, to_a, n_met)
+            to_a, to_b, to_c = to_b, to_c, to_d
+    return n_met
 
 
 @helper
-def _start_group(index: Index, rough: Rough, group: Group, queries: Int64s) -> None:
-    for lane in range(WIDE):  # Spare lanes repeat the last query.
-        query = group.ball[lane] = queries[min(lane, len(queries) - 1)]
-        group.radius[lane], group.slack[lane] = index.radii[query], rough.slack[query]
-        group.density[lane] = index.density[query] if len(index.density) else 0.0
-        for feature in range(index.centers.shape[1]):
-            group.centers[feature, lane] = index.centers[query, feature]
-            group.rough[feature, lane] = rough.centers[query, feature]
-    for slot in range(len(group.gaps)):
-        lanes.store(group.gaps, slot * WIDE, fill_wide(np.inf))
-        lanes.store(group.found, slot * WIDE, fill_wide(-1))
+def _walk(index: Index, walk: Walk, queries: Int64s) -> int:
+    """Give the count of the balls that were met."""
+    for lane in range(WIDE):
+        query = queries[min(lane, len(queries) - 1)]
+        walk.query[lane] = query
+        walk.slack[lane] = 2 * index.slack[query] if lane < len(queries) else -np.inf
+        walk.density[lane] = index.density[query] if len(index.density) else 0.0
+        for feature in range(index.rough.shape[1]):
+            walk.rough[feature, lane] = index.rough[query, feature]
+    for slot in range(len(walk.most)):
+        lanes.store(walk.most, slot * WIDE, fill_wide(np.float32(np.inf)))
+
+    # Walking node ^ (home's bits at that depth) visits the home leaf first, then outward.
+    n_leaves, home = len(index.low) // 2, walk.query[WIDE // 2] // index.leaf_size
+    n_met, step, height = 0, 1, lanes.lowest_bit(n_leaves)
+    while True:
+        node = step ^ (home >> height)
+        if _box_matters(index, walk, node):
+            if height:
+                step, height = 2 * step, height - 1
+                continue
+            n_met = _scan_leaf(index, walk, node - n_leaves, n_met)
+        climb = lanes.lowest_bit(step + 1)
+        step, height = (step + 1) >> climb, height + climb
+        if step == 1:
+            return n_met
 
 
 @helper
-def _finish_group(index: Index, group: Group, found: Int32s, distances: Floats) -> None:
-    for lane in range(min(WIDE, len(found))):
-        for slot in range(len(group.found)):
-            ball, squared = np.uintp(group.found[slot, lane]), 0.0
-            for feature in range(index.centers.shape[1]):
-                difference = group.centers[feature, lane] - index.centers[ball, feature]
-                squared += difference * difference
-            found[lane, slot], distances[lane, slot] = ball, np.sqrt(squared)
+def _measure(index: Index, walk: Walk, lists: Shortlists, n_rows: int) -> None:
+    centers = index.centers
+    for lane in range(WIDE):
+        query, count = np.uint32(walk.query[lane]), lists.count[lane]
+        for row in range(0, count, 2):  # Two sums at once hide the latency of each.
+            other_row = np.uintp(min(row + 1, count - 1))
+            a, b = np.uintp(lists.ball[row, lane]), np.uintp(lists.ball[other_row, lane])
+            to_a = to_b = 0.0
+            for feature in range(centers.shape[1]):
+                to_a += (centers[query, feature] - centers[a, feature]) ** 2
+                to_b += (centers[query, feature] - centers[b, feature]) ** 2
+            lists.distance[row, lane], lists.distance[other_row, lane] = to_a, to_b
+            lists.gap[row, lane] = index.radii[query] + index.radii[a]
+            lists.gap[other_row, lane] = index.radii[query] + index.radii[b]
+    for row in range(n_rows):
+        distance = lanes.sqrt(load_wide(lists.distance, row * WIDE))
+        gap = distance - load_wide(lists.gap, row * WIDE)
+        lanes.store(lists.distance, row * WIDE, distance)
+        lanes.store(
+            lists.gap, row * WIDE, lanes.where(load_wide(lists.count, 0) > row, gap, np.inf)
+        )
+
+
+@helper
+def _keep_nearest(index: Index, walk: Walk, lists: Shortlists, found: Neighbors) -> None:
+    """Write each shortlist's first k balls, by gap and then by number."""
+    n_rows, k = lanes.largest(load_wide(lists.count, 0)), found.ball.shape[1]
+    _measure(index, walk, lists, n_rows)
+    for row in range(n_rows):
+        for at in range(0, WIDE, NARROW):
+            gap, ball = load(lists.gap, row * WIDE + at), load(lists.ball, row * WIDE + at)
+            rank = n_equal = fill(0)
+            for other in range(n_rows):
+                theirs = load(lists.gap, other * WIDE + at)
+                rank -= lanes.where(theirs < gap, fill(-1), 0)
+                n_equal -= lanes.where(theirs == gap, fill(-1), 0)
+            if lanes.bits((n_equal > 1) & (gap < np.inf)):
+                for other in range(n_rows):
+                    is_equal = load(lists.gap, other * WIDE + at) == gap
+                    is_earlier = load(lists.ball, other * WIDE + at) < ball
+                    rank -= lanes.where(is_equal & is_earlier, fill(-1), 0)
+            lanes.store(lists.rank, at, rank)
+        for lane in range(WIDE):
+            slot = np.uintp(lists.rank[lane])
+            if (row < lists.count[lane]) & (slot < np.uintp(k)):
+                found.ball[lane, slot] = lists.ball[row, lane]
+                found.distance[lane, slot] = lists.distance[row, lane]
+
+
+@helper
+def _shortlist(walk: Walk, lists: Shortlists, begin: int, n_met: int) -> int:
+    """List the balls that are still in doubt, until a list is full. Give the next to look at."""
+    threshold, is_full, at = _threshold(walk), False, begin
+    while at < n_met and not is_full:
+        doubting = lanes.bits(load_wide(walk.least, at * WIDE) <= threshold)
+        while doubting:
+            lane = np.uintp(lanes.lowest_bit(doubting))
+            doubting &= doubting - 1
+            lists.ball[np.uint32(lists.count[lane]), lane] = walk.met[np.uintp(at)]
+            lists.count[lane] += 1
+            is_full |= lists.count[lane] == len(lists.ball)
+        at += 1
+    return at
 
 
 @kernel
 def _search_groups(
-    index: Index, rough: Rough, group: Group, queries: Int64s, found: Int32s, distances: Floats
+    index: Index, walk: Walk, lists: Shortlists, queries: Int64s, balls: Int32s, distances: Floats
 ) -> None:
-    n_leaves = len(index.low) // 2
     for first in range(0, len(queries), WIDE):
-        _start_group(index, rough, group, queries[first : first + WIDE])
-        # Walking node ^ (home's bits at that depth) visits the home leaf first, then outward.
-        home = group.ball[WIDE // 2] // index.leaf_size
-        step, height = 1, lanes.lowest_bit(n_leaves)
-        while True:
-            node = step ^ (home >> height)
-            if _box_matters(index, group, node):
-                if height:
-                    step, height = 2 * step, height - 1
-                    continue
-                _scan_leaf(index, rough, group, node - n_leaves)
-            climb = lanes.lowest_bit(step + 1)
-            step, height = (step + 1) >> climb, height + climb
-            if step == 1:
-                break
-        _finish_group(index, group, found[first:], distances[first:])
+        n_met, at = _walk(index, walk, queries[first : first + WIDE]), 0
+        found = Neighbors(balls[first:], distances[first:])
+        lanes.store(lists.count, 0, fill_wide(np.int32(0)))
+        while at < n_met:
+            for lane in range(WIDE):  # Lists that filled up start again from their best.
+                lists.count[lane] = min(lists.count[lane], balls.shape[1])
+                for slot in range(lists.count[lane]):
+                    lists.ball[slot, lane] = found.ball[lane, slot]
+            at = _shortlist(walk, lists, at, n_met)
+            _keep_nearest(index, walk, lists, found)
 
 
 def _search(centers: Floats, radii: Floats, density: Floats, queries: Int64s, k: int) -> Neighbors:
-    n_balls, n_features = centers.shape
-    leaf_size = WIDE * min(4, 1 + n_features // 8)
-    n_nodes = 2 << ((n_balls - 1) // leaf_size).bit_length()
-    low, high = (np.full((n_nodes, n_features), bound) for bound in (np.inf, -np.inf))
-    index = Index(centers, radii, density, low, high, np.zeros(n_nodes), leaf_size)
-    _fill_boxes(index)
-    rough = rough_centers(centers)
+    (n_balls, n_features), index = centers.shape, index_of(centers, radii, density)
     result = Neighbors(np.empty((len(queries), k), np.int32), np.empty((len(queries), k)))
 
     def search(begin: int, end: int) -> None:
-        radius, slack, own_density = aligned_empty((3, WIDE))
-        group = Group(
-            np.empty(WIDE, np.int64),
-            aligned_empty((n_features, WIDE)),
-            aligned_empty((n_features, WIDE), np.float32),
-            radius,
-            slack,
-            own_density,
-            aligned_empty((k, WIDE)),
-            aligned_empty((k, WIDE), np.int64),
+        narrow = aligned_empty((1 + n_features + k + n_balls, WIDE), np.float32)
+        rough, most, least = (
+            narrow[1:][:n_features],
+            narrow[1 + n_features :][:k],
+            narrow[-n_balls:],
         )
+        query, count = aligned_empty((2, WIDE), np.int32)
+        walk = Walk(
+            query, rough, narrow[0], np.empty(WIDE), most, np.empty(n_balls, np.int32), least
+        )
+        ball, gap, distance = aligned_empty((3, 2 * k + WIDE, WIDE))
+        lists = Shortlists(count, ball.view(np.int64), gap, distance, np.empty(WIDE, np.int64))
         mine = slice(begin, end)
-        _search_groups(index, rough, group, queries[mine], result.ball[mine], result.distance[mine])
+        _search_groups(index, walk, lists, queries[mine], result.ball[mine], result.distance[mine])
 
     run_evenly(search, len(queries), len(queries) * 20 * (k + n_features))
     return result

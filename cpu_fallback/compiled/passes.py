@@ -13,6 +13,8 @@ from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper
 from cpu_fallback.compiled.lanes import NARROW, Vector, fill, load, where
 
+# Sums by feature go over this many blocks at a time, which stay in the cache.
+BLOCKS_PER_TILE = 16
 # Each lane's largest value, and the first and the last block to have it.
 Record: TypeAlias = tuple[Vector, Vector, Vector]
 
@@ -118,6 +120,22 @@ def _times_copies(terms: Vector, copies: Int64s | None, block: int) -> Vector:
 
 
 @helper
+def _terms(
+    blocks: Floats,
+    block: int,
+    feature: int,
+    anchor: Floats,
+    scale: Vector,
+    square: bool,
+    copies: Int64s | None,
+) -> Vector:
+    term = feature_lanes(blocks, block, feature) - anchor[feature]
+    if square:
+        term *= term
+    return _times_copies(lanes.truncate(term * scale), copies, block)
+
+
+@helper
 def sum_offsets(
     blocks: Floats,
     start: int,
@@ -129,22 +147,22 @@ def sum_offsets(
     sums: Int64s,
 ) -> None:
     """Sum each feature's offsets from `anchor`, or their squares, into int64 `sums`."""
-    n_features = blocks.shape[1]
+    n_features, (first, end) = blocks.shape[1], block_range(start, stop)
+    # Only the two outer blocks hold other rows, whose terms a scale of 0 removes.
+    last, full = end - 1, fill(scale)
+    head = where(live_lanes(first, start, stop), full, 0.0)
+    tail = where(live_lanes(last, max(start, NARROW * (first + 1)), stop), full, 0.0)
     for feature in range(n_features):
-        sums[feature] = 0
-    begin, end = block_range(start, stop)
-    while begin < end:
-        tile_end = min(begin + 16, end)
+        at_head = _terms(blocks, first, feature, anchor, head, square, copies)
+        sums[feature] = lanes.total(
+            at_head + _terms(blocks, last, feature, anchor, tail, square, copies)
+        )
+    for begin in range(first + 1, last, BLOCKS_PER_TILE):
         for feature in range(n_features):
             total = fill(0)
-            for block in range(begin, tile_end):
-                term = feature_lanes(blocks, block, feature) - anchor[feature]
-                if square:
-                    term *= term
-                whole = lanes.truncate(where(live_lanes(block, start, stop), term * scale, 0.0))
-                total += _times_copies(whole, copies, block)
+            for block in range(begin, min(begin + BLOCKS_PER_TILE, last)):
+                total += _terms(blocks, block, feature, anchor, full, square, copies)
             sums[feature] += lanes.total(total)
-        begin = tile_end
 
 
 @helper

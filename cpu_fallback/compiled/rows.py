@@ -83,15 +83,13 @@ class NumbaRows:
         """Divide each ball that one thread can take without holding the others up."""
         size = nodes.size[parents]
         children = np.arange(first_child, first_child + 2 * len(parents), 2)
-        is_shared = size > self._most_rows_for_one_thread(size)
-        if is_shared.any():
-            parents, children, size = parents[~is_shared], children[~is_shared], size[~is_shared]
-        self._divide_each(nodes, parents, children, size)
-        return np.flatnonzero(is_shared)
-
-    def _most_rows_for_one_thread(self, size: Int64s) -> int:
+        if size.max() * self.shape[1] <= LEAST_SHARED_VALUES:
+            self._divide_each(nodes, parents, children, size)
+            return parents[:0]
         fair_share = size.sum() / thread_count()
-        return max(LEAST_SHARED_VALUES // self.shape[1], int(UNEVEN_SHARE * fair_share))
+        is_own = size <= max(LEAST_SHARED_VALUES // self.shape[1], int(UNEVEN_SHARE * fair_share))
+        self._divide_each(nodes, parents[is_own], children[is_own], size[is_own])
+        return np.flatnonzero(~is_own)
 
     def _divide_each(self, nodes: Nodes, parents: Int64s, children: Int64s, size: Int64s) -> None:
         n_features = self.shape[1]

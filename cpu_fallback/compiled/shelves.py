@@ -1,6 +1,6 @@
 """Searching shelves in 16-bit integers, with sixteen points of a shelf in the lanes."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from cpu_fallback.arithmetic import FAR_LIMIT, NUMBER_MASK, POINT_LIMIT, QUERY_L
 from cpu_fallback.arrays import Floats, Int16s, Int32s, Int64s
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import WIDE, add_pair_products, fill_wide, load_wide
+from cpu_fallback.compiled.lanes import WIDE, Vector, add_pair_products, fill_wide, load_wide
 from cpu_fallback.compiled.layout import aligned_empty, read_only
 from cpu_fallback.compiled.threads import run_evenly, run_weighted
 from cpu_fallback.records import Neighbors, Shelving
@@ -16,8 +16,19 @@ from cpu_fallback.records import Neighbors, Shelving
 # The rank of an empty place in a list, and the squared length of one on a shelf.
 NOTHING = 0x7FE << 52
 ABSENT = 2**31 - 1
-# A query on a shelf's grid, the same memory as pairs, a block's scores, and the ranks so far.
-Scratch: TypeAlias = tuple[Int16s, Int32s, Int32s, Int64s]
+QUERIES_PER_BATCH = 256
+
+
+class Scratch(NamedTuple):
+    whole: Int16s  # A query on a shelf's grid.
+    pairs: Int32s  # The same memory.
+    scores: Int32s  # Of one block.
+    ranks: Int64s  # Sixteen for each query of the batch.
+    k: int
+    # The batch's probes as a chain for each shelf, and the shelves that have one.
+    latest: Int64s
+    earlier: Int64s
+    visited: Int64s
 
 
 class Shelves(NamedTuple):
@@ -109,31 +120,55 @@ def _score_to_beat(rank: int, area: float, length: float) -> int:
 
 
 @helper
+def _keep_close(
+    shelves: Shelves,
+    block: int,
+    score: Vector,
+    limit: int,
+    probe: tuple[int, int, float, float],
+    scratch: Scratch,
+) -> int:
+    """Rank the points of a block whose scores are within `limit`, and give the new limit."""
+    close = lanes.bits(score <= limit)
+    if close == 0:
+        return limit
+    (first, own, length, area), scores, ranks = probe, scratch.scores, scratch.ranks
+    best = load_wide(ranks, first)
+    lanes.store(scores, 0, score)
+    while close:
+        lane = np.uintp(lanes.lowest_bit(close))
+        close &= close - 1
+        point = shelves.points[np.uintp(block), lane]
+        rank = NOTHING if point == own else _rank((scores[lane] + length) * (1 / area), point)
+        best = lanes.minimum(best, lanes.maximum(lanes.shift_in(best, 0), fill_wide(rank)))
+    lanes.store(ranks, first, best)
+    return _score_to_beat(ranks[np.uintp(first + scratch.k - 1)], area, length)
+
+
+@helper
 def _scan_shelf(
-    shelves: Shelves, shelf: int, query: Floats, own: int, k: int, scratch: Scratch
+    shelves: Shelves, shelf: int, query: Floats, slot: int, own: int, scratch: Scratch
 ) -> None:
-    whole, pairs, scores, ranks = scratch
-    length = _round_query(query, shelves.origin[shelf], shelves.scale[shelf], whole)
-    area, best = shelves.scale[shelf] * shelves.scale[shelf], load_wide(ranks, 0)
-    step_area, limit = 1 / area, _score_to_beat(ranks[k - 1], area, length)
-    for block in range(shelves.first_block[shelf], shelves.first_block[shelf + 1]):
-        products, at = fill_wide(np.int32(0)), block * len(pairs) * WIDE
+    length = _round_query(query, shelves.origin[shelf], shelves.scale[shelf], scratch.whole)
+    area, pairs = shelves.scale[shelf] * shelves.scale[shelf], scratch.pairs
+    limit = _score_to_beat(scratch.ranks[slot * WIDE + scratch.k - 1], area, length)
+    end = shelves.first_block[shelf + 1]
+    for block in range(shelves.first_block[shelf], end, 2):  # Two blocks share each pair.
+        first = second = fill_wide(np.int32(0))
+        at, next_at = block * len(pairs) * WIDE, min(block + 1, end - 1) * len(pairs) * WIDE
         for pair in range(len(pairs)):
-            held = load_wide(shelves.pairs, at + pair * WIDE)
-            products = add_pair_products(products, held, pairs[pair])
-        score = load_wide(shelves.lengths, block * WIDE) - (products + products)
-        close = lanes.bits(score <= limit)
-        if close == 0:
-            continue
-        lanes.store(scores, 0, score)
-        while close:
-            lane = lanes.lowest_bit(close)
-            close &= close - 1
-            point = shelves.points[block, lane]
-            rank = NOTHING if point == own else _rank((scores[lane] + length) * step_area, point)
-            best = lanes.minimum(best, lanes.maximum(lanes.shift_in(best, 0), fill_wide(rank)))
-        lanes.store(ranks, 0, best)
-        limit = _score_to_beat(ranks[k - 1], area, length)
+            first = add_pair_products(
+                first, load_wide(shelves.pairs, at + pair * WIDE), pairs[pair]
+            )
+            second = add_pair_products(
+                second, load_wide(shelves.pairs, next_at + pair * WIDE), pairs[pair]
+            )
+        for each in range(block, min(block + 2, end)):
+            score = load_wide(shelves.lengths, each * WIDE) - (first + first)
+            limit = _keep_close(
+                shelves, each, score, limit, (slot * WIDE, own, length, area), scratch
+            )
+            first = second
 
 
 @kernel
@@ -145,13 +180,41 @@ def _search(
     scratch: Scratch,
     found: Int32s,
 ) -> None:
-    ranks, k = scratch[3], found.shape[1]
-    for query in range(len(queries)):
-        lanes.store(ranks, 0, fill_wide(NOTHING))
-        for shelf in probes[query]:
-            _scan_shelf(shelves, shelf, queries[query], first_own + query, k, scratch)
-        for slot in range(k):
-            found[query, slot] = ranks[slot] & NUMBER_MASK
+    """Take a batch of queries shelf by shelf, so that each shelf is fetched once."""
+    n_probes, latest, earlier = probes.shape[1], scratch.latest, scratch.earlier
+    for first in range(0, len(queries), QUERIES_PER_BATCH):
+        count = min(QUERIES_PER_BATCH, len(queries) - first)
+        for slot in range(count):
+            lanes.store(scratch.ranks, slot * WIDE, fill_wide(NOTHING))
+        # The nearest shelves go first, since their bounds spare most work on the others.
+        begin = 0
+        while begin < n_probes:
+            end, n_visited = min(4 * begin + 1, n_probes), 0
+            for probe in range(begin, end):
+                for slot in range(count):
+                    shelf, entry = (
+                        np.uint32(probes[first + slot, probe]),
+                        probe * QUERIES_PER_BATCH + slot,
+                    )
+                    scratch.visited[n_visited] = shelf
+                    n_visited += latest[shelf] < 0
+                    earlier[entry], latest[shelf] = latest[shelf], entry
+            for shelf in scratch.visited[:n_visited]:
+                entry, latest[shelf] = latest[shelf], -1
+                while entry >= 0:
+                    slot, entry = entry % QUERIES_PER_BATCH, earlier[entry]
+                    _scan_shelf(
+                        shelves,
+                        shelf,
+                        queries[first + slot],
+                        slot,
+                        first_own + first + slot,
+                        scratch,
+                    )
+            begin = end
+        for slot in range(count):
+            for place in range(scratch.k):
+                found[first + slot, place] = scratch.ranks[slot * WIDE + place] & NUMBER_MASK
 
 
 def search_shelves(
@@ -159,12 +222,19 @@ def search_shelves(
 ) -> Int32s:
     """Find the `k` nearest points on each query's shelves `probes`, which must hold that many."""
     found, queries = np.empty((len(queries), k), np.int32), read_only(queries)
-    probes = read_only(probes, np.int32)
+    probes, n_shelves = read_only(probes, np.int32), len(shelves.scale)
 
     def search(begin: int, end: int) -> None:
-        lists = aligned_empty((WIDE,), np.int32), aligned_empty((WIDE,), np.int64)
+        scratch = Scratch(
+            *_row_scratch(shelves),
+            scores=aligned_empty((WIDE,), np.int32),
+            ranks=aligned_empty((QUERIES_PER_BATCH * WIDE,), np.int64),
+            k=k,
+            latest=np.full(n_shelves, -1),
+            earlier=np.empty(QUERIES_PER_BATCH * probes.shape[1], np.int64),
+            visited=np.empty(n_shelves + 1, np.int64),
+        )
         mine, first_own = slice(begin, end), begin if is_own else -len(queries)
-        scratch = *_row_scratch(shelves), *lists
         _search(shelves, queries[mine], probes[mine], first_own, scratch, found[mine])
 
     run_evenly(search, len(queries), probes.size * (200 + 8 * queries.shape[1]))

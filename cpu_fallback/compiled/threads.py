@@ -50,39 +50,40 @@ def _numba_threads() -> int:
     return int(numba.get_num_threads())
 
 
-def task_count(work: float) -> int:
+def task_count(work: float, threads: int = 0) -> int:
     """Choose how many tasks `work` is worth."""
-    threads = thread_count()
-    if threads == 1 or work < 2 * WORK_PER_TASK:
+    if work < 2 * WORK_PER_TASK or (threads := threads or thread_count()) == 1:
         return 1
     rounds = int(work // (8 * WORK_PER_TASK * threads))
     return min(threads * max(1, min(rounds, TASKS_PER_THREAD)), int(work // WORK_PER_TASK))
 
 
-def _boundaries(work: float) -> list[float]:
-    """Give the work at which each task but the last ends.
+def _plan(work: float) -> tuple[list[float], int]:
+    """Give the work at which each task but the last ends, and the count of threads.
 
     The first task is the caller's. It is longer, so that the others, which start late, end first.
     """
-    tasks = task_count(work)
+    threads = thread_count() if work >= 2 * WORK_PER_TASK else 1
+    tasks = task_count(work, threads)
     share = (work - HEAD_START) / tasks
-    return [HEAD_START + share * part for part in range(1, tasks)]
+    return [HEAD_START + share * part for part in range(1, tasks)], threads
 
 
 def run_evenly(task: Callable[[int, int], object], count: int, work: float) -> None:
     """Call `task(begin, end)` on ranges that cover `count` items of like cost."""
-    _run(task, [0, *(int(count * done / work) for done in _boundaries(work)), count])
+    ends, threads = _plan(work)
+    _run(task, [0, *(int(count * done / work) for done in ends), count], threads)
 
 
 def run_weighted(task: Callable[[int, int], object], work: Int64s) -> None:
     """Call `task(begin, end)` on ranges of items that cost `work` each."""
-    totals, inner = work.cumsum(), []
-    if len(work) and (boundaries := _boundaries(int(totals[-1]))):
-        inner = (totals - work // 2).searchsorted([int(done) for done in boundaries]).tolist()
-    _run(task, [0, *inner, len(work)])
+    totals = work.cumsum()
+    ends, threads = _plan(int(totals[-1]) if len(work) else 0)
+    inner = (totals - work // 2).searchsorted([int(done) for done in ends]).tolist() if ends else []
+    _run(task, [0, *inner, len(work)], threads)
 
 
-def _run(task: Callable[[int, int], object], edges: list[int]) -> None:
+def _run(task: Callable[[int, int], object], edges: list[int], threads: int) -> None:
     # Unlike an iterator, a deque is safe to share in free-threaded Python.
     pending = deque((begin, end) for begin, end in pairwise(edges) if begin < end)
 
@@ -94,9 +95,7 @@ def _run(task: Callable[[int, int], object], edges: list[int]) -> None:
                 return
             task(begin, end)
 
-    helpers = (
-        _start_helpers(drain, min(thread_count(), len(pending)) - 1) if len(pending) > 1 else []
-    )
+    helpers = _start_helpers(drain, min(threads, len(pending)) - 1)
     drain()
     for running in helpers:
         if not running.cancel():

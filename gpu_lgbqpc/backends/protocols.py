@@ -250,6 +250,10 @@ class Backend(Protocol):
         self, neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: float, /
     ) -> Floats: ...
 
+    def window_sums(
+        self, places: Floats, points: Floats, weight: Floats, unit: float, radii: Floats, /
+    ) -> Floats: ...
+
     def merge_groups(self, links: Links, mass: Floats, /) -> tuple[Int64s, Int64s]: ...
 
     @property

@@ -117,6 +117,8 @@ class Tree:
 
     def fetch(self, nodes: Int64s | slice, *columns: DeviceReals) -> list[Reals]:
         """Bring some entries of the table's columns to the host, with one wait."""
+        if self.xp is np:
+            return [_rows_of(column, nodes) for column in columns]
         if isinstance(nodes, slice):
             return self.backend.all_to_host([column[nodes] for column in columns])
         nodes = self.xp.asarray(nodes)
@@ -132,6 +134,10 @@ class Tree:
         child, *measures = self.fetch(slice(self.count), *columns)
         leaves = np.flatnonzero(child == 0)
         return leaves, [each[leaves] for each in measures]
+
+
+def _rows_of(table: Reals, nodes: Int64s | slice) -> Reals:
+    return table[nodes] if isinstance(nodes, slice) else table.take(nodes, axis=0)
 
 
 def plant(

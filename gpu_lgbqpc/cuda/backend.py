@@ -13,7 +13,7 @@ from gpu_lgbqpc.cuda.neighbors import nearest_balls, nearest_denser_anywhere
 from gpu_lgbqpc.cuda.projection import hash_rows, project, project_sparse, unit_rows
 from gpu_lgbqpc.cuda.routing import label_rows, route
 from gpu_lgbqpc.cuda.rows import CudaRows as load_rows
-from gpu_lgbqpc.cuda.sequential import merge_groups, orthonormal, round_columns, walks
+from gpu_lgbqpc.cuda.sequential import merge_groups, orthonormal, round_columns, walks, window_sums
 from gpu_lgbqpc.cuda.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
 from gpu_lgbqpc.cuda.ties import link_groups, tie_balls, vote
 from gpu_lgbqpc.cuda.transfer import all_to_host, resident, to_host
@@ -65,6 +65,7 @@ __all__ = [
     "vote",
     "walks",
     "widen_rows",
+    "window_sums",
     "working_copies",
     "xp",
 ]

@@ -24,7 +24,8 @@ def _boxes_around(below: DeviceFloat32s, n_features: int, are_balls: bool) -> De
 def _search(
     centers: Floats, radii: Floats, density: Floats | None, queries: Int64s | None, k: int
 ) -> Neighbors:
-    (n_balls, n_features), (origin, scale, growth) = centers.shape, frame_of(centers)
+    (n_balls, n_features), (origin, scale, error) = centers.shape, frame_of(centers, radii)
+    growth = scale * (1 + error)
     rough, slack = cp.empty((n_features + 1, n_balls), np.float32), cp.empty(n_balls)
     balls = upload(centers), upload(radii)
     frame = upload(origin), scale, AMPLE * growth

@@ -29,4 +29,5 @@ def _host_steps() -> Any:
 merge_groups = _on_host("merge_groups")
 orthonormal = _on_host("orthonormal")
 round_columns = _on_host("round_columns")
+window_sums = _on_host("window_sums")
 walks = Walks._make(_on_host(f"walks.{name}") for name in Walks._fields)

@@ -181,7 +181,7 @@ def _merge_once(
     tree = merge_basins(backend, links, sum_by_label(basins.labels, affinity.mass), centers)
     splits, rows = describe_splits(backend, tree, ground, basins, centers)
     evidence = splits, census, affinity
-    verdict = judge(*evidence, partial(valley_depth, ground, basins, tree, centers))
+    verdict = judge(*evidence, partial(valley_depth, backend, ground, basins, tree, centers))
     ordering = put_in_order(backend, tree, verdict, rows)
     is_one_cloud = not (verdict.tier >= Tier.LIKELY).any()
     if may_be_one and verdict.least_hole and not is_one_cloud:

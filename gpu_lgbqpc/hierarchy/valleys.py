@@ -5,8 +5,9 @@ A cut counts the few ties along a line, and is noisy. A window holds many rows, 
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_in_order, sum_of_squares
+from cpu_fallback.arithmetic import sum_in_order
 from cpu_fallback.arrays import Floats, Int64s
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground
 from gpu_lgbqpc.hierarchy.merging import MergeTree
 from gpu_lgbqpc.peaks.centers import Basins
@@ -19,15 +20,24 @@ SAMPLED_BALLS, SAMPLED_BASINS, SAMPLED_LINKS = 2048, 16, 4
 
 
 def valley_depth(
-    ground: Ground, basins: Basins, tree: MergeTree, centers: Floats, merge: int, spread: float
+    backend: Backend,
+    ground: Ground,
+    basins: Basins,
+    tree: MergeTree,
+    centers: Floats,
+    merge: int,
+    spread: float,
 ) -> float:
     """Give the density at the lower side's peak over that between the sides, and at least 1."""
     leaves, start, count = tree.layout
     first, second = (leaves[start[side] :][: count[side]] for side in tree.pairs[merge])
     side = np.zeros(len(leaves), np.int8)
     side[first], side[second] = 1, -1
-    balls = _thinned(np.flatnonzero(side[basins.labels]), SAMPLED_BALLS)
-    points, weight = ground.points[balls], ground.affinity.weight[balls] / ground.affinity.repeats
+    balls = _thinned(np.flatnonzero(side.take(basins.labels)), SAMPLED_BALLS)
+    points, weight = (
+        ground.points.take(balls, axis=0),
+        ground.affinity.weight[balls] / ground.affinity.repeats,
+    )
     total = sum_in_order(weight)
     unit = spread * sum_in_order(weight * ground.affinity.scale[balls]) / total
     # Rows arrive a ball at a time, so a window says less than its rows would.
@@ -35,13 +45,7 @@ def valley_depth(
 
     def most_rows(places: Floats) -> Floats:
         """Count the rows in the fullest window of each size."""
-        columns = zip(places.T, points.T, strict=True)
-        apart = sum_of_squares(
-            ((own[:, None] - column) / unit).clip(-1, 1) for own, column in columns
-        )
-        place, ball = np.nonzero(apart < WINDOWS[0] ** 2)
-        inside = np.maximum(1 - apart[place, ball] / np.square(WINDOWS)[:, None], 0) * weight[ball]
-        return np.array([np.bincount(place, each, 1).max() for each in inside]) + PRIOR_ROWS
+        return backend.window_sums(places, points, weight, unit, WINDOWS).max(axis=1) + PRIOR_ROWS
 
     source, (offsets, targets, ties) = tree.links.sources, tree.links
     crossing = np.flatnonzero((side[source] == 1) & (side[targets] == -1))

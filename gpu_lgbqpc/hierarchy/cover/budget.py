@@ -1,12 +1,12 @@
 """Dividing to a budget of balls, which fixes the cost of all later steps in any dimension."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
-from cpu_fallback.records import Cut
+from cpu_fallback.arrays import Int64s
+from cpu_fallback.cuts import sibling_pairs
+from cpu_fallback.records import Cut, Nodes
 from gpu_lgbqpc.balls.result import in_tree_order
 from gpu_lgbqpc.balls.tree import Tree
 
@@ -23,21 +23,8 @@ def ball_budget(n_rows: int, n_clusters: int) -> int:
     return min(n_rows, max(LEAST_BUDGET, *wanted))
 
 
-class Frontier(NamedTuple):
-    """The balls of a cut in the making, on the host."""
-
-    nodes: Int64s
-    start: Int64s
-    sizes: Int64s
-    spread: Floats  # size * max_radius ** 2
-
-    def replacing(self, places: Int64s, children: "Frontier") -> "Frontier":
-        kept = (np.delete(column, places) for column in self)
-        return Frontier._make(map(np.concatenate, zip(kept, children, strict=True)))
-
-
 def cut_to_budget(tree: Tree, budget: int) -> Cut:
-    """Divide the balls of largest spread until there are `budget`.
+    """Divide the balls of largest spread, size * max_radius ** 2, until there are `budget`.
 
     The largest radius sends balls to the sparse ground between clusters, where purity is decided.
     The cut is in tree order, and has fewer balls only if X has fewer distinct rows.
@@ -53,27 +40,32 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
 
 
 def spend_budget(tree: Tree, budget: int, heavy: float) -> Cut:
-    frontier, above = _measure(tree, np.arange(1)), [np.arange(0)]
-    while len(due := _due_for_division(frontier, heavy, budget)):
-        above.append(frontier.nodes[due])
-        frontier = frontier.replacing(due, _measure(tree, tree.children_of(above[-1])))
-    return Cut(frontier.nodes, np.concatenate(above))
+    """Run the rounds on a table that is on the host."""
+    balls, above = np.arange(1), [np.arange(0)]
+    while len(due := _due_for_division(tree.nodes, balls, heavy, budget - len(balls))):
+        above.append(balls[due])
+        children, copies = tree.children_of(above[-1]), np.ones(len(balls), np.int64)
+        copies[due] = 2
+        balls = balls.repeat(copies)
+        balls[sibling_pairs(due + np.arange(len(due)))] = children
+    return Cut(balls, np.concatenate(above))
 
 
-def _measure(tree: Tree, nodes: Int64s) -> Frontier:
-    columns = tree.nodes.start, tree.nodes.mass, tree.nodes.max_radius
-    start, sizes, max_radius = tree.fetch(nodes, *columns)
-    return Frontier(nodes, start, sizes, sizes * max_radius * max_radius)
+def _due_for_division(nodes: Nodes, balls: Int64s, heavy: float, room: int) -> Int64s:
+    """List the places of the wide balls and the heavy ones, among balls in tree order.
 
-
-def _due_for_division(frontier: Frontier, heavy: float, budget: int) -> Int64s:
-    """List the places of the wide balls and the heavy ones; the widest if there is little room."""
-    spread = frontier.spread
+    If there is little room, those of the largest spread are taken, and the first among equals.
+    """
+    if room == 0:
+        return balls[:0]
+    mass, max_radius = nodes.mass[balls], nodes.max_radius[balls]
+    spread = mass * max_radius * max_radius
     is_wide = spread * TOLERANCE >= spread.max()
-    is_heavy = frontier.sizes > heavy
-    due = np.flatnonzero((spread > 0) & (is_wide | is_heavy))
-    room = budget - len(spread)
+    due = ((spread > 0) & (is_wide | (mass > heavy))).nonzero()[0]
     if len(due) <= room:
         return due
-    widest_first = np.lexsort((frontier.start[due], -spread[due]))
-    return np.sort(due[widest_first[:room]])
+    spread = spread[due]
+    least = np.partition(spread, -room)[-room]
+    is_taken = spread > least
+    is_taken[np.flatnonzero(spread == least)[: room - is_taken.sum()]] = True
+    return due[is_taken]
