@@ -5,26 +5,50 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.data import WORKLOADS
 from benchmarks.report import machine, median_seconds, table
-from gpu_lgbqpc.datasets import blobs, rings
+from cpu_fallback.arrays import Reals
+from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.model.warm_up import warm_up
 from gpu_lgbqpc.tables.features import Choice, read_dataset
 from gpu_lgbqpc.tables.output import with_clusters, write_delimited
 from gpu_lgbqpc.tables.records import ReadOptions
 
+SCRIPT = """
+import sys, polars as pl
+from sklearn.cluster import KMeans
+table = pl.read_csv(sys.argv[1])
+table.with_columns(cluster=KMeans(3).fit_predict(table.to_numpy())).write_csv(sys.argv[2])
+"""
 
-def python(*arguments: object) -> None:
-    """Run Python with an empty compile cache."""
+
+def python(*arguments: object, is_first: bool = False) -> None:
+    """Run Python; for a first run, with an empty compile cache."""
     with tempfile.TemporaryDirectory() as cache:
-        command, environment = (
-            [sys.executable, *map(str, arguments)],
-            os.environ | {"NUMBA_CACHE_DIR": cache},
-        )
+        environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if is_first else {})
+        command = [sys.executable, *map(str, arguments)]
         subprocess.run(command, env=environment, capture_output=True, check=True)
+
+
+def whole_process(name: str, X: Reals, folder: Path, is_first: bool) -> list[object]:
+    source, target = folder / "rows.csv", folder / "labelled.csv"
+    pl.DataFrame(X).write_csv(source)
+    command = "-m", "gpu_lgbqpc", "cluster", source, "-o", target
+    own = median_seconds(partial(python, *command, is_first=is_first))
+    peer = median_seconds(partial(python, "-c", SCRIPT, source, target))
+    return [
+        f"{name}, {'first run' if is_first else 'warm'}",
+        own,
+        "Polars and KMeans",
+        peer,
+        own / peer,
+    ]
 
 
 def file_handling(name: str, frame: pl.DataFrame, folder: Path) -> list[object]:
@@ -47,21 +71,10 @@ def main() -> None:
         median_seconds(lambda: python("-c", "")),
     )
     rows: list[list[object]] = [["`lgbqpc --help`", own, "bare Python", bare, own / bare]]
-    bare = median_seconds(lambda: python("-c", "import sklearn.cluster"))
+    warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder, "first.csv")
-        for X in (rings(60_000)[0], blobs(60_000, 16)[0]):
-            pl.DataFrame(X).write_csv(source)
-            own = median_seconds(lambda: python("-m", "gpu_lgbqpc", "cluster", source))
-            rows.append(
-                [
-                    f"first run, 60,000 x {X.shape[1]}",
-                    own,
-                    "`import sklearn.cluster`",
-                    bare,
-                    own / bare,
-                ]
-            )
+        for name, is_first in (("rings-60k", True), ("rings-60k", False), ("rings-1m", False)):
+            rows.append(whole_process(name, WORKLOADS[name]()[0], Path(folder), is_first))
 
         X, ring = rings(1_000_000)
         plain = pl.DataFrame(X)

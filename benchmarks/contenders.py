@@ -11,6 +11,7 @@ import gpu_lgbqpc
 from cpu_fallback.arrays import Indices, Reals
 
 PENALTY, NEIGHBORS = 0.02, 8
+GRAPH_NEIGHBORS = 15
 Run: TypeAlias = Callable[[], Indices | None]
 
 
@@ -62,6 +63,39 @@ def svd_and_kmeans(X: Any, count: int) -> Run:
     return run
 
 
+def evoc(X: Reals, _count: int) -> Run:
+    estimator = import_module("evoc").EVoC
+    return lambda: estimator().fit_predict(X)
+
+
+def leiden(X: Reals, _count: int) -> Run:
+    """As scanpy does: 50 components, approximate neighbours, and two rounds of igraph's Leiden."""
+    from sklearn.decomposition import PCA
+
+    igraph, search = import_module("igraph"), import_module("pynndescent").NNDescent
+
+    def run() -> Indices:
+        reduced = PCA(min(50, X.shape[1]), random_state=0).fit_transform(X)
+        found = search(reduced, n_neighbors=GRAPH_NEIGHBORS + 1).neighbor_graph[0][:, 1:]
+        edges = np.column_stack([np.arange(len(X)).repeat(GRAPH_NEIGHBORS), found.ravel()])
+        graph = igraph.Graph(len(X), edges).simplify()
+        return np.array(graph.community_leiden("modularity", n_iterations=2).membership)
+
+    return run
+
+
+def umap_and_hdbscan(X: Reals, _count: int) -> Run:
+    """With BERTopic's settings for UMAP, but for the metric."""
+    umap, hdbscan = import_module("umap").UMAP, import_module("fast_hdbscan").HDBSCAN
+
+    def run() -> Indices | None:
+        reduced = umap(GRAPH_NEIGHBORS, 5, min_dist=0.0).fit_transform(X)
+        size = max(10, len(X) // 500)
+        return np.asarray(hdbscan(min_cluster_size=size, min_samples=10).fit_predict(reduced))
+
+    return run
+
+
 CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {
     "LGBQPC": lgbqpc,
     "AutoLGBQPC": auto,
@@ -73,21 +107,17 @@ CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {
     "brute neighbours, penalty 0": partial(brute_neighbors, penalty=0.0),
     "KMeans": partial(peer, "sklearn.cluster", "KMeans", n_init=1, random_state=0),
     "TruncatedSVD, KMeans": svd_and_kmeans,
+    "EVoC": evoc,
+    "Leiden": leiden,
+    "UMAP, HDBSCAN": umap_and_hdbscan,
     "Lumbermark": partial(peer, "lumbermark", "Lumbermark"),
     "Genie": partial(peer, "genieclust", "Genie"),
     "fast_hdbscan": partial(peer, "fast_hdbscan", "HDBSCAN"),
 }
-EVERYWHERE = (
-    "LGBQPC",
-    "AutoLGBQPC",
-    "AutoLGBQPC, no count",
-    "KMeans",
-    "Lumbermark",
-    "Genie",
-    "fast_hdbscan",
-)
-ON_WIDE_DATA = ("AutoLGBQPC", "AutoLGBQPC, no count", "KMeans")
-ON_SPARSE_DATA = ("AutoLGBQPC", "AutoLGBQPC, no count", "TruncatedSVD, KMeans")
+OURS = ("AutoLGBQPC, no count", "AutoLGBQPC")
+EVERYWHERE = (*OURS, "LGBQPC", "KMeans", "Lumbermark", "Genie", "fast_hdbscan")
+ON_WIDE_DATA = (*OURS, "KMeans", "EVoC", "Leiden", "UMAP, HDBSCAN")
+ON_SPARSE_DATA = (*OURS, "TruncatedSVD, KMeans")
 EXTRA = {
     "rings-60k": ("LGBQPC, NumPy",),
     "rings-1m": ("sweep of 620",),

@@ -26,8 +26,8 @@ WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
 }
 
 
-def mnist() -> tuple[Reals, Indices]:
-    X, truth = load_dataset(next(path for path in dataset_files("real") if "mnist" in path.stem))
+def real_set(name: str) -> tuple[Reals, Indices]:
+    X, truth = load_dataset(next(path for path in dataset_files("real") if name in path.stem))
     return X.astype(np.float32), truth
 
 
@@ -56,7 +56,9 @@ def topics(
 
 
 WIDE_WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
-    "mnist": mnist,
+    "mnist": partial(real_set, "mnist"),
+    "text-stackoverflow": partial(real_set, "stackoverflow"),
+    "groups-100k-384d": partial(embeddings, 100_000),
     "groups-1m-384d": partial(embeddings, 1_000_000),
 }
 

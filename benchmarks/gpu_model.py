@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.host_share import Division, Step
+from benchmarks.host_share import STEPS, Division, Step
 
 # The share of a published rate that a kernel is taken to reach.
 EFFICIENCY = 0.5
@@ -108,7 +108,10 @@ def project(division: Division, launches: int, waits: int) -> Iterator[tuple[str
     for step in division.steps:
         by_step[step.name].append(_work_of(step))
     for name, works in by_step.items():
-        yield name, [sum(work.seconds(gpu) for work in works) for gpu in GPUS.values()]
+        yield (
+            STEPS.get(name, name),
+            [sum(work.seconds(gpu) for work in works) for gpu in GPUS.values()],
+        )
     yield "launches and waits", [launches * LAUNCH_SECONDS + waits * WAIT_SECONDS] * len(GPUS)
     yield "host stages", [division.host_seconds] * len(GPUS)
 

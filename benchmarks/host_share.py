@@ -16,7 +16,21 @@ from gpu_lgbqpc.inputs import sampling
 
 ON_HOST = ("merge_groups", "orthonormal", "room_for", "round_columns", "walks", "window_sums", "xp")
 PASSES = ("membership", "sum_offsets", "sum_distances", "cover")
-RUNS = 7
+RUNS, ENOUGH_SECONDS = 9, 10
+# Plain names for the costliest steps.
+STEPS = {
+    "host": "host stages",
+    "link_groups": "links",
+    "load_rows": "loading X",
+    "measure_neighbors": "exact distances",
+    "nearest_balls": "neighbours",
+    "project": "projection",
+    "resident": "upload of X",
+    "search_shelves": "search through cells",
+    "spend_budget": "tree",
+    "tie_balls": "ties",
+    "vote": "votes",
+}
 
 
 class Step(NamedTuple):
@@ -28,6 +42,7 @@ class Step(NamedTuple):
 class Division(NamedTuple):
     fit_seconds: float
     host_seconds: float
+    by_step: Counter[str]  # Seconds.
     steps: list[Step]
 
 
@@ -65,14 +80,14 @@ def recording(steps: list[Step] | None = None) -> Iterator[Counter[str]]:
 
 
 def divide_fit(X: Reals) -> Division:
-    """Give the medians of a few warm fits with no count, and one fit's steps."""
-    steps, fits, hosts = list[Step](), [], []
+    """Give the median of a few warm fits with no count."""
+    steps, runs = list[Step](), list[Division]()
     with recording(steps):
         AutoLGBQPC(backend="numba").fit(X)
-    for _ in range(RUNS):
+    while len(runs) < RUNS and (len(runs) < 3 or len(runs) * runs[-1].fit_seconds < ENOUGH_SECONDS):
         with recording() as seconds:
             began = time.perf_counter()
             AutoLGBQPC(backend="numba").fit(X)
-            fits.append(time.perf_counter() - began)
-        hosts.append(fits[-1] - sum(seconds.values()))
-    return Division(sorted(fits)[RUNS // 2], sorted(hosts)[RUNS // 2], steps)
+            fit = time.perf_counter() - began
+        runs.append(Division(fit, fit - sum(seconds.values()), seconds, steps))
+    return sorted(runs, key=lambda run: run.fit_seconds)[len(runs) // 2]

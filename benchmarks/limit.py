@@ -1,20 +1,22 @@
-"""The distance to the limit: a fit's time over the time to stream the rows once for each level.
+"""The distance to the limit: `AutoLGBQPC`'s time over that of streaming the rows for each level.
 
 A level counts for the share of the rows that it divides. Streaming reads and writes every value in
-place, on the fit's threads, which is the least that reordering the rows could cost.
+place, on the fit's threads, which is the least that reordering the rows could cost. Wide
+rows are streamed once, and their components for each level.
 """
 
+from collections import Counter
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from benchmarks.contenders import PENALTY, lgbqpc
-from benchmarks.data import WORKLOADS
+from benchmarks.data import WIDE_WORKLOADS, WORKLOADS
+from benchmarks.host_share import STEPS, divide_fit
 from benchmarks.report import machine, median_seconds, table, table_row
 from cpu_fallback.arrays import Reals
 from cpu_fallback.compiled.threads import run_evenly
 from gpu_lgbqpc.balls.tree import Tree
-from gpu_lgbqpc.job import MemoryJob
 
 
 def stream(values: Reals) -> None:
@@ -30,18 +32,28 @@ def levels_of(tree: Tree) -> float:
     return float(tree.nodes.size[1 : tree.count].sum() / tree.rows.shape[0])
 
 
+def stream_seconds(shape: tuple[int, ...], dtype: Any) -> float:
+    return median_seconds(partial(stream, np.ones(shape, dtype).ravel()), 9)
+
+
 def main() -> None:
-    header = ["workload", "one stream, ms", "levels", "over the limit"]
+    header = ["workload", "levels", "limit, ms", "over the limit", "largest steps"]
     print(machine(), table(header), sep="\n\n")
-    for name, make in WORKLOADS.items():
-        X, truth = make()
-        count, job = int(truth.max()) + 1, MemoryJob(X, "numba")
-        once = median_seconds(partial(stream, X.ravel().copy()), 9)
-        generator = job.generator()
-        generator.cut(PENALTY, count)
-        levels = levels_of(generator.tree)
-        cells = f"{levels:.1f}", f"{median_seconds(lgbqpc(X, count)) / (once * levels):.1f}"
-        print(table_row([name, once * 1e3, *cells]), flush=True)
+    for name, make in (WORKLOADS | WIDE_WORKLOADS).items():
+        X = make()[0]
+        division = divide_fit(X)
+        tree = next(step.arguments[0] for step in division.steps if step.name == "spend_budget")
+        limit = levels_of(tree) * stream_seconds(tree.rows.shape, np.float64)
+        limit += stream_seconds(X.shape, X.dtype) * (tree.rows.shape != X.shape)
+        fit, parts = (
+            division.fit_seconds,
+            Counter({**division.by_step, "host": division.host_seconds}),
+        )
+        largest = ", ".join(
+            f"{STEPS.get(step, step)} {each / fit:.0%}" for step, each in parts.most_common(3)
+        )
+        cells = f"{levels_of(tree):.1f}", f"{limit * 1e3:.1f}", f"{fit / limit:.0f}", largest
+        print(table_row([name, *cells]), flush=True)
 
 
 if __name__ == "__main__":

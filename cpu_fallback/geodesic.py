@@ -3,9 +3,9 @@
 Rounded addition is monotone, so every correct search order reaches the same distances.
 """
 
+from typing import Any
+
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from cpu_fallback.arrays import Floats, Int64s
 from cpu_fallback.neighbors import is_denser
@@ -19,8 +19,10 @@ LONG_SEARCHES = 128
 EDGES_PER_ROUND = 2**23
 
 
-def as_sparse(graph: Graph) -> csr_array:
+def as_sparse(graph: Graph) -> Any:
     """View a graph on the host as a SciPy matrix of edge lengths."""
+    from scipy.sparse import csr_array
+
     n_balls = len(graph.offsets) - 1
     offsets = graph.offsets.astype(np.int32) if graph.offsets[-1] < 2**31 else graph.offsets
     edges = slice(offsets[-1])
@@ -31,6 +33,8 @@ def as_sparse(graph: Graph) -> csr_array:
 
 def geodesic_distances(graph: Graph, sources: Int64s, _engine: str) -> Floats:
     """Measure the shortest paths from `sources` to every ball; infinite where there is none."""
+    from scipy.sparse.csgraph import dijkstra
+
     return dijkstra(as_sparse(graph), indices=sources)
 
 
@@ -46,10 +50,10 @@ def nearest_denser(graph: Graph, density: Floats, _engine: str) -> Denser:
     return result
 
 
-def _search_alone(
-    matrix: csr_array, density: Floats, source: int, radius: float, result: Denser
-) -> None:
+def _search_alone(matrix: Any, density: Floats, source: int, radius: float, result: Denser) -> None:
     """SciPy cannot stop at a denser ball, so search out to growing multiples of `radius`."""
+    from scipy.sparse.csgraph import dijkstra
+
     for multiple in (2, 6, np.inf):
         limit = min(multiple * radius, result.delta[source])
         distance = dijkstra(matrix, indices=source, limit=limit)

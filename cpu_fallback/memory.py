@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
-
 UNCHECKED_BYTES = 2**27
 # The limit, use and statistics of this process's container, in cgroup versions 2 and 1.
 CGROUPS = (
@@ -21,6 +19,8 @@ CGROUPS = (
 
 def available_bytes() -> int:
     """Count the bytes that this process can still take, inside a container too."""
+    import psutil
+
     available = psutil.virtual_memory().available + _free_swap()
     for folder, limit, used, reclaimable in CGROUPS:
         try:
@@ -33,6 +33,8 @@ def available_bytes() -> int:
 
 
 def _free_swap() -> int:
+    import psutil
+
     try:
         return int(psutil.swap_memory().free)
     except (OSError, RuntimeError, psutil.Error):  # Windows may have its counters turned off.

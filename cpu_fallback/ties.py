@@ -1,7 +1,8 @@
 """Ties between neighbouring balls, and votes along them, in NumPy. All sums are of integers."""
 
+from typing import Any
+
 import numpy as np
-from scipy.sparse import csr_array
 
 from cpu_fallback.arithmetic import FARTHEST_TIE
 from cpu_fallback.arrays import Floats, Int32s, Int64s
@@ -51,8 +52,10 @@ def _shared_neighbors(ball: Int32s) -> Floats:
     return shared
 
 
-def _by_label(offsets: Int64s, labels: Int32s, weights: Int64s, count: int) -> csr_array:
+def _by_label(offsets: Int64s, labels: Int32s, weights: Int64s, count: int) -> Any:
     """Sum each row's weights by label, in order of label."""
+    from scipy.sparse import csr_array
+
     matrix = csr_array((weights, labels, offsets), shape=(len(offsets) - 1, count), copy=True)
     matrix.sum_duplicates()
     return matrix

@@ -5,16 +5,13 @@ from typing import Any, Self
 import numpy as np
 
 from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s, Reals
-from gpu_lgbqpc.backends.choice import backend_for_engine
 from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.merging import as_linkage
-from gpu_lgbqpc.inputs.embedding import Reading
-from gpu_lgbqpc.inputs.validation import check_count, check_metric
-from gpu_lgbqpc.model.automatic import AUTOMATIC_STAGES, AutoSettings, fit_automatic
+from gpu_lgbqpc.inputs.validation import check_count
+from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model.fitted import Fitted
-from gpu_lgbqpc.model.jobs import look_up, open_job
-from gpu_lgbqpc.progress import Progress
+from gpu_lgbqpc.model.jobs import look_up
 
 
 class AutoLGBQPC(BallClusterer):
@@ -100,15 +97,8 @@ class AutoLGBQPC(BallClusterer):
             A weight of w acts as w copies of the row. A row of weight 0 takes no part, and is
             then labelled as a new row is.
         """
-        settings = AutoSettings(
-            self.n_clusters, self.min_cluster_size, self.noise_threshold, self.geodesic
-        ).checked()
-        reading = Reading(check_metric(self.metric), sample_weight)
-        with (
-            open_job(X, backend_for_engine(self.backend, self.geodesic), reading) as job,
-            Progress(AUTOMATIC_STAGES, self.verbose) as progress,
-        ):
-            self._keep(job, fit_automatic(job, settings, progress), progress)
+        settings = AutoSettings._make(getattr(self, name) for name in AutoSettings._fields)
+        self._keep(settings.fit(X, sample_weight))
         return self
 
     @property

@@ -2,16 +2,8 @@
 
 from typing import Any, Self
 
-from gpu_lgbqpc.backends.choice import backend_for_engine
-from gpu_lgbqpc.inputs.validation import (
-    check_cluster_count,
-    check_count,
-    check_penalty,
-)
 from gpu_lgbqpc.model.base import BallClusterer
-from gpu_lgbqpc.model.jobs import open_job
-from gpu_lgbqpc.model.paper import PAPER_STAGES, fit_paper
-from gpu_lgbqpc.progress import Progress
+from gpu_lgbqpc.model.paper import PaperSettings
 
 
 class LGBQPC(BallClusterer):
@@ -81,10 +73,6 @@ class LGBQPC(BallClusterer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, an array-like of shape (n_rows, n_features). `y` is ignored."""
-        penalty, k = check_penalty(self.penalty), check_count("n_neighbors", self.n_neighbors)
-        backend = backend_for_engine(self.backend, self.geodesic)
-        with open_job(X, backend) as job, Progress(PAPER_STAGES, self.verbose) as progress:
-            n_clusters = check_cluster_count(self.n_clusters, job.shape[0])
-            fitted = fit_paper(job, n_clusters, penalty, k, self.geodesic, progress)
-            self._keep(job, fitted, progress)
+        settings = PaperSettings._make(getattr(self, name) for name in PaperSettings._fields)
+        self._keep(settings.fit(X))
         return self

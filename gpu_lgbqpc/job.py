@@ -18,7 +18,7 @@ from cpu_fallback.arrays import (
     Int64s,
 )
 from cpu_fallback.records import Cut, Router
-from gpu_lgbqpc.backends.choice import bytes_needed, choose_backend
+from gpu_lgbqpc.backends.choice import bytes_needed, choose_backend, prepare_host_steps
 from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_device, on_host, usable_by
 from gpu_lgbqpc.backends.one_part import OnePart
 from gpu_lgbqpc.backends.protocols import Parts
@@ -89,8 +89,12 @@ class MemoryJob:
         n_rows, n_features = self.shape
         self.working_shape = n_rows, min(n_features, COMPONENTS) if reading else n_features
         work = self.working_shape if is_sparse(self.given) else self.shape
-        self.backend = choose_backend(backend, work, fits, self.on_device, self.working_shape)
+        self.backend = choose_backend(
+            backend, work, fits, self.on_device, self.working_shape, reading is not None
+        )
         self.backend_name = self.backend.name
+        if self.backend_name == "cuda" and reading and fits >= 1:
+            prepare_host_steps(work)
         self.header = stand_in(n_features, self.names) if self.on_device or is_sparse(X) else X
         self.matrix = self.given = usable_by(self.backend, self.given)
         self.metric, self.copy_weight, self.n_copies = (reading or Reading()).metric, 1.0, n_rows

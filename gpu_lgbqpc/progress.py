@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from time import perf_counter
 from types import TracebackType
 from typing import Self
@@ -16,6 +17,13 @@ _shown: ContextVar["Progress | None"] = ContextVar("shown", default=None)
 def is_watched() -> bool:
     """Tell whether someone is likely to be looking at standard error."""
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@cache
+def announce(text: str) -> None:
+    """Say something once, if someone is looking."""
+    if is_watched():
+        print(f"lgbqpc: {text}", file=sys.stderr, flush=True)
 
 
 @contextmanager

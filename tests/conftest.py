@@ -18,6 +18,7 @@ from tests import emulator as host_emulator
 from tests.support import EVERYTHING, groups
 
 os.environ.setdefault("NUMBA_NUM_THREADS", "2")
+os.environ["LGBQPC_NO_BACKGROUND"] = "1"
 
 settings.register_profile(
     "quick",

@@ -6,12 +6,10 @@ from numpy import asarray as to_host
 from cpu_fallback.compiled.centering import center_rows, row_extents
 from cpu_fallback.compiled.cuts import best_cut
 from cpu_fallback.compiled.directions import unit_rows
-from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.compiled.graph import ball_graph, relative_quality
 from cpu_fallback.compiled.groups import crowding, sum_by_group, window_sums
 from cpu_fallback.compiled.hashing import hash_rows
-from cpu_fallback.compiled.jit import is_compiled
 from cpu_fallback.compiled.merging import merge_groups, walks
 from cpu_fallback.compiled.neighbors import nearest_balls, nearest_denser_anywhere
 from cpu_fallback.compiled.orthogonal import orthonormal, round_columns
@@ -80,8 +78,3 @@ __all__ = [
     "working_copies",
     "xp",
 ]
-
-
-def is_ready() -> bool:
-    """Tell whether a fit can start without the long first compilation."""
-    return is_compiled(divide_whole_balls)

@@ -8,11 +8,14 @@ callers hand it scratch space.
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from numba import njit
 
-from cpu_fallback.compiled.cache import has_entry, remove_stale_entries, with_digest
+from cpu_fallback.kernel_cache import remove_stale_entries, with_digest
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Later versions load their cache in their own way.
+LAST_TESTED_NUMBA = 0, 68
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -22,14 +25,21 @@ def kernel(function: Callable[..., Any]) -> Any:
     except RuntimeError:  # Numba found nowhere to write.
         return njit(**OPTIONS)(function)
     remove_stale_entries(compiled.stats.cache_path)
+    if numba.version_info.short <= LAST_TESTED_NUMBA:
+        _load_lightly(compiled._cache)
     return compiled
+
+
+def _load_lightly(cache: Any) -> None:
+    """Skip the half second in which Numba imports its compiler and BLAS. No kernel needs them."""
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only compiled code calls, into its callers."""
     return njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
-
-
-def is_compiled(compiled: Any) -> bool:
-    """Tell whether a kernel is loaded or has an entry in the disk cache."""
-    return bool(compiled.signatures) or has_entry(compiled)

@@ -182,6 +182,10 @@ load, load_wide = _loader(NARROW), _loader(WIDE)
 fill, fill_wide = _filler(NARROW), _filler(WIDE)
 sqrt = _lanewise(lambda builder, vector, _: _call(builder, "sqrt", vector))
 rint = _lanewise(lambda builder, vector, _: _call(builder, "rint", vector))
+to_double = _lanewise(
+    lambda builder, vector, to: vector if vector.type == to else builder.fpext(vector, to),
+    types.float64,
+)
 total = _reduction(_arithmetic("add"))
 largest, smallest = _reduction(_extreme(">")), _reduction(_extreme("<"))
 

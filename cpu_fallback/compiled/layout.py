@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cpu_fallback.arithmetic import SHELF_FEATURES
 from cpu_fallback.arrays import Floats, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.lanes import NARROW
-from cpu_fallback.compiled.passes import value_at
+from cpu_fallback.compiled.passes import feature_lanes, value_at
 from cpu_fallback.compiled.threads import run_evenly
 
 VALUES_PER_CHUNK = 2**18
@@ -61,7 +62,7 @@ def _copy_to_blocks(
                 ]
     for block in range(first >> 3, (first + n_rows + 7) >> 3):
         for feature in range(n_features):
-            values = lanes.load(blocks, (block * n_features + feature) * NARROW)
+            values = feature_lanes(blocks, block, feature)
             values = lanes.where(values == values, values, np.inf)
             low_at, high_at = feature * NARROW, (n_features + feature) * NARROW
             low = lanes.load(extremes, low_at)
@@ -78,10 +79,18 @@ def copy_from_blocks(blocks: Floats, matrix: Floats) -> None:
             matrix[row, feature] = value_at(blocks, row, feature)
 
 
+def _fits_float32(X: Reals) -> bool:
+    if np.can_cast(X.dtype, np.float32):
+        return True
+    return X.dtype.kind in "iu" and max(-int(X.min()), int(X.max())) <= 2**24
+
+
 def to_blocks(X: Reals) -> tuple[Floats, Reals, tuple[Floats, Floats]]:
     """Give the blocks, the row at each position, and each feature's least and greatest value."""
     n_rows, n_features = X.shape
-    blocks = aligned_empty((-(-n_rows // NARROW), n_features, NARROW))
+    # Each type compiles anew, so only wide rows, where it matters, stay as narrow as they are.
+    dtype = np.float32 if n_features > SHELF_FEATURES and _fits_float32(X) else np.float64
+    blocks = aligned_empty((-(-n_rows // NARROW), n_features, NARROW), dtype)
     order = aligned_empty((n_rows,), np.uint32)
     found = []
 

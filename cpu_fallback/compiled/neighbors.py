@@ -33,7 +33,7 @@ class Walk(NamedTuple):
 class Shortlists(NamedTuple):
     """Scratch with a column for each query, and rows for somewhat more than 2k balls."""
 
-    count: Int32s  # (16,)
+    length: Int32s  # (16,)
     ball: Int64s
     gap: Floats
     distance: Floats
@@ -149,7 +149,7 @@ def _walk(index: Index, walk: Walk, queries: Int64s) -> int:
 def _measure(index: Index, walk: Walk, lists: Shortlists, n_rows: int) -> None:
     centers = index.centers
     for lane in range(WIDE):
-        query, count = np.uint32(walk.query[lane]), lists.count[lane]
+        query, count = np.uint32(walk.query[lane]), lists.length[lane]
         for row in range(0, count, 2):  # Two sums at once hide the latency of each.
             other_row = np.uintp(min(row + 1, count - 1))
             a, b = np.uintp(lists.ball[row, lane]), np.uintp(lists.ball[other_row, lane])
@@ -165,14 +165,14 @@ def _measure(index: Index, walk: Walk, lists: Shortlists, n_rows: int) -> None:
         gap = distance - load_wide(lists.gap, row * WIDE)
         lanes.store(lists.distance, row * WIDE, distance)
         lanes.store(
-            lists.gap, row * WIDE, lanes.where(load_wide(lists.count, 0) > row, gap, np.inf)
+            lists.gap, row * WIDE, lanes.where(load_wide(lists.length, 0) > row, gap, np.inf)
         )
 
 
 @helper
 def _keep_nearest(index: Index, walk: Walk, lists: Shortlists, found: Neighbors) -> None:
     """Write each shortlist's first k balls, by gap and then by number."""
-    n_rows, k = lanes.largest(load_wide(lists.count, 0)), found.ball.shape[1]
+    n_rows, k = lanes.largest(load_wide(lists.length, 0)), found.ball.shape[1]
     _measure(index, walk, lists, n_rows)
     for row in range(n_rows):
         for at in range(0, WIDE, NARROW):
@@ -190,7 +190,7 @@ def _keep_nearest(index: Index, walk: Walk, lists: Shortlists, found: Neighbors)
             lanes.store(lists.rank, at, rank)
         for lane in range(WIDE):
             slot = np.uintp(lists.rank[lane])
-            if (row < lists.count[lane]) & (slot < np.uintp(k)):
+            if (row < lists.length[lane]) & (slot < np.uintp(k)):
                 found.ball[lane, slot] = lists.ball[row, lane]
                 found.distance[lane, slot] = lists.distance[row, lane]
 
@@ -204,9 +204,9 @@ def _shortlist(walk: Walk, lists: Shortlists, begin: int, n_met: int) -> int:
         while doubting:
             lane = np.uintp(lanes.lowest_bit(doubting))
             doubting &= doubting - 1
-            lists.ball[np.uint32(lists.count[lane]), lane] = walk.met[np.uintp(at)]
-            lists.count[lane] += 1
-            is_full |= lists.count[lane] == len(lists.ball)
+            lists.ball[np.uint32(lists.length[lane]), lane] = walk.met[np.uintp(at)]
+            lists.length[lane] += 1
+            is_full |= lists.length[lane] == len(lists.ball)
         at += 1
     return at
 
@@ -218,11 +218,11 @@ def _search_groups(
     for first in range(0, len(queries), WIDE):
         n_met, at = _walk(index, walk, queries[first : first + WIDE]), 0
         found = Neighbors(balls[first:], distances[first:])
-        lanes.store(lists.count, 0, fill_wide(np.int32(0)))
+        lanes.store(lists.length, 0, fill_wide(np.int32(0)))
         while at < n_met:
             for lane in range(WIDE):  # Lists that filled up start again from their best.
-                lists.count[lane] = min(lists.count[lane], balls.shape[1])
-                for slot in range(lists.count[lane]):
+                lists.length[lane] = min(lists.length[lane], balls.shape[1])
+                for slot in range(lists.length[lane]):
                     lists.ball[slot, lane] = found.ball[lane, slot]
             at = _shortlist(walk, lists, at, n_met)
             _keep_nearest(index, walk, lists, found)

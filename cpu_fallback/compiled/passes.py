@@ -1,7 +1,7 @@
 """The passes over one range of rows, `start : stop`, eight rows at a time.
 
 Rows lie in `blocks` of shape (n / 8, d, 8), so a ball is one run of memory in any dimension. A pass
-reads whole blocks and masks the lanes outside its range.
+reads whole blocks and masks the lanes outside its range. Float32 is widened as it is read.
 """
 
 from typing import TypeAlias
@@ -32,7 +32,7 @@ def live_lanes(block: int, start: int, stop: int) -> Vector:
 
 @helper
 def feature_lanes(blocks: Floats, block: int, feature: int) -> Vector:
-    return load(blocks, (block * blocks.shape[1] + feature) * NARROW)
+    return lanes.to_double(load(blocks, (block * blocks.shape[1] + feature) * NARROW))
 
 
 @helper

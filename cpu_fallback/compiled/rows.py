@@ -56,7 +56,7 @@ class Batch:
 
 
 class NumbaRows:
-    """A float64 copy of X in blocks, reordered so that each ball's rows are adjacent."""
+    """A copy of X in blocks, reordered so that each ball's rows are adjacent."""
 
     def __init__(self, X: Reals, copies: Int64s | None = None) -> None:
         self.blocks, self.order, self._bounds = to_blocks(X)
@@ -69,6 +69,7 @@ class NumbaRows:
         return self._bounds
 
     def rescale(self, factor: float) -> None:
+        self.blocks = self.blocks.astype(np.float64, copy=False)
         self.blocks *= factor
 
     def batch(self, start: Int64s, size: Int64s) -> Batch:

@@ -1,13 +1,17 @@
 """Finding a back end by name, and the one that "auto" picks."""
 
 import warnings
-from functools import cache
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
 from typing import cast
 
 import cpu_fallback
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.backends.readiness import is_numba_ready, note_slow_job
 from gpu_lgbqpc.cuda.cache import is_warm, stored_break_even
+from gpu_lgbqpc.progress import announce
 
 BACKENDS = ("cuda", "numba", "numpy")
 NAMES = ("auto", *BACKENDS)
@@ -16,7 +20,7 @@ ENGINES = ("auto", "cugraph", "kernel")
 # Job sizes, in the units of `job_size`. NumPy finishes a small job before Numba has loaded, and a
 # job of the second size in about the time that Numba takes to compile.
 SMALL_JOB = 50_000
-COMPILE_WORTHY_JOB = 10_000_000
+COMPILE_WORTHY_JOB = 8_000_000
 # Until `lgbqpc check --benchmark` has measured it, this projection stands for the size at which
 # a GPU overtakes Numba.
 GPU_WORTHY_JOB = 2_000_000
@@ -112,6 +116,7 @@ def choose_backend(
     fits: float = 1,
     on_device: bool = False,
     resident: tuple[int, ...] | None = None,
+    is_automatic: bool = False,
 ) -> Backend:
     """Resolve `name` for the work of so many `fits` of a matrix. All give the same labels.
 
@@ -119,15 +124,27 @@ def choose_backend(
     """
     if check_backend_name(name) != "auto":
         return get_backend(name)
-    if on_device or _is_worth_a_gpu(job_size(shape), fits):
+    is_ready = partial(is_numba_ready, shape[1], is_automatic)
+    if on_device or (_is_worth_a_gpu(job_size(shape), fits, is_ready) and gpu.may_be_present()):
         if problem := gpu.problem():
             _warn_once(problem)
         elif on_device or _fits_on_gpu(resident or shape):
             return get_backend("cuda")
-    return _fastest_on_host(int(job_size(shape) * fits))
+    return _fastest_on_host(int(job_size(shape) * fits), is_ready)
 
 
-def _is_worth_a_gpu(size: int, fits: float) -> bool:
+def prepare_host_steps(shape: tuple[int, ...]) -> None:
+    """On a GPU, `AutoLGBQPC` merges on the host, and slowly until Numba has compiled that."""
+    if job_size(shape) > SMALL_JOB and not is_numba_ready(shape[1], True):
+        _ask_for_compiler()
+
+
+def _ask_for_compiler() -> None:
+    if note_slow_job():
+        announce("compiling for this CPU in the background, so that later runs are faster")
+
+
+def _is_worth_a_gpu(size: int, fits: float, is_ready: Callable[[], bool]) -> bool:
     """With a cold cache, wait until this process has enough work to pay for the compilation."""
     if size * min(fits, 1) <= SMALL_JOB:
         return False
@@ -137,16 +154,8 @@ def _is_worth_a_gpu(size: int, fits: float) -> bool:
         return False
     if is_warm():
         return True
-    rival = "numba" if _is_numba_ready() else "numpy"
+    rival = "numba" if is_ready() else "numpy"
     return _work_requested + size * fits >= WORK_OF_A_COLD_CACHE[rival]
-
-
-def _is_numba_ready() -> bool:
-    try:
-        from cpu_fallback import compiled
-    except ImportError:
-        return False
-    return compiled.is_ready()
 
 
 def _fits_on_gpu(shape: tuple[int, ...]) -> bool:
@@ -162,15 +171,18 @@ def _warn_once(problem: str) -> None:
         warnings.warn(f"A GPU is present and unusable, so the CPU is used. {problem}", stacklevel=2)
 
 
-def _fastest_on_host(work: int) -> Backend:
+def _fastest_on_host(work: int, is_ready: Callable[[], bool]) -> Backend:
     """Take Numba once it is compiled, or once this process has enough work to pay for that."""
     global _work_requested  # noqa: PLW0603
     _work_requested += work
-    if _work_requested > SMALL_JOB:
-        try:
-            from cpu_fallback import compiled
-        except ImportError:
-            return get_backend("numpy")
-        if _work_requested > COMPILE_WORTHY_JOB or compiled.is_ready():
-            return get_backend("numba")
+    if _work_requested <= SMALL_JOB:
+        return get_backend("numpy")
+    if is_ready() or _work_requested > COMPILE_WORTHY_JOB:
+        with suppress(BackendUnavailableError):
+            backend = get_backend("numba")
+            if not is_ready():
+                announce("compiling for this CPU, once. This takes up to a minute")
+            return backend
+    elif work > SMALL_JOB:
+        _ask_for_compiler()
     return get_backend("numpy")

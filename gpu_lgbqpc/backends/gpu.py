@@ -28,6 +28,11 @@ def driver_sees_a_gpu() -> bool:
     return not failed and count.value > 0
 
 
+def may_be_present() -> bool:
+    """Rule out a GPU without the import of CuPy, which takes a third of a second."""
+    return "cupy" in sys.modules or driver_sees_a_gpu()
+
+
 def problem() -> str | None:
     """Say why the CUDA back end cannot run and what to do, or give None if it can."""
     return _problem_in(os.getpid())  # A forked child cannot use its parent's CUDA context.

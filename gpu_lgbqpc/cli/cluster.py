@@ -4,24 +4,23 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
 from gpu_lgbqpc.cli.scale import choose_scaling, in_memory
 from gpu_lgbqpc.cli.summary import shows_progress
-from gpu_lgbqpc.estimator import LGBQPC
 from gpu_lgbqpc.inputs.scaling import Scaling
-from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.archive import SavedModel, write_model
+from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.fitted import Answers
+from gpu_lgbqpc.model.paper import PaperSettings
 
 
-def make_model(options: Namespace) -> BallClusterer:
+def settings_of(options: Namespace) -> AutoSettings | PaperSettings:
     shared = {"backend": options.backend, "verbose": shows_progress(options)}
     if options.penalty is None and options.neighbors is None:
-        return AutoLGBQPC(
+        return AutoSettings(
             options.clusters,
             min_cluster_size=options.min_cluster_size,
             metric=options.metric,
@@ -44,22 +43,31 @@ def make_model(options: Namespace) -> BallClusterer:
         "penalty": options.penalty,
         "n_neighbors": options.neighbors,
     }
-    return LGBQPC(**{name: value for name, value in given.items() if value is not None}, **shared)
+    return PaperSettings(
+        **{name: value for name, value in given.items() if value is not None}, **shared
+    )
 
 
-def keep_model(
-    options: Namespace, model: BallClusterer, scaling: Scaling, names: Sequence[str]
-) -> None:
-    """Make a model that was fitted on scaled rows take unscaled ones, and save it if asked."""
-    model._fitted = replace(model._fitted, scaling=scaling)
-    model.feature_names_in_ = np.array(names, object)
+def fit(
+    options: Namespace,
+    settings: AutoSettings | PaperSettings,
+    rows: tuple[Any, Any],
+    scaling: Scaling,
+    names: Sequence[str],
+) -> tuple[SavedModel, Any]:
+    """Fit scaled rows and their weights. Give a model that takes unscaled rows, and the labels."""
+    outcome = settings.fit(*rows) if isinstance(settings, AutoSettings) else settings.fit(rows[0])
+    parameters = settings._asdict() | {"verbose": False}
+    fitted = replace(outcome.fitted, scaling=scaling)
+    model = SavedModel(fitted, parameters, list(names), outcome.backend, outcome.timings)
     if options.save:
-        model.set_params(verbose=False).save(options.save)
+        write_model(model, options.save)
+    return model, outcome.labels
 
 
 def run(options: Namespace) -> int:
-    model = make_model(options)
-    is_automatic = isinstance(model, AutoLGBQPC)
+    settings = settings_of(options)
+    is_automatic = isinstance(settings, AutoSettings)
     if not is_automatic and options.clusters is None:
         warnings.warn(
             "the paper's method cannot find the count, so it is 2. Give --clusters.", stacklevel=1
@@ -70,16 +78,15 @@ def run(options: Namespace) -> int:
         folder = Folder(options)
         with connected(options.scheduler):
             scaling = choose_scaling(options, folder.on_each, folder.features, is_automatic)
-            weights = {"sample_weight": folder.weights()} if options.weights else {}
-            model.fit(folder.scaled(scaling), **weights)
-            keep_model(options, model, scaling, folder.features)
-            return folder.finish(model)
+            rows = folder.scaled(scaling), folder.weights() if options.weights else None
+            return folder.finish(fit(options, settings, rows, scaling, folder.features)[0])
 
     dataset = read_input(options)
     names = list(dataset.features.values())
     scaling = choose_scaling(options, in_memory(dataset), names, is_automatic)
-    weights = {"sample_weight": dataset.weights} if options.weights else {}
-    labels = model.fit_predict(scaling.apply(dataset.X), **weights)
-    keep_model(options, model, scaling, names)
-    firmness = model.probabilities_ if options.probabilities else None
-    return finish(options, dataset, model, Answers(labels, firmness), sum(model.timings_.values()))
+    rows = scaling.apply(dataset.X), dataset.weights
+    model, labels = fit(options, settings, rows, scaling, names)
+    fitted, firmness = model.fitted, None
+    if options.probabilities:
+        firmness = fitted.firmness(options.backend)[fitted.balls.membership]
+    return finish(options, dataset, model, Answers(labels, firmness), sum(model.timings.values()))

@@ -1,5 +1,6 @@
 """Running a command, and turning each way that it can end into one line and an exit code."""
 
+import gc
 import os
 import signal
 import sys
@@ -11,6 +12,16 @@ from gpu_lgbqpc.cli.arguments import build_parser
 from gpu_lgbqpc.cli.console import say
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 130, 141
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+
+def program() -> int:
+    """Run as a process of its own, most of whose objects are modules that live to its end."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

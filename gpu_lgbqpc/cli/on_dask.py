@@ -25,7 +25,7 @@ from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.weights import WeightSum, sum_weights, weight_of_a_copy
 from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
-from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.model.fitted import Answers, Fitted
 from gpu_lgbqpc.model.scores import score_counts
 from gpu_lgbqpc.tables.extras import import_extra
@@ -95,12 +95,12 @@ class Folder:
             [dask_array.from_delayed(part, shape, np.float64) for part in parts]
         )
 
-    def finish(self, model: BallClusterer) -> int:
+    def finish(self, model: SavedModel) -> int:
         """Write every part with its clusters, draw and report."""
         options, n_rows = self.options, sum(part.n_rows for part in self.parts)
         target = Path(options.output).resolve()
         staged, step = staging_path(target), -(-n_rows // PLOTTED_ROWS) if options.plot else n_rows
-        fitted = model._result.with_membership(None)
+        fitted = model.fitted.with_membership(None)
         if options.probabilities:
             fitted.shares("auto")  # Once here, and not on each worker.
         answer = partial(_answer, fitted, options.backend, options.probabilities)
@@ -118,7 +118,7 @@ class Folder:
 
         table = pl.concat(counts).cast({"len": pl.Int64})
         sizes = np.bincount(
-            table["cluster"].to_numpy() + 1, table["len"], model.n_clusters_ + 1
+            table["cluster"].to_numpy() + 1, table["len"], model.fitted.n_clusters + 1
         ).astype(int)
         summary = describe_input(options, self.sample) | describe_model(options, model, sizes)
         summary |= {

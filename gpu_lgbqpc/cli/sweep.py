@@ -7,13 +7,13 @@ from itertools import groupby
 import numpy as np
 import polars as pl
 
-from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.cli.console import say
 from gpu_lgbqpc.cli.files import read_input, write_output, write_picture
 from gpu_lgbqpc.cli.scale import choose_scaling
 from gpu_lgbqpc.cli.summary import describe_input, report, shows_progress
 from gpu_lgbqpc.functions import sweep
 from gpu_lgbqpc.inputs.scaling import in_one_part
+from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.progress import Progress
 from gpu_lgbqpc.tables.output import from_frame
@@ -26,7 +26,7 @@ def run(options: Namespace) -> int:
     )
     X, truth = scaling.apply(dataset.X), dataset.truth
     if truth is None:
-        truth = AutoLGBQPC(options.clusters, backend=options.backend).fit_predict(X)
+        truth = AutoSettings(options.clusters, backend=options.backend).fit(X).labels
     count = options.clusters or len(np.unique(truth[truth >= 0]))
     penalties = options.penalties or [step / 100 for step in range(31)]
     counts = options.neighbors or list(range(1, 21))

@@ -4,30 +4,32 @@ They are compiled once Numba's cache has them. A first fit on a GPU never waits 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from operator import attrgetter
 from typing import Any
 
 import cpu_fallback
 from cpu_fallback.dendrogram import Walks
+from cpu_fallback.kernel_cache import is_compiled
 
 
-def _on_host(name: str) -> Callable[..., Any]:
+def _on_host(name: str, kernel: str) -> Callable[..., Any]:
+    """Give the step `name`, for which Numba's cache must have `kernel`."""
+
     def run(*arguments: Any) -> Any:
-        return attrgetter(name)(_host_steps())(*arguments)
+        steps: Any = cpu_fallback
+        if is_compiled(kernel):
+            with suppress(ImportError):
+                from cpu_fallback import compiled
+
+                steps = compiled
+        return attrgetter(name)(steps)(*arguments)
 
     return run
 
 
-def _host_steps() -> Any:
-    try:
-        from cpu_fallback import compiled
-    except ImportError:
-        return cpu_fallback
-    return compiled if compiled.is_ready() else cpu_fallback
-
-
-merge_groups = _on_host("merge_groups")
-orthonormal = _on_host("orthonormal")
-round_columns = _on_host("round_columns")
-window_sums = _on_host("window_sums")
-walks = Walks._make(_on_host(f"walks.{name}") for name in Walks._fields)
+merge_groups = _on_host("merge_groups", "merging._merge")
+orthonormal = _on_host("orthonormal", "orthogonal._eliminate")
+round_columns = _on_host("round_columns", "orthogonal._round")
+window_sums = _on_host("window_sums", "groups._fill_windows")
+walks = Walks._make(_on_host(f"walks.{name}", "merging._spread_along") for name in Walks._fields)

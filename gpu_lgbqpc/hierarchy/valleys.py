@@ -39,7 +39,7 @@ def valley_depth(
         ground.affinity.weight[balls] / ground.affinity.repeats,
     )
     total = sum_in_order(weight)
-    unit = spread * sum_in_order(weight * ground.affinity.scale[balls]) / total
+    unit = float(spread * sum_in_order(weight * ground.affinity.scale[balls]) / total)
     # Rows arrive a ball at a time, so a window says less than its rows would.
     weight = weight / np.sqrt(total / len(weight))
 

@@ -2,22 +2,27 @@
 
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cpu_fallback.arithmetic import median
 from cpu_fallback.arrays import Int64s
 from cpu_fallback.segments import sum_by_label
+from gpu_lgbqpc.backends.choice import backend_for_engine
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
 from gpu_lgbqpc.hierarchy.build import Request, build_hierarchy
 from gpu_lgbqpc.hierarchy.cover.resolution import covers, is_too_coarse
+from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
     check_count,
+    check_metric,
     check_min_cluster_size,
     check_noise_threshold,
 )
 from gpu_lgbqpc.job import Job
 from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.jobs import open_job
+from gpu_lgbqpc.model.outcome import Outcome, conclude
 from gpu_lgbqpc.model.paper import warn_if_too_few
 from gpu_lgbqpc.progress import Progress
 
@@ -25,20 +30,33 @@ AUTOMATIC_STAGES = 6
 
 
 class AutoSettings(NamedTuple):
-    """The parameters of `AutoLGBQPC` that its stages read, beside the metric."""
+    """The parameters of `AutoLGBQPC`."""
 
     n_clusters: int | None = None
     min_cluster_size: float | None = None
+    metric: str = "euclidean"
     noise_threshold: float | None = None
     geodesic: str = "auto"
+    backend: str = "auto"
+    verbose: bool = False
 
     def checked(self) -> "AutoSettings":
-        return AutoSettings(
-            None if self.n_clusters is None else check_count("n_clusters", self.n_clusters),
-            check_min_cluster_size(self.min_cluster_size),
-            check_noise_threshold(self.noise_threshold),
-            self.geodesic,
+        count = self.n_clusters
+        return self._replace(
+            n_clusters=None if count is None else check_count("n_clusters", count),
+            min_cluster_size=check_min_cluster_size(self.min_cluster_size),
+            metric=check_metric(self.metric),
+            noise_threshold=check_noise_threshold(self.noise_threshold),
+            backend=backend_for_engine(self.backend, self.geodesic),
         )
+
+    def fit(self, X: Any, sample_weight: Any = None) -> Outcome:
+        own = self.checked()
+        with (
+            open_job(X, own.backend, Reading(own.metric, sample_weight)) as job,
+            Progress(AUTOMATIC_STAGES, own.verbose) as progress,
+        ):
+            return conclude(job, fit_automatic(job, own, progress), progress)
 
 
 def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitted:
@@ -70,7 +88,7 @@ def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitte
         fitted = fitted.with_membership(job.with_absent_rows(cover.balls.membership, place))
     warn_if_too_few(request.n_clusters, len(cover.balls))
     if doubt := _doubt_about(fitted, hierarchy.counts, request):
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(doubt, stacklevel=4)
     return fitted
 
 

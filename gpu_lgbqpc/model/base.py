@@ -20,12 +20,12 @@ from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.validation import check_ball_numbers
-from gpu_lgbqpc.job import Job, MemoryJob
+from gpu_lgbqpc.job import MemoryJob
 from gpu_lgbqpc.model.archive import SavedModel, fitted_from_bytes, fitted_to_bytes, write_model
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.jobs import RowQuery, can_be_stored
+from gpu_lgbqpc.model.outcome import Outcome
 from gpu_lgbqpc.peaks.graph import Neighborhood
-from gpu_lgbqpc.progress import Progress
 
 
 class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -37,13 +37,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     _fitted: Fitted
     _measures_gaps = True
 
-    def _keep(self, job: Job, fitted: Fitted, progress: Progress) -> None:
+    def _keep(self, outcome: Outcome) -> None:
         """Take on a result. Nothing changes earlier, so a failed fit keeps the last one."""
-        with progress.stage("labels"):
-            labels = job.label_rows(fitted.ball_labels, fitted.balls.membership)
-        validate_data(self, job.header, skip_check_array=True)
-        self._fitted, self.labels_ = fitted, labels
-        self.backend_, self.timings_ = job.backend_name, progress.seconds
+        validate_data(self, outcome.header, skip_check_array=True)
+        self._fitted, self.labels_ = outcome.fitted, outcome.labels
+        self.backend_, self.timings_ = outcome.backend, outcome.timings
 
     def __getstate__(self) -> dict[str, Any]:
         """Give the fit in the format of `save`, which later versions open, without CuPy or Dask."""
@@ -87,7 +85,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def n_clusters_(self) -> int:
-        return len(self._result.clusters.peaks)
+        return self._result.n_clusters
 
     @property
     def ball_labels_(self) -> Int32s:

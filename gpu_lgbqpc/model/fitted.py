@@ -71,6 +71,10 @@ class Fitted:
         return self.embedding.n_features(self.balls.centers.shape[1])
 
     @property
+    def n_clusters(self) -> int:
+        return len(self.clusters.peaks)
+
+    @property
     def ball_labels(self) -> Int32s:
         return self.with_noise(self.clusters.labels)
 
@@ -90,7 +94,7 @@ class Fitted:
         if "shares" not in self._later:
             assert self.hierarchy is not None
             affinity = None
-            if len(self.clusters.peaks) > 1:
+            if self.n_clusters > 1:
                 backend = choose_backend(usable_for_model(backend_name), self.balls.centers.shape)
                 searcher = self.seeds.searcher(backend) if self.seeds else None
                 cover = Cover(self.balls, self.router, self.seeds, searcher)
@@ -129,7 +133,7 @@ class Fitted:
     def share_rows(self, job: MemoryJob) -> Floats:
         """Give each row's share of each cluster."""
         shares, membership = self.shares(job.backend_name), job.deliver(self.place(job))
-        n_rows, n_clusters = len(membership), len(self.clusters.peaks)
+        n_rows, n_clusters = len(membership), self.n_clusters
         with room_for(8 * n_rows * n_clusters, f"A table of {n_rows:,} by {n_clusters:,} shares"):
             return shares.of_rows(on_host(membership), on_host(self._scores(job, membership)))
 

@@ -73,3 +73,12 @@ def test_sweep_equals_single_fits(backend):
     for penalty, k, labels in results:
         single = LGBQPC(3, penalty=penalty, n_neighbors=k, backend="numpy")
         np.testing.assert_array_equal(labels, single.fit_predict(X))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "factor"), [(np.float32, 1), (np.float32, 1e-36), (int, 1), (int, 2**30)]
+)
+def test_wide_narrow_rows_get_no_float64_copy(dtype, factor):
+    X = (blobs(700, 70, 3)[0] * factor).astype(dtype)
+    assert rows.NumbaRows(X).blocks.dtype == (np.float64 if factor > 1 else np.float32)
+    assert_same_fit(*(LGBQPC(3, backend=name).fit(X) for name in ("numba", "numpy")))

@@ -202,3 +202,16 @@ def test_help_loads_nothing_heavy():
         main(["cluster", "--help"])
     """
     assert run_python(code).endswith("[]\n")
+
+
+@pytest.mark.parametrize("name", ["numpy", "numba"])
+def test_labelling_a_file_imports_no_heavy_library(table, tmp_path, name):
+    code = """
+        import os, sys
+        from gpu_lgbqpc.cli.main import main
+        os.chdir(sys.argv[1])
+        options = ["in.csv", "-o", "out.csv", "--backend", sys.argv[2]]
+        assert main(["cluster", *options, "--save", "m"]) == main(["predict", "m", *options]) == 0
+        print(*{"sklearn", "matplotlib", "pandas", "scipy.stats"} & set(sys.modules))
+    """
+    assert run_python(code, tmp_path, name).strip() == ""

@@ -2,7 +2,9 @@
 
 import shutil
 
-from cpu_fallback.compiled import cache
+from numba.core import caching
+
+from cpu_fallback import kernel_cache as cache
 from tests.support import ROOT, run_python
 
 # This kernel compiles in a constant from another file.
@@ -11,9 +13,9 @@ import sys
 sys.path.insert(0, sys.argv[1])
 import numpy as np
 from cpu_fallback.compiled import graph
-from cpu_fallback.compiled.jit import is_compiled
+from cpu_fallback.kernel_cache import is_compiled
 from cpu_fallback.records import Neighbors
-print(is_compiled(graph._fill_edges))
+print(is_compiled("graph._fill_edges"))
 touching = Neighbors(np.array([[1], [0]], np.int32), np.ones((2, 1)))
 print(graph.ball_graph(touching, 1, np.ones(2)).lengths[0])
 """
@@ -37,5 +39,21 @@ def test_an_upgrade_never_runs_stale_code(tmp_path):
 
 def test_the_version_is_part_of_the_key(monkeypatch):
     before = cache.digest()
-    monkeypatch.setattr(cache, "_installed_version", lambda: "99.0")
+    monkeypatch.setattr(cache, "_installed_version", lambda _: "99.0")
     assert cache.digest.__wrapped__() != before
+
+
+def test_the_cache_is_found_wherever_numba_puts_it(tmp_path):
+    code = """
+        import os, sys
+        from numba.core import caching
+        if os.environ["XDG_CACHE_HOME"]:
+            caching.InTreeCacheLocator.from_function = lambda *_: None
+        from cpu_fallback.compiled.cuts import _open_best
+        from cpu_fallback.kernel_cache import folders
+        print(_open_best.stats.cache_path in map(str, folders()))
+    """.replace(
+        "caching.InTree", "caching." + "_" * (not hasattr(caching, "InTreeCacheLocator")) + "InTree"
+    )
+    for chosen, home in (("", ""), (str(tmp_path), ""), ("", str(tmp_path))):
+        assert run_python(code, NUMBA_CACHE_DIR=chosen, XDG_CACHE_HOME=home).strip() == "True"

@@ -1,10 +1,12 @@
 """Forks, worker processes, missing packages and read-only installs."""
 
 import os
+import subprocess
+import sys
 
 import pytest
 
-from tests.support import run_python
+from tests.support import ROOT, run_python
 
 FIT = """
 import numpy as np
@@ -46,26 +48,53 @@ def refuse(self):
 caching._CacheLocator.ensure_cache_path = refuse
 """
     code = """
-from cpu_fallback.compiled import divide_whole_balls, is_ready
-print(is_ready(), divide_whole_balls.stats.cache_path, np.array_equal(fit(), fit("numpy")))
+from cpu_fallback.compiled import label_rows, routing
+labels = label_rows(np.int32([7, 8]), np.int32([1, 0]))
+print(routing._look_up.stats.cache_path, *labels)
 """
-    assert run_python(deny + FIT + code).split() == ["False", "None", "True"]
+    assert run_python(deny + FIT + code).split() == ["None", "8", "7"]
 
 
 def test_auto_never_makes_a_small_job_wait_for_the_compiler(tmp_path):
     code = """
 import sys
-print(LGBQPC().fit(X[:500]).backend_, "numba" in sys.modules, LGBQPC().fit(X).backend_)
+print(LGBQPC().fit(X[:500]).backend_, LGBQPC().fit(X).backend_, "numba" in sys.modules)
 from gpu_lgbqpc.backends.choice import choose_backend
 print(choose_backend("auto", (2_000_000, 2)).name)
 """
     printed = run_python(FIT + code, NUMBA_CACHE_DIR=str(tmp_path), CUDA_VISIBLE_DEVICES="")
-    assert printed.split() == ["numpy", "False", "numpy", "numba"]
+    assert printed.split() == ["numpy", "numpy", "False", "numba"]
 
 
 def test_auto_takes_numba_once_it_is_cached():
     run_python(FIT + "fit()")
     assert run_python(FIT + "print(LGBQPC().fit(X).backend_)").strip() == "numba"
+
+
+def test_a_second_mid_size_job_starts_the_compiler_once(tmp_path):
+    code = """
+import subprocess, sys, types
+started = []
+subprocess.Popen = lambda command, **_: started.append(command) or types.SimpleNamespace(wait=int)
+print(LGBQPC().fit(X[: int(sys.argv[1])]).backend_, *(command[-1] for command in started))
+"""
+
+    def run(n_rows, switch=""):
+        options = {"NUMBA_CACHE_DIR": str(tmp_path), "LGBQPC_NO_BACKGROUND": switch}
+        return run_python(FIT + code, n_rows, **options).split()
+
+    assert run(500) == run(6000, "1") == run(6000) == ["numpy"]
+    assert run(6000) == ["numpy", "gpu_lgbqpc.model.warm_up"]
+    assert run(6000) == ["numpy"]
+
+
+def test_the_warm_up_makes_every_job_ready():
+    subprocess.run([sys.executable, "-m", "gpu_lgbqpc.model.warm_up"], cwd=ROOT, check=True)
+    code = """
+from gpu_lgbqpc.backends.readiness import is_numba_ready
+print(is_numba_ready(100, True), is_numba_ready(2, False))
+"""
+    assert run_python(code).split() == ["True", "True"]
 
 
 def test_without_numba():

@@ -105,7 +105,7 @@ def test_auto_counts_a_cold_cache_until_the_break_even_is_measured(cupy, monkeyp
 
     monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cache, "_compiled_here", set())
-    monkeypatch.setattr(backends, "_is_numba_ready", lambda: True)
+    monkeypatch.setattr(backends, "is_numba_ready", lambda *_: True)
     assert [takes_the_gpu(rows) for rows in (10**4, 10**6, 5 * 10**7)] == [False, False, True]
     for module in cache.MAIN_MODULES:
         cache.note_compiled(module)

@@ -1,4 +1,4 @@
-"""Keeping Numba's disk cache true to the sources.
+"""Keeping Numba's disk cache true to the sources, and looking into it without importing Numba.
 
 Numba notices a change only in a kernel's own file, not in the helpers and constants that it
 compiles in, and pip leaves the cache behind when it upgrades. So each entry's name ends in a digest
@@ -6,6 +6,7 @@ of all the sources and the version.
 """
 
 import hashlib
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,15 +17,15 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-import numba
-
 DISTRIBUTION = "gpu-lgbqpc"
 
 
 @cache
 def digest() -> str:
     """Name this release, its sources, and the Numba that compiles them."""
-    hashed = hashlib.sha256(f"{_installed_version()} {numba.__version__}".encode())
+    hashed = hashlib.sha256(
+        f"{_installed_version(DISTRIBUTION)} {_installed_version('numba')}".encode()
+    )
     package = files("cpu_fallback")
     for folder in (package, package / "compiled"):
         for source in sorted(folder.iterdir(), key=lambda each: each.name):
@@ -33,9 +34,9 @@ def digest() -> str:
     return hashed.hexdigest()[:12]
 
 
-def _installed_version() -> str:
+def _installed_version(package: str) -> str:
     try:
-        return metadata.version(DISTRIBUTION)
+        return metadata.version(package)
     except metadata.PackageNotFoundError:  # A source tree.
         return ""
 
@@ -50,17 +51,34 @@ def with_digest(function: Callable[..., Any]) -> FunctionType:
     return copy
 
 
-def has_entry(compiled: Any) -> bool:
-    """Tell whether a kernel is in the cache for these sources and this Python."""
-    folder, (major, minor) = compiled.stats.cache_path, sys.version_info[:2]
-    pattern = f"*.{compiled.py_func.__qualname__}-*.py{major}{minor}*.nbi"
-    return folder is not None and any(Path(folder).glob(pattern))
+def folders() -> list[Path]:
+    """List where Numba keeps this package's kernels: it takes the first that is writable."""
+    source = Path(__file__).resolve().parent / "compiled"
+    own = f"compiled_{hashlib.sha1(str(source).encode(), usedforsecurity=False).hexdigest()}"
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, own)]
+    homes = {"win32": "~/AppData/Local/numba/Cache", "darwin": "~/Library/Caches/numba"}
+    usual = os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "numba")  # noqa: PTH118
+    return [source / "__pycache__", Path(os.path.expanduser(homes.get(sys.platform, usual)), own)]  # noqa: PTH111
+
+
+def has_entry(kernel: str) -> bool:
+    """Tell whether "module.function" is in the cache for these sources and this Python."""
+    pattern = f"{kernel}_{digest()}-*.py{sys.version_info[0]}{sys.version_info[1]}*.nbi"
+    return any(any(folder.glob(pattern)) for folder in folders())
+
+
+def is_compiled(kernel: str) -> bool:
+    """Tell whether a kernel is loaded or cached. Numba's cache, or any folder, may be absent."""
+    module, name = kernel.split(".")
+    loaded = getattr(sys.modules.get(f"cpu_fallback.compiled.{module}"), name, None)
+    return bool(getattr(loaded, "signatures", None)) or has_entry(kernel)
 
 
 @cache
 def remove_stale_entries(folder: str) -> None:
     """Delete what other sources left in one of this package's cache folders."""
-    for entry in Path(folder).glob("*.nb[ic]"):
+    for entry in Path(folder).glob("*.nb[icx]"):
         if digest() not in entry.name:
             with suppress(OSError):  # Another process was quicker, or the file is not ours.
                 entry.unlink()
