@@ -11,6 +11,9 @@ from cpu_fallback.compiled import passes
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.records import Nodes
 
+# The coverage of a ball whose mean radius and coverage are not known.
+UNMEASURED = -1
+
 
 @helper
 def _exponent(value: float) -> int:
@@ -26,7 +29,13 @@ def _sum_scale(size: int, reach: float) -> float:
 
 @helper
 def _measure(
-    blocks: Floats, nodes: Nodes, node: int, anchor: Floats, reach: float, sums: Int64s
+    blocks: Floats,
+    nodes: Nodes,
+    node: int,
+    anchor: Floats,
+    reach: float,
+    sums: Int64s,
+    heavy: float,
 ) -> None:
     start, size, center = nodes.start[node], nodes.size[node], nodes.center[node]
     if reach < LEAST_REACH:
@@ -41,13 +50,20 @@ def _measure(
     offset = center  # It holds the offset from the anchor until the last line.
     for feature in range(len(anchor)):
         offset[feature] = sums[feature] / (size * scale)
-    total, largest = passes.sum_distances(blocks, start, stop, anchor, offset, scale, None, alpha)
-    radius = total / (size * scale)
-    limit = radius * COVERAGE_SLACK
-    nodes.radius[node], nodes.max_radius[node] = radius, np.sqrt(largest)
-    nodes.coverage[node], _ = passes.cover(
-        blocks, start, stop, anchor, offset, limit * limit, None, alpha, nodes.beta[node]
-    )
+    if size > heavy:
+        largest = passes.find_farthest(blocks, start, stop, anchor, offset, alpha)
+        passes.find_farthest(blocks, start, stop, alpha, None, nodes.beta[node])
+        nodes.radius[node], nodes.coverage[node] = 0.0, UNMEASURED
+    else:
+        total, largest = passes.sum_distances(
+            blocks, start, stop, anchor, offset, scale, None, alpha
+        )
+        nodes.radius[node] = radius = total / (size * scale)
+        limit = radius * COVERAGE_SLACK
+        nodes.coverage[node], _ = passes.cover(
+            blocks, start, stop, anchor, offset, limit * limit, None, alpha, nodes.beta[node]
+        )
+    nodes.max_radius[node] = np.sqrt(largest)
     for feature in range(len(anchor)):
         center[feature] += anchor[feature]
 
@@ -61,6 +77,7 @@ def _divide(
     children: Int64s,
     sides: Int64s,
     sums: Int64s,
+    heavy: float,
 ) -> None:
     for slot in range(len(parents)):
         parent = parents[slot]
@@ -74,7 +91,7 @@ def _divide(
             nodes.start[child] = start + alpha_size if side else start
             nodes.size[child] = nodes.mass[child] = size - alpha_size if side else alpha_size
             anchor, reach = (beta, beta_reach) if side else (alpha, alpha_reach)
-            _measure(blocks, nodes, child, anchor, reach, sums)
+            _measure(blocks, nodes, child, anchor, reach, sums, heavy)
 
 
 @kernel
@@ -86,10 +103,14 @@ def divide_whole_balls(
     children: Int64s,
     sides: Int64s,
     sums: Int64s,
+    heavy: float,
 ) -> None:
-    """Divide each parent, and fill in the two nodes that begin at its entry of `children`."""
+    """Divide each parent, and fill in the two nodes that begin at its entry of `children`.
+
+    A child of more than `heavy` rows is likely to be divided too, and is left UNMEASURED.
+    """
     # The branches look alike, and the compiler drops every loop over features from the first.
     if blocks.shape[1] == 2:
-        _divide(blocks, order, nodes, parents, children, sides, sums)
+        _divide(blocks, order, nodes, parents, children, sides, sums, heavy)
     else:
-        _divide(blocks, order, nodes, parents, children, sides, sums)
+        _divide(blocks, order, nodes, parents, children, sides, sums, heavy)

@@ -249,6 +249,7 @@ def where(_context: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 @intrinsic
 def maximum(_context: Any, left: Any, right: Any) -> Any:
+    """Where `left` is NaN, this gives `right`."""
     return left(left, left), lambda _c, builder, _s, args: _extreme(">")(builder, *args)
 
 

@@ -31,6 +31,14 @@ def live_lanes(block: int, start: int, stop: int) -> Vector:
 
 
 @helper
+def _penalty(block: int, start: int, stop: int) -> Vector:
+    """Give 0 in the lanes of the range, and NaN in the others, which then fail every comparison."""
+    if start <= block * NARROW <= stop - NARROW:
+        return fill(0.0)
+    return where(live_lanes(block, start, stop), fill(0.0), np.nan)
+
+
+@helper
 def feature_lanes(blocks: Floats, block: int, feature: int) -> Vector:
     return lanes.to_double(load(blocks, (block * blocks.shape[1] + feature) * NARROW))
 
@@ -47,15 +55,35 @@ def copy_row(blocks: Floats, position: int, row: Floats) -> None:
 
 
 @helper
-def squared_distances(blocks: Floats, block: int, point: Floats, offset: Floats | None) -> Floats:
+def _square_apart(
+    blocks: Floats, block: int, feature: int, point: Floats, offset: Floats | None
+) -> Vector:
+    difference = feature_lanes(blocks, block, feature) - point[feature]
+    if offset is not None:
+        difference -= offset[feature]
+    return difference * difference
+
+
+@helper
+def squared_distances(blocks: Floats, block: int, point: Floats, offset: Floats | None) -> Vector:
     """Give the squared lengths of (row - point) - offset."""
-    squared = fill(0.0)
-    for feature in range(blocks.shape[1]):
-        difference = feature_lanes(blocks, block, feature) - point[feature]
-        if offset is not None:
-            difference -= offset[feature]
-        squared += difference * difference
+    squared = _square_apart(blocks, block, 0, point, offset)  # For two features, no loop is left.
+    for feature in range(1, blocks.shape[1]):
+        squared += _square_apart(blocks, block, feature, point, offset)
     return squared
+
+
+@helper
+def _two_squared_distances(
+    blocks: Floats, block: int, point: Floats, offset: Floats | None, other: Floats
+) -> tuple[Vector, Vector]:
+    """Also give the squared distances to `other`."""
+    first = _square_apart(blocks, block, 0, point, offset)
+    second = _square_apart(blocks, block, 0, other, None)
+    for feature in range(1, blocks.shape[1]):
+        first += _square_apart(blocks, block, feature, point, offset)
+        second += _square_apart(blocks, block, feature, other, None)
+    return first, second
 
 
 @helper
@@ -179,11 +207,10 @@ def sum_distances(
     """Give the scaled sum of distances to the centre and the largest square; write `alpha`."""
     total, record = fill(0), _no_record()
     for block in range(*block_range(start, stop)):
-        live = live_lanes(block, start, stop)
-        squared = squared_distances(blocks, block, anchor, offset)
-        whole = lanes.truncate(where(live, lanes.sqrt(squared) * scale, 0.0))
+        squared = squared_distances(blocks, block, anchor, offset) + _penalty(block, start, stop)
+        whole = lanes.truncate(lanes.maximum(lanes.sqrt(squared) * scale, fill(0.0)))
         total += _times_copies(whole, copies, block)
-        record = _update(record, where(live, squared, -2.0), block)
+        record = _update(record, squared, block)
     return lanes.total(total), _farthest(blocks, start, stop, anchor, offset, record, alpha)
 
 
@@ -202,21 +229,27 @@ def cover(
     """Give the coverage and the largest squared distance to `alpha`; write `beta`."""
     coverage, record = 0, _no_record()
     for block in range(*block_range(start, stop)):
-        live = live_lanes(block, start, stop)
-        to_center = to_alpha = fill(0.0)
-        for feature in range(blocks.shape[1]):
-            values = feature_lanes(blocks, block, feature)
-            from_center = (values - anchor[feature]) - offset[feature]
-            from_alpha = values - alpha[feature]
-            to_center += from_center * from_center
-            to_alpha += from_alpha * from_alpha
-        is_covered = (to_center <= limit) & live
+        penalty = _penalty(block, start, stop)
+        to_center, to_alpha = _two_squared_distances(blocks, block, anchor, offset, alpha)
+        is_covered = to_center + penalty <= limit
         if copies is None:
             coverage += lanes.count_bits(lanes.bits(is_covered))
         else:
             coverage += lanes.total(where(is_covered, load(copies, block * NARROW), 0))
-        record = _update(record, where(live, to_alpha, -2.0), block)
+        record = _update(record, to_alpha + penalty, block)
     return coverage, _farthest(blocks, start, stop, alpha, None, record, beta)
+
+
+@helper
+def find_farthest(
+    blocks: Floats, start: int, stop: int, point: Floats, offset: Floats | None, row: Floats
+) -> float:
+    """Write the row that is farthest from `point` + `offset`, and give its squared distance."""
+    record = _no_record()
+    for block in range(*block_range(start, stop)):
+        squared = squared_distances(blocks, block, point, offset) + _penalty(block, start, stop)
+        record = _update(record, squared, block)
+    return _farthest(blocks, start, stop, point, offset, record, row)
 
 
 @helper
@@ -243,16 +276,11 @@ def split(
     alpha_size = word = 0
     alpha_reach = beta_reach = fill(0.0)
     for block in range(begin, end):
-        live = live_lanes(block, start, stop)
-        to_alpha = to_beta = fill(0.0)
-        for feature in range(blocks.shape[1]):
-            values = feature_lanes(blocks, block, feature)
-            from_alpha, from_beta = values - alpha[feature], values - beta[feature]
-            to_alpha += from_alpha * from_alpha
-            to_beta += from_beta * from_beta
-        joins_alpha, joins_beta = (to_alpha <= to_beta) & live, (to_alpha > to_beta) & live
-        alpha_reach = where(joins_alpha, lanes.maximum(to_alpha, alpha_reach), alpha_reach)
-        beta_reach = where(joins_beta, lanes.maximum(to_beta, beta_reach), beta_reach)
+        to_alpha, to_beta = _two_squared_distances(blocks, block, alpha, None, beta)
+        to_alpha += _penalty(block, start, stop)
+        joins_alpha, joins_beta = to_alpha <= to_beta, to_alpha > to_beta
+        alpha_reach = lanes.maximum(where(joins_alpha, to_alpha, 0.0), alpha_reach)
+        beta_reach = lanes.maximum(where(joins_beta, to_beta, 0.0), beta_reach)
         joined, byte = lanes.bits(joins_alpha), (block - begin) & 7
         alpha_size += lanes.count_bits(joined)
         word = (word if byte else 0) | (joined << (8 * byte))

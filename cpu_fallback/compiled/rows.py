@@ -7,6 +7,7 @@ import numpy as np
 
 from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.compiled import pieces as kernels
+from cpu_fallback.compiled.budget import spend_budget
 from cpu_fallback.compiled.division import divide_whole_balls
 from cpu_fallback.compiled.lanes import NARROW
 from cpu_fallback.compiled.layout import aligned_empty, copy_from_blocks, to_blocks
@@ -80,31 +81,35 @@ class NumbaRows:
         running = self.copies.cumsum() - self.copies
         return running[batch.start + batch.size] - running[batch.start]
 
-    def divide_whole(self, nodes: Nodes, parents: Int64s, first_child: int) -> Int64s:
+    def divide_whole(
+        self, nodes: Nodes, parents: Int64s, children: Int64s, heavy: float = np.inf
+    ) -> Int64s:
         """Divide each ball that one thread can take without holding the others up."""
-        size = nodes.size[parents]
-        children = np.arange(first_child, first_child + 2 * len(parents), 2)
-        if size.max() * self.shape[1] <= LEAST_SHARED_VALUES:
-            self._divide_each(nodes, parents, children, size)
+        size, n_features = nodes.size[parents], self.shape[1]
+        if (total := size.sum()) * n_features <= LEAST_SHARED_VALUES:
+            self._divide_each(nodes, parents, children, total, heavy)
             return parents[:0]
-        fair_share = size.sum() / thread_count()
-        is_own = size <= max(LEAST_SHARED_VALUES // self.shape[1], int(UNEVEN_SHARE * fair_share))
-        self._divide_each(nodes, parents[is_own], children[is_own], size[is_own])
-        return np.flatnonzero(~is_own)
-
-    def _divide_each(self, nodes: Nodes, parents: Int64s, children: Int64s, size: Int64s) -> None:
-        n_features = self.shape[1]
+        most = max(LEAST_SHARED_VALUES // n_features, int(UNEVEN_SHARE * total / thread_count()))
+        is_own = size <= most
+        parents, children, size = parents[is_own], children[is_own], size[is_own]
 
         def divide(begin: int, end: int) -> None:
             mine = slice(begin, end)
-            sides = _side_bits(size[mine].max())
-            # Padding keeps two threads' scratch off one cache line.
-            sums = np.empty(n_features + 16, np.int64)
-            divide_whole_balls(
-                self.blocks, self.order, nodes, parents[mine], children[mine], sides, sums
-            )
+            self._divide_each(nodes, parents[mine], children[mine], size[mine].max(), heavy)
 
         run_weighted(divide, (size + BALL_OVERHEAD) * (3 * n_features))
+        return np.flatnonzero(~is_own)
+
+    def _divide_each(
+        self, nodes: Nodes, parents: Int64s, children: Int64s, most_rows: int, heavy: float
+    ) -> None:
+        # Padding keeps two threads' scratch off one cache line.
+        scratch = _side_bits(most_rows), np.empty(self.shape[1] + 16, np.int64)
+        divide_whole_balls(
+            self.blocks, self.order, nodes, parents, children, *scratch, float(heavy)
+        )
+
+    spend_budget = staticmethod(spend_budget)
 
     def sum_offsets(
         self, batch: Batch, anchor: Floats, scale: Floats, square: bool = False

@@ -108,10 +108,24 @@ class Rows(Protocol):
 
 
 class FusedRows(Protocol):
-    """An optional shortcut that a back end's rows may offer."""
+    """Optional shortcuts that a back end's rows may offer, if they have no weights."""
 
-    def divide_whole(self, nodes: Nodes, parents: Int64s, first_child: int) -> Int64s:
-        """Do the work of `balls.division.divide`. Give the places of the parents left undone."""
+    def divide_whole(self, nodes: Nodes, parents: Int64s, children: Int64s, heavy: float) -> Int64s:
+        """Do the work of `balls.division.divide`. Give the places of the parents left undone.
+
+        Children above `heavy` rows may lack their mean radius and coverage.
+        """
+
+    def spend_budget(
+        self,
+        divide: Callable[..., None],
+        table: Table,
+        count: int,
+        budget: int,
+        heavy: float,
+        tolerance: float,
+    ) -> tuple[int, Cut]:
+        """Do as `Grower.spend_budget`, with a `divide` that has the rows and the nodes."""
 
 
 class Grower(Protocol):

@@ -1,6 +1,6 @@
 """Measuring and dividing a batch of balls (steps 1 and 2)."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -41,14 +41,22 @@ def measure(rows: Rows, start: Int64s, size: Int64s, anchor: Floats, reach: Floa
     )
 
 
-def divide(rows: Rows, nodes: Nodes, parents: Int64s, first_child: int) -> None:
-    """Divide `parents`, and write their children to `nodes` in pairs from `first_child` on."""
-    target: Any = slice(first_child, first_child + 2 * len(parents))
-    if hasattr(rows, "divide_whole") and not rows.is_weighted:
-        left = cast(FusedRows, rows).divide_whole(nodes, parents, first_child)
-        if len(left) == 0:
-            return
-        parents, target = parents[left], sibling_pairs(first_child + 2 * left)
+def is_fused(rows: Rows) -> bool:
+    return hasattr(rows, "divide_whole") and not rows.is_weighted
+
+
+def divide(
+    rows: Rows, nodes: Nodes, parents: Int64s, children: Int64s, heavy: float = np.inf
+) -> None:
+    """Divide `parents`, and write each one's pair of children to `nodes` at `children`.
+
+    For `heavy`, see `FusedRows`.
+    """
+    if is_fused(rows):
+        left = cast(FusedRows, rows).divide_whole(nodes, parents, children, heavy)
+        parents, children = parents[left], children[left]
+    if len(parents) == 0:
+        return
 
     start, size = nodes.start[parents], nodes.size[parents]
     alpha, beta = nodes.alpha[parents], nodes.beta[parents]
@@ -61,5 +69,6 @@ def divide(rows: Rows, nodes: Nodes, parents: Int64s, first_child: int) -> None:
         interleave(alpha, beta),
         reach.ravel(),
     )
+    target = sibling_pairs(children)
     for column, values in zip(nodes, measured, strict=True):
         column[target] = values

@@ -42,14 +42,14 @@ class Tree:
     def table(self) -> Table:
         return Table(self.nodes, self.child)
 
-    def reserve(self, extra: int) -> None:
-        """Make room for `extra` more nodes."""
+    def reserve(self, extra: int, is_all: bool = False) -> None:
+        """Make room for `extra` more nodes, and for many more unless that `is_all`."""
         if min(self.count + extra, 2 * self.rows.shape[0]) <= len(self.child):
             return
         n_rows, n_features = self.rows.shape
         node_bytes = 24 * n_features + 56
         capacity = max(self.count + extra, 2 * self.count, self.backend.spare_bytes // node_bytes)
-        capacity = min(capacity, 2 * n_rows)
+        capacity = min(self.count + extra if is_all else capacity, 2 * n_rows)
         needed = min(self.count + extra, capacity)
         with self.backend.room_for(needed * node_bytes, f"A tree of {needed:,} balls"):
             # One allocation of 8-byte words gets huge pages, where ten would not.
@@ -74,7 +74,7 @@ class Tree:
         self.child[children], self.count = 0, children.stop
 
     def measure_children(self, parents: Int64s, first_child: int) -> None:
-        divide(self.rows, self.nodes, parents, first_child)
+        divide(self.rows, self.nodes, parents, first_child + 2 * np.arange(len(parents)))
 
     def look_ahead(self, largest_leaf: int) -> None:
         """Hear that most balls above this size will be divided. Only a tree on Dask gains by it."""

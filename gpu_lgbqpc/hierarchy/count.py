@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -70,8 +69,8 @@ class Census(NamedTuple):
         return min(ISOLATED_ROWS, max(2, math.isqrt(self.n_observed) - 1)) * self.repeats
 
 
-class Tier(IntEnum):
-    """A count takes the splits of a higher tier first."""
+class Tier:
+    """A count takes the splits of a higher tier first. NumPy is slow to compare with an enum."""
 
     SMALL = 0
     ORDINARY = 1

@@ -7,7 +7,12 @@ from hypothesis import strategies as st
 
 from cpu_fallback.compiled import rows, threads
 from gpu_lgbqpc import LGBQPC, sweep
+from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.balls.result import collect_balls
+from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
+from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
 from tests.support import assert_same_fit, matrices, penalties, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")
@@ -82,3 +87,14 @@ def test_wide_narrow_rows_get_no_float64_copy(dtype, factor):
     X = (blobs(700, 70, 3)[0] * factor).astype(dtype)
     assert rows.NumbaRows(X).blocks.dtype == (np.float64 if factor > 1 else np.float32)
     assert_same_fit(*(LGBQPC(3, backend=name).fit(X) for name in ("numba", "numpy")))
+
+
+def test_budgets_are_spent_alike_on_one_tree(twin):
+    """The grid has many equal balls, and a smaller budget ends on balls once passed."""
+    grid = np.indices((64, 64)).reshape(2, -1).T
+    trees = [plant(get_backend(name), grid) for name in (twin, "numpy")]
+    for budget in (2, 700, 37, 1, 1500):
+        found, expected = (collect_balls(tree, cut_to_budget(tree, budget), 0) for tree in trees)
+        assert len(found) == budget
+        for name in ("membership", "radii", "coverage", "centers"):
+            np.testing.assert_array_equal(on_host(getattr(found, name)), getattr(expected, name))

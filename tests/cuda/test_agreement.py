@@ -6,11 +6,7 @@ import numpy as np
 import pytest
 
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
-from gpu_lgbqpc.backends.choice import get_backend
-from gpu_lgbqpc.balls.result import collect_balls
-from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
-from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
 from tests.support import EVERYTHING, assert_same_fit, needs_shared
 from tests.test_expected import CASES, fit_case, row_count
 
@@ -56,15 +52,6 @@ def test_short_launches_and_a_small_table_change_nothing(cuda_mode, monkeypatch)
     monkeypatch.setattr("gpu_lgbqpc.balls.candidates.NODES_PER_FULL_LEAF", 0)
     X = np.random.default_rng(0).standard_cauchy((2000, 2))  # Its tree is deep.
     assert_same_fit(*(LGBQPC(3, backend=name).fit(X) for name in ("cuda", "numpy")))
-
-
-def test_a_budget_is_spent_alike_among_equal_balls(cuda_mode):
-    grid = np.indices((64, 64)).reshape(2, -1).T
-    for budget in (1, 2, 37, 700):
-        trees = (plant(get_backend(name), grid) for name in ("cuda", "numpy"))
-        found, expected = (collect_balls(tree, cut_to_budget(tree, budget), 0) for tree in trees)
-        assert len(found) == budget
-        np.testing.assert_array_equal(found.membership.get(), expected.membership)
 
 
 def test_running_sums_across_blocks(device, cupy, monkeypatch):

@@ -1,12 +1,16 @@
 """Dividing to a budget of balls, which fixes the cost of all later steps in any dimension."""
 
 import math
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from cpu_fallback.arrays import Int64s
 from cpu_fallback.cuts import sibling_pairs
 from cpu_fallback.records import Cut, Nodes
+from gpu_lgbqpc.backends.protocols import FusedRows
+from gpu_lgbqpc.balls.division import divide, is_fused
 from gpu_lgbqpc.balls.result import in_tree_order
 from gpu_lgbqpc.balls.tree import Tree
 
@@ -29,18 +33,25 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
     The largest radius sends balls to the sparse ground between clusters, where purity is decided.
     The cut is in tree order, and has fewer balls only if X has fewer distinct rows.
     """
-    tree.reserve(2 * budget)
+    tree.reserve(2 * budget, is_all=True)
     tree.look_ahead(max(1, tree.rows.shape[0] // budget))
     heavy = 1 if budget >= tree.mass else TOLERANCE * tree.mass / budget
-    if tree.grower:
-        tree.count, cut = tree.grower.spend_budget(tree.table, tree.count, budget, heavy, TOLERANCE)
-    else:
-        cut = spend_budget(tree, budget, heavy)
-    return in_tree_order(tree, cut)
+    return in_tree_order(tree, spend_budget(tree, budget, heavy))
 
 
 def spend_budget(tree: Tree, budget: int, heavy: float) -> Cut:
-    """Run the rounds on a table that is on the host."""
+    rule = tree.table, tree.count, budget, heavy, TOLERANCE
+    if tree.grower:
+        tree.count, cut = tree.grower.spend_budget(*rule)
+    elif is_fused(tree.rows):
+        step = partial(divide, tree.rows, tree.nodes)
+        tree.count, cut = cast(FusedRows, tree.rows).spend_budget(step, *rule)
+    else:
+        cut = _spend_in_rounds(tree, budget, heavy)
+    return cut
+
+
+def _spend_in_rounds(tree: Tree, budget: int, heavy: float) -> Cut:
     balls, above = np.arange(1), [np.arange(0)]
     while len(due := _due_for_division(tree.nodes, balls, heavy, budget - len(balls))):
         above.append(balls[due])
