@@ -11,10 +11,12 @@ from gpu_lgbqpc.version import __version__ as __version__
 if TYPE_CHECKING:
     from gpu_lgbqpc.auto import AutoLGBQPC
     from gpu_lgbqpc.estimator import LGBQPC
+    from gpu_lgbqpc.explain.table import describe_clusters
     from gpu_lgbqpc.functions import granular_balls, sweep
     from gpu_lgbqpc.model_file import load
+    from gpu_lgbqpc.plot.report import report
 
-__all__ = ["LGBQPC", "AutoLGBQPC", "granular_balls", "load", "sweep"]
+__all__ = ["LGBQPC", "AutoLGBQPC", "describe_clusters", "granular_balls", "load", "report", "sweep"]
 
 
 def __getattr__(name: str) -> Any:
@@ -22,6 +24,14 @@ def __getattr__(name: str) -> Any:
         import gpu_lgbqpc.plot
 
         return gpu_lgbqpc.plot
+    if name == "report":
+        from gpu_lgbqpc.plot.report import report
+
+        return report
+    if name == "describe_clusters":
+        from gpu_lgbqpc.explain.table import describe_clusters
+
+        return describe_clusters
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from gpu_lgbqpc.auto import AutoLGBQPC
@@ -30,7 +40,7 @@ def __getattr__(name: str) -> Any:
     from gpu_lgbqpc.model_file import load
 
     public = LGBQPC, AutoLGBQPC, granular_balls, load, sweep
-    return public[__all__.index(name)]
+    return next(each for each in public if each.__name__ == name)
 
 
 def __dir__() -> list[str]:

@@ -69,7 +69,7 @@ def load_entry(entry: Entry, downloads: Path) -> tuple[Floats, Int32s]:
         raise ValueError(
             f"Download {entry.file} from https://github.com/{entry.repository} to {downloads}."
         )
-    dataset = read_dataset(str(path), ReadOptions(), Choice(truth=entry.label, drop_missing=True))
+    dataset = read_dataset(str(path), ReadOptions(), Choice(truth=entry.label, missing="drop"))
     kept = [str(at + 1) not in entry.ignore.split() for at in dataset.features]
     assert dataset.truth is not None
     first, last = map(int, entry.rows.split("-")) if entry.rows else (1, len(dataset.X))

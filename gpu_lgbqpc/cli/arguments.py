@@ -12,7 +12,10 @@ from gpu_lgbqpc.version import __version__
 BACKENDS = ("auto", "cuda", "numba", "numpy")
 METRICS = ("euclidean", "cosine", "haversine")
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-FILE_HELP = "a text table, spreadsheet, Parquet, ARFF, .npy, .npz or .mat file; - is standard input"
+FILE_HELP = (
+    "a table: CSV or other text, Excel, Parquet, Arrow, JSON, NumPy, HDF5, .h5ad, MATLAB, a sparse "
+    "matrix, FCS, a point cloud and more; - is standard input"
+)
 
 
 class Parser(argparse.ArgumentParser):
@@ -63,9 +66,16 @@ def _add_table_options(command: argparse.ArgumentParser, chooses_features: bool 
     add("--truth", metavar="COLUMN", help="known groups: left out, and used for NMI and ARI")
     add(
         "--missing",
-        choices=("error", "drop"),
+        choices=("error", "drop", "median"),
         default="error",
-        help="drop gives incomplete rows no cluster",
+        help="drop gives incomplete rows no cluster; median fills their gaps",
+    )
+    add(
+        "--missing-value",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="a number or word that marks a gap, such as -9999",
     )
     if chooses_features:
         add(
@@ -87,7 +97,7 @@ def _add_table_options(command: argparse.ArgumentParser, chooses_features: bool 
         metavar="N",
         help="ignore the first N lines",
     )
-    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the array of an .npz or .mat")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or one of a file's arrays")
 
     add = command.add_argument_group("output").add_argument
     add(
@@ -153,6 +163,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table_options(predict, chooses_features=False)
 
     for each in (cluster, predict):
+        each.add_argument(
+            "--report",
+            metavar="HTML",
+            help="write a page with a map, and what sets each cluster apart",
+        )
         each.add_argument(
             "--probabilities",
             action="store_true",

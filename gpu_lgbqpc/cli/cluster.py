@@ -11,10 +11,13 @@ from gpu_lgbqpc.cli.labelling import finish
 from gpu_lgbqpc.cli.scale import choose_scaling, in_memory
 from gpu_lgbqpc.cli.summary import shows_progress
 from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.model.archive import SavedModel, write_model
 from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.fitted import Answers
 from gpu_lgbqpc.model.paper import PaperSettings
+from gpu_lgbqpc.tables.features import Dataset
+from gpu_lgbqpc.tables.matrix import column_medians
 
 
 def settings_of(options: Namespace) -> AutoSettings | PaperSettings:
@@ -54,11 +57,12 @@ def fit(
     rows: tuple[Any, Any],
     scaling: Scaling,
     names: Sequence[str],
+    medians: Sequence[float] | None,
 ) -> tuple[SavedModel, Any]:
     """Fit scaled rows and their weights. Give a model that takes unscaled rows, and the labels."""
     outcome = settings.fit(*rows) if isinstance(settings, AutoSettings) else settings.fit(rows[0])
     parameters = settings._asdict() | {"verbose": False}
-    fitted = replace(outcome.fitted, scaling=scaling)
+    fitted = replace(outcome.fitted, scaling=scaling, medians=list(medians) if medians else None)
     model = SavedModel(fitted, parameters, list(names), outcome.backend, outcome.timings)
     if options.save:
         write_model(model, options.save)
@@ -77,16 +81,22 @@ def run(options: Namespace) -> int:
 
         folder = Folder(options)
         with connected(options.scheduler):
-            scaling = choose_scaling(options, folder.on_each, folder.features, is_automatic)
+            folder.settle_medians()
+            scaling = choose_scaling(options, folder.on_each, folder.sample, is_automatic)
             rows = folder.scaled(scaling), folder.weights() if options.weights else None
-            return folder.finish(fit(options, settings, rows, scaling, folder.features)[0])
+            medians = folder.choice.medians or _medians_to_save(options, folder.sample)
+            return folder.finish(fit(options, settings, rows, scaling, folder.features, medians)[0])
 
     dataset = read_input(options)
-    names = list(dataset.features.values())
-    scaling = choose_scaling(options, in_memory(dataset), names, is_automatic)
-    rows = scaling.apply(dataset.X), dataset.weights
-    model, labels = fit(options, settings, rows, scaling, names)
-    fitted, firmness = model.fitted, None
-    if options.probabilities:
-        firmness = fitted.firmness(options.backend)[fitted.balls.membership]
-    return finish(options, dataset, model, Answers(labels, firmness), sum(model.timings.values()))
+    scaling = choose_scaling(options, in_memory(dataset), dataset, is_automatic)
+    rows, names = (scaling.apply(dataset.X), dataset.weights), list(dataset.features.values())
+    model, labels = fit(options, settings, rows, scaling, names, _medians_to_save(options, dataset))
+    balls = model.fitted.balls.membership
+    firmness = model.fitted.firmness(options.backend)[balls] if options.probabilities else None
+    answers = Answers(labels, firmness, balls)
+    return finish(options, dataset, model, answers, sum(model.timings.values()))
+
+
+def _medians_to_save(options: Namespace, dataset: Dataset) -> list[float] | None:
+    is_needed = options.save and not is_sparse(dataset.X) and len(dataset.X)
+    return column_medians(dataset.X).tolist() if is_needed else None

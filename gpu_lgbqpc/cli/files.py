@@ -3,11 +3,12 @@
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from gpu_lgbqpc.atomic import replacing
+from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.tables.features import Choice, Dataset, read_dataset
 from gpu_lgbqpc.tables.output import Result, check_room, write_delimited, writer_for
 from gpu_lgbqpc.tables.records import ReadOptions
@@ -15,18 +16,31 @@ from gpu_lgbqpc.tables.records import ReadOptions
 PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
-def choice_of(options: Namespace, columns: Sequence[str] = ()) -> Choice:
+def choice_of(options: Namespace, model: SavedModel | None = None) -> Choice:
+    if model:
+        scaling = model.fitted.scaling
+        needs_dense = not model.fitted.hierarchy or bool(scaling and not scaling.is_identity)
+    else:
+        is_paper = options.command == "sweep" or (options.penalty, options.neighbors) != (
+            None,
+            None,
+        )
+        needs_dense = is_paper or options.scale in ("standard", "minmax")
     return Choice(
-        options.columns or columns,
-        options.ignore,
-        options.truth,
-        options.missing == "drop",
-        options.weights,
-        options.metric,
+        columns=options.columns,
+        ignore=options.ignore,
+        truth=options.truth,
+        missing=options.missing,
+        weights=options.weights,
+        metric=options.metric,
+        missing_values=options.missing_value,
+        needs_dense=needs_dense or options.metric == "haversine",
+        model_columns=(model and model.feature_names) or (),
+        medians=model.fitted.medians if model else None,
     )
 
 
-def read_input(options: Namespace, columns: Sequence[str] = ()) -> Dataset:
+def read_input(options: Namespace, model: SavedModel | None = None) -> Dataset:
     """Check the outputs first, so that no work is lost to a bad path, and then read the table."""
     check_outputs(options)
     if options.output not in (None, "-"):
@@ -40,7 +54,7 @@ def read_input(options: Namespace, columns: Sequence[str] = ()) -> Dataset:
         options.skip_lines,
         options.sheet,
     )
-    dataset = read_dataset(options.file, reading, choice_of(options, columns))
+    dataset = read_dataset(options.file, reading, choice_of(options, model))
     if options.output and options.command != "sweep":  # A sweep writes scores, and not the rows.
         check_room(options.output, dataset.table, 1 + options.probabilities)
     return dataset
@@ -61,6 +75,7 @@ def check_outputs(options: Namespace) -> None:
     outputs = {
         "-o": options.output,
         "--plot": options.plot,
+        "--report": getattr(options, "report", None),
         "--save": getattr(options, "save", None),
     }
     for flag, path in outputs.items():
@@ -75,6 +90,8 @@ def check_outputs(options: Namespace) -> None:
         if Path(path).is_dir():
             raise ValueError(f"{flag} {path} is a folder. Name a file in it, or a new folder.")
         taken[_identity(path)] = f"the file of {flag}"
+    if outputs["--report"] and Path(options.report).suffix.lower() not in ("", ".html", ".htm"):
+        raise ValueError(f"--report {options.report} must end in .html.")
     if options.plot and _picture_format(options.plot) not in PICTURE_FORMATS:
         raise ValueError(
             f"--plot {options.plot} must end in one of .{', .'.join(PICTURE_FORMATS)}."

@@ -4,7 +4,7 @@ import logging
 import shutil
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,24 +14,28 @@ from typing import Any, cast
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
+from cpu_fallback.arrays import Flags, Floats, Int64s, Reals
 from cpu_fallback.parallelism import one_thread
 from gpu_lgbqpc.atomic import staging_path
 from gpu_lgbqpc.cli.files import check_outputs, choice_of
-from gpu_lgbqpc.cli.labelling import describe_model, draw_clusters
+from gpu_lgbqpc.cli.labelling import Examiner, Findings
 from gpu_lgbqpc.cli.scale import counted_rows
-from gpu_lgbqpc.cli.summary import describe_input, report
+from gpu_lgbqpc.cli.summary import report
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.inputs.weights import WeightSum, sum_weights, weight_of_a_copy
 from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
 from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.model.fitted import Answers, Fitted
 from gpu_lgbqpc.model.scores import score_counts
+from gpu_lgbqpc.tables.columns import Columns
 from gpu_lgbqpc.tables.extras import import_extra
-from gpu_lgbqpc.tables.features import Choice, find_columns
+from gpu_lgbqpc.tables.features import Choice
 from gpu_lgbqpc.tables.folder import Part, count_groups, list_parts, sample_of
+from gpu_lgbqpc.tables.matrix import column_medians
 from gpu_lgbqpc.tables.output import with_clusters
+from gpu_lgbqpc.tables.records import listed
 
 dask = import_extra("dask", "dask", "--scheduler")
 dask_array = import_extra("dask.array", "dask", "--scheduler")
@@ -44,26 +48,42 @@ LOOPBACK = {
     "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
 }
 CONNECT_SECONDS = 10
-PLOTTED_ROWS = 200_000
 
 
 class Folder:
     """The parts of the input, and the columns that are its features."""
 
-    def __init__(self, options: Namespace, columns: Sequence[str] = ()) -> None:
+    def __init__(self, options: Namespace, model: SavedModel | None = None) -> None:
         check_outputs(options)
         _check_target(options)
         self.began = time.perf_counter()
         self.options = options
         self.parts, self.notes = list_parts(options.file)
-        choice = choice_of(options, columns)
+        choice = choice_of(options, model)
         self.sample = sample_of(self.parts, choice)
         self.features = list(self.sample.features.values())
-        self.choice = replace(choice, columns=self.features, ignore=())
+        self.is_sparse = is_sparse(self.sample.X)
+        self.choice = replace(
+            choice, columns=self.features, ignore=(), needs_dense=not self.is_sparse
+        )
 
     def each(self, function: Callable[[Part], Any]) -> list[Any]:
         """Make a lazy call for each part."""
         return [dask.delayed(partial(function, part))() for part in self.parts]
+
+    def settle_medians(self) -> None:
+        """Have all parts fill their gaps alike. Only the columns with gaps come to this process."""
+        if self.choice.missing != "median" or self.choice.medians or self.is_sparse:
+            return
+        as_read = replace(self.choice, missing="keep")
+        lacking = np.any(dask.compute(*self.each(partial(_have_gaps, as_read))), axis=0)
+        medians = column_medians(self.sample.X)
+        for at in np.flatnonzero(lacking).tolist():
+            column = np.concatenate(dask.compute(*self.each(partial(_column, as_read, at))))
+            medians[at] = column_medians(column)[0]
+        self.choice = replace(self.choice, medians=medians.tolist())
+        if filled := [self.features[at] for at in np.flatnonzero(lacking)]:
+            self.notes.append(f"filled the gaps of {listed(filled)} with medians")
 
     @cached_property
     def copy_weight(self) -> float:
@@ -87,27 +107,25 @@ class Folder:
         return [result for result in results if result is not None]
 
     def scaled(self, scaling: Scaling) -> Any:
-        shape, parts = (
-            (np.nan, len(self.features)),
-            self.each(partial(_scaled, scaling, self.choice)),
-        )
+        parts = self.each(partial(_scaled, scaling, self.choice))
+        shape, meta = (np.nan, len(self.features)), _as_block(self.sample.X[:0], self.choice)
         return dask_array.concatenate(
-            [dask_array.from_delayed(part, shape, np.float64) for part in parts]
+            [dask_array.from_delayed(part, shape, np.float64, meta) for part in parts]
         )
 
     def finish(self, model: SavedModel) -> int:
         """Write every part with its clusters, draw and report."""
         options, n_rows = self.options, sum(part.n_rows for part in self.parts)
         target = Path(options.output).resolve()
-        staged, step = staging_path(target), -(-n_rows // PLOTTED_ROWS) if options.plot else n_rows
+        staged, examiner = staging_path(target), Examiner.of(options, model, self.sample.X, n_rows)
         fitted = model.fitted.with_membership(None)
         if options.probabilities:
             fitted.shares("auto")  # Once here, and not on each worker.
         answer = partial(_answer, fitted, options.backend, options.probabilities)
-        write = partial(_write_part, answer, self.choice, staged, step)
+        write = partial(_write_part, answer, self.choice, staged, examiner)
         staged.mkdir()
         try:
-            counts, points, labels = zip(*dask.compute(*self.each(write)), strict=True)
+            counts, findings = zip(*dask.compute(*self.each(write)), strict=True)
             if sum(1 for _ in staged.rglob("*.parquet")) != len(self.parts):
                 raise ValueError(
                     "The workers wrote elsewhere. Put OUT on a file system that all share."
@@ -117,13 +135,11 @@ class Folder:
             shutil.rmtree(staged, ignore_errors=True)
 
         table = pl.concat(counts).cast({"len": pl.Int64})
-        sizes = np.bincount(
-            table["cluster"].to_numpy() + 1, table["len"], model.fitted.n_clusters + 1
-        ).astype(int)
-        summary = describe_input(options, self.sample) | describe_model(options, model, sizes)
+        moments, exhibit = Findings.joined(list(findings))
+        summary = examiner.describe(options, self.sample, model, moments)
         summary |= {
             "rows": n_rows,
-            "rows_dropped": n_rows - int(sizes.sum()),
+            "rows_dropped": n_rows - int(moments.rows.sum()),
             "seconds": time.perf_counter() - self.began,
         }
         summary["notes"] = self.notes
@@ -133,7 +149,7 @@ class Folder:
                 for keys in ("truth", "cluster", ["truth", "cluster"])
             )
             summary |= score_counts(*totals)._asdict()
-        draw_clusters(options, model, np.concatenate(points), np.concatenate(labels), self.features)
+        examiner.show(options, model, exhibit, summary, "row in its file")
         report(options, summary)
         return 0
 
@@ -152,7 +168,7 @@ def _unless_empty(
     function: Callable[[Reals, Int64s | None], Any], choice: Choice, copy_weight: float, part: Part
 ) -> Any:
     X, copies = counted_rows(part.read(choice), copy_weight)
-    return function(X, copies) if len(X) else None
+    return function(X, copies) if X.shape[0] else None
 
 
 def _weights(choice: Choice, part: Part) -> Floats:
@@ -163,32 +179,54 @@ def _sum_weights(choice: Choice, part: Part) -> WeightSum:
     return sum_weights(_weights(choice, part))
 
 
-def _scaled(scaling: Scaling, choice: Choice, part: Part) -> Floats:
-    return scaling.apply(part.read(choice).X)
+def _have_gaps(choice: Choice, part: Part) -> Flags:
+    return np.asarray(~np.isfinite(part.read(choice).X).all(axis=0))
+
+
+def _column(choice: Choice, at: int, part: Part) -> Floats:
+    return np.array(part.read(choice).X[:, at : at + 1], np.float64)
+
+
+def _as_block(X: Any, choice: Choice) -> Any:
+    """Give all parts one type, though some of them may be stored densely and others not."""
+    if choice.needs_dense:
+        return X.astype(np.float64, copy=False)
+    from scipy.sparse import csr_matrix
+
+    return csr_matrix(X, dtype=np.float64)
+
+
+def _scaled(scaling: Scaling, choice: Choice, part: Part) -> Any:
+    return _as_block(scaling.apply(part.read(choice).X), choice)
 
 
 def _answer(fitted: Fitted, backend: str, with_firmness: bool, X: Floats) -> Answers:
-    if len(X) == 0:
-        return Answers(np.empty(0, np.int32), np.empty(0) if with_firmness else None)
+    if X.shape[0] == 0:
+        none = np.empty(0, np.int32)
+        return Answers(none, np.empty(0) if with_firmness else None, none)
     with one_thread():
         return fitted.answers(MemoryJob(X, backend, PREDICT_COST, Reading()), with_firmness)
 
 
 def _write_part(
-    answer: Callable[[Floats], Answers], choice: Choice, folder: Path, step: int, part: Part
-) -> tuple[pl.DataFrame, Floats, Int32s]:
-    """Write one part, and give its counts and a sample of its rows with their labels."""
+    answer: Callable[[Floats], Answers],
+    choice: Choice,
+    folder: Path,
+    examiner: Examiner,
+    part: Part,
+) -> tuple[pl.DataFrame, Findings]:
+    """Write one part, and give its counts by true group and what it shows of the clusters."""
     dataset, frame = part.read_with_frame(choice)
-    labels, firmness = answer(dataset.X)
-    result = with_clusters(dataset, labels, firmness)
+    answers = answer(dataset.X)
+    result = with_clusters(dataset, answers.labels, answers.firmness)
     added = range(dataset.table.cells.width, result.cells.width)
     path = folder / f"{part.stem}-{part.first:012}.parquet"
     path.parent.mkdir(parents=True, exist_ok=True)
     frame.with_columns(result.cells[:, at].alias(result.labels[at]) for at in added).write_parquet(
         path
     )
-    truth = find_columns(dataset.table.labels(), [choice.truth])[0] if choice.truth else None
-    return count_groups(dataset, labels, truth), dataset.X[::step].copy(), labels[::step].copy()
+    truth = Columns(dataset.table).find([choice.truth])[0] if choice.truth else None
+    return count_groups(dataset, answers.labels, truth), examiner.examine(dataset, answers)
 
 
 @contextmanager

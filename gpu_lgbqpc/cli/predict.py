@@ -30,16 +30,16 @@ def run(options: Namespace) -> int:
             "--probabilities belongs to the automatic method, and this model is the paper's. "
             "Drop it."
         )
-    names = model.feature_names or []
     if options.scheduler:
         from gpu_lgbqpc.cli.on_dask import Folder, connected
 
-        folder = Folder(options, names)
+        folder = Folder(options, model)
         _check_width(options, model, len(folder.features))
         with connected(options.scheduler):
+            folder.settle_medians()
             return folder.finish(model._replace(backend=options.backend))
 
-    dataset = read_input(options, names)
+    dataset = read_input(options, model)
     _check_width(options, model, len(dataset.features))
     began, fitted = time.perf_counter(), model.fitted
     job = MemoryJob(dataset.X, options.backend, PREDICT_COST, Reading())

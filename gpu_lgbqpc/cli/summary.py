@@ -3,13 +3,17 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from gpu_lgbqpc.cli.console import say
+from gpu_lgbqpc.explain.profiles import Trait
 from gpu_lgbqpc.tables.features import Dataset
+from gpu_lgbqpc.tables.records import listed
 
-LISTED = 40
+Line = tuple[str, str]
+LISTED, DESCRIBED = 40, 20
+SEPARATOR_WORDS = {"\t": "tabs", " ": "blanks", ",": "commas", ";": "semicolons"}
 
 
 def shows_progress(options: Namespace) -> bool:
@@ -17,61 +21,88 @@ def shows_progress(options: Namespace) -> bool:
 
 
 def describe_input(options: Namespace, dataset: Dataset) -> dict[str, Any]:
+    table = dataset.table
     return {
         "file": options.file,
+        "format": table.format,
+        "separator": table.separator if table.format == "text" else None,
         "rows": len(dataset.is_complete),
-        "rows_dropped": len(dataset.is_complete) - len(dataset.X),
+        "rows_dropped": len(dataset.is_complete) - dataset.X.shape[0],
         "columns": list(dataset.features.values()),
         "left_out": dataset.left_out,
-        "notes": dataset.table.notes,
+        "notes": table.notes,
+        "warnings": dataset.warnings,
     }
-
-
-def _listed(items: Sequence[Any]) -> str:
-    more = f" and {len(items) - LISTED:,} more" if len(items) > LISTED else ""
-    return ", ".join(map(str, items[:LISTED])) + more
 
 
 def _scores(found: dict[str, Any]) -> str:
     return f"NMI {found['nmi']:.2f}, ARI {found['ari']:.2f}"
 
 
-def _lines(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    dropped = f", of which {summary['rows_dropped']:,} get no cluster" * (
-        summary["rows_dropped"] > 0
-    )
-    yield "rows", f"{summary['rows']:,}{dropped}"
-    yield "columns", f"{len(summary['columns'])}: {_listed(summary['columns'])}"
-    if summary["left_out"]:
-        yield "left out", _listed([f"{name} ({why})" for name, why in summary["left_out"].items()])
+def _input_lines(summary: dict[str, Any]) -> Iterator[Line]:
+    separator, dropped, columns = summary["separator"], summary["rows_dropped"], summary["columns"]
+    split = f", separated by {SEPARATOR_WORDS.get(separator, repr(separator))}" * bool(separator)
+    yield "format", summary["format"] + split
+    yield "rows", f"{summary['rows']:,}" + f", of which {dropped:,} get no cluster" * (dropped > 0)
+    yield "columns", f"{len(columns):,}: {listed(columns, LISTED if len(columns) <= LISTED else 8)}"
+    if reasons := [f"{name} ({why})" for name, why in summary["left_out"].items()]:
+        yield "left out", listed(reasons, LISTED)
     for note in summary["notes"]:
         yield "note", note
-    if "method" in summary:
-        details = f"{summary['balls']:,} balls, scale {summary['scale']}"
-        details += f", metric {summary['metric']}" * (summary["metric"] != "euclidean")
-        yield "method", f"{summary['method']} on {summary['backend']}, {details}"
-    if summary.get("one_unit"):
+
+
+def _method_lines(summary: dict[str, Any]) -> Iterator[Line]:
+    if "method" not in summary:
+        return
+    details = f"{summary['balls']:,} balls, scale {summary['scale']}"
+    details += f", metric {summary['metric']}" * (summary["metric"] != "euclidean")
+    yield "method", f"{summary['method']} on {summary['backend']}, {details}"
+    if summary["one_unit"]:
         yield "scale", "the columns share one unit, so they are left as they are (see --scale)"
-    if "sizes" in summary:
-        noise = f"; {summary['noise']:,} rows are noise" * (summary["noise"] > 0)
-        yield "clusters", f"{summary['clusters']}, of sizes {_listed(summary['sizes'])}{noise}"
+    if summary["near_constant"]:
+        yield "scale", f"near-constant columns count for less: {listed(summary['near_constant'])}"
+
+
+def _cluster_lines(summary: dict[str, Any]) -> Iterator[Line]:
+    if "sizes" not in summary:
+        return
+    sizes, count = summary["sizes"], summary["clusters"]
+    noise = f"; {summary['noise']:,} rows are noise" * (summary["noise"] > 0)
+    yield "clusters", f"{count}, of sizes {listed(sizes, LISTED)}{noise}"
+    for profile in summary["profiles"][:DESCRIBED] if count > 1 else ():
+        size, traits = profile["size"], [str(Trait(**trait)) for trait in profile["traits"]]
+        share = size / (sum(sizes) + summary["noise"])
+        told = ", ".join(traits) or "no one column sets it apart"
+        yield f"  {profile['cluster']}", f"{size:,} rows ({share:.1%})" + f": {told}" * (size > 0)
+    if count > DESCRIBED:
+        yield "", f"--json describes the {count - DESCRIBED:,} smaller ones too"
+    if others := [each for each in summary["candidate_counts"] if each != count]:
+        yield "counts", f"also natural, the best first: {listed(others, LISTED)} (see --clusters)"
+
+
+def _score_lines(summary: dict[str, Any]) -> Iterator[Line]:
     if best := summary.get("best"):
         setting = f"penalty {best['penalty']:g}, {best['neighbors']} neighbours"
-        yield (
-            "best",
-            f"{_scores(best)} against {summary['reference']}, at {setting}",
-        )
+        yield "best", f"{_scores(best)} against {summary['reference']}, at {setting}"
     if "nmi" in summary:
-        yield (
-            "score",
-            f"{_scores(summary)} (100 is a perfect match)",
-        )
+        yield "score", f"{_scores(summary)} (100 is a perfect match)"
     yield "time", f"{summary['seconds']:.2f} s"
+
+
+def facts_of(summary: dict[str, Any]) -> list[Line]:
+    """Give the lines that a report does not show in other ways."""
+    warnings = [("warning", text) for text in summary["warnings"]]
+    return [*_input_lines(summary), *_method_lines(summary), *_score_lines(summary), *warnings]
 
 
 def report(options: Namespace, summary: dict[str, Any]) -> None:
     if options.json:
         print(json.dumps(summary))
-    elif not options.quiet:
-        for label, text in _lines(summary):
+        return
+    for section in (
+        () if options.quiet else (_input_lines, _method_lines, _cluster_lines, _score_lines)
+    ):
+        for label, text in section(summary):
             say(f"{label:<10}{text}")
+    for text in summary["warnings"]:
+        say(f"lgbqpc: warning: {text}.")

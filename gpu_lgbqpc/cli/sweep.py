@@ -21,9 +21,7 @@ from gpu_lgbqpc.tables.output import from_frame
 
 def run(options: Namespace) -> int:
     dataset, began = read_input(options), time.perf_counter()
-    scaling = choose_scaling(
-        options, in_one_part(dataset.X), list(dataset.features.values()), False
-    )
+    scaling = choose_scaling(options, in_one_part(dataset.X), dataset, False)
     X, truth = scaling.apply(dataset.X), dataset.truth
     if truth is None:
         truth = AutoSettings(options.clusters, backend=options.backend).fit(X).labels

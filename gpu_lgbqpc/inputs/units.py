@@ -7,6 +7,8 @@ import numpy as np
 
 from cpu_fallback.arrays import Floats
 
+LATITUDE = re.compile(r"(?i:(^|[\W_])(lat|latitude|y)($|[\W_]))|[a-z]Lat(itude)?$")
+LONGITUDE = re.compile(r"(?i:(^|[\W_])(lon|lng|long|longitude|x)($|[\W_]))|[a-z]L(on|ng|ongitude)$")
 # Columns of one space, whatever their ranges.
 SPACES = (
     {"x", "y"},

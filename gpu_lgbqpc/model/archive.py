@@ -72,6 +72,7 @@ def _header_of(model: SavedModel) -> dict[str, Any]:
         "metric": fitted.embedding.metric,
         "min_size": fitted.hierarchy.min_size if fitted.hierarchy else None,
         "noise_threshold": fitted.noise_threshold,
+        "medians": fitted.medians,
     }
 
 

@@ -202,4 +202,5 @@ def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted
         Scaling(*groups["scaling"]) if "scaling" in groups else None,
         _embedding(header, groups, balls.centers.shape[1]),
         _seeds(groups) if "seeds" in groups else None,
+        [float(median) for median in header["medians"]] if header.get("medians") else None,
     )

@@ -29,6 +29,7 @@ from gpu_lgbqpc.peaks.graph import Decision
 class Answers(NamedTuple):
     labels: Int32s
     firmness: Floats | None
+    balls: Int32s
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Fitted:
     scaling: Scaling | None = None  # What the command line did to the rows before the fit.
     embedding: Embedding = field(default_factory=Embedding)
     seeds: Seeds | None = None
+    medians: list[float] | None = None  # What `lgbqpc predict --missing median` fills gaps with.
     # What is worked out on first use. Copies of a fit share it.
     _later: dict[str, Shares] = field(default_factory=dict, repr=False)
 
@@ -152,6 +154,7 @@ class Fitted:
             membership = job.deliver(self.place(job))
             labels = self._labels(job, membership)
             if not with_firmness:
-                return Answers(labels, None)
+                return Answers(labels, None, membership)
             shares, scores = self.shares(job.backend_name), self._scores(job, membership)
-            return Answers(labels, shares.own_of_rows(membership, scores) * (labels >= 0))
+            firmness = shares.own_of_rows(membership, scores) * (labels >= 0)
+            return Answers(labels, firmness, membership)

@@ -1,6 +1,7 @@
 """Pictures of a clustering. Each function draws on `ax`, or on a new figure, and returns the axes.
 
-Points of more than two features are shown on their first two principal components.
+`clusters` lays rows of more than three features out as a map. Otherwise, points of more than two
+are shown on their first two principal components.
 """
 
 from gpu_lgbqpc.plot.figures import (

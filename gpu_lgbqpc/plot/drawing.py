@@ -1,7 +1,6 @@
-"""What the plots share: the projection, the colours, and drawing millions of points quickly."""
+"""What the plots share: the axes, the colours, and drawing millions of points quickly."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -9,55 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpu_fallback.arrays import Floats, Indices
-from gpu_lgbqpc.backends.devices import on_host
-from gpu_lgbqpc.inputs.faults import refuse_faults
+from gpu_lgbqpc.explain.plane import MAPPED_ROWS, Plane
 from gpu_lgbqpc.inputs.scaling import column_bounds
-from gpu_lgbqpc.inputs.validation import as_matrix, column_names
 
 GREY = "0.62"
 # More points than this are counted into an image of this many pixels a side.
 MOST_MARKERS, PIXELS = 20_000, 500
-PROJECTION_ROWS = 20_000
-GOLDEN_RATIO = 0.618
+MOST_LABELS = 40
 
 
-class View:
-    """A plane in which to show a matrix, and other points of the same space."""
-
-    def __init__(self, X: Any, names: Sequence[str] | None) -> None:
-        self.X = on_host(as_matrix(X))
-        refuse_faults(self.X)
-        names = column_names(X) if names is None else names
-        n_features = self.X.shape[1]
-        self.names = [str(name) for name in names] if names is not None else ["", ""]
-        self.axes = None
-        if n_features > 2:
-            from sklearn.decomposition import PCA
-
-            sample = self.X[:: max(1, len(self.X) // PROJECTION_ROWS)].astype(np.float64)
-            self.axes = np.eye(n_features, 2)
-            if len(sample) > 2 and np.ptp(sample, axis=0).any():
-                self.axes = PCA(2, random_state=0).fit(sample / np.abs(sample).max()).components_.T
-            self.names = ["principal component 1", "principal component 2"]
-
-    def project(self, points: Floats) -> Floats:
-        if self.axes is not None:
-            return points @ self.axes
-        if points.shape[1] == 1:  # Spread upward, so that the points can be told apart.
-            height = np.ptp(self.X.astype(np.float64)) / 5
-            return np.c_[points, np.arange(len(points)) * GOLDEN_RATIO % 1 * height]
-        return points.astype(np.float64, copy=False)
-
-    def prepare(self, ax: Axes) -> Axes:
-        """Label the axes. A user's names are plain text, never markup."""
-        for axis, name in zip((ax.xaxis, ax.yaxis), self.names, strict=False):
-            axis.set_label_text("".join(filter(str.isprintable, name))[:80], parse_math=False)
-        spans = np.ptp(self.project(self.X[:: max(1, len(self.X) // PROJECTION_ROWS)]), axis=0)
-        if spans.max() < 8 * spans.min():
-            ax.set_aspect("equal", "datalim")
-        if self.X.shape[1] == 1:
-            ax.set_yticks([])
-        return ax
+def prepare(ax: Axes, plane: Plane) -> Axes:
+    """Label the axes. A user's names are plain text, never markup."""
+    for axis, name, has_scale in zip(
+        (ax.xaxis, ax.yaxis), plane.names, plane.has_scale, strict=True
+    ):
+        axis.set_label_text("".join(filter(str.isprintable, name))[:80], parse_math=False)
+        if not has_scale:
+            axis.set_ticks([])
+    if plane.is_even:
+        ax.set_aspect("equal", "datalim")
+    return ax
 
 
 def new_figure(size: tuple[float, float] = (7, 5.5)) -> Figure:
@@ -115,6 +85,22 @@ def draw_points(ax: Axes, points: Floats, labels: Indices) -> None:
     ax.imshow(
         image, origin="lower", extent=extent, aspect=ax.get_aspect(), interpolation="antialiased"
     )
+
+
+def draw_clusters(ax: Axes, plane: Plane, labels: Indices, n_rows: int) -> Axes:
+    """Draw `n_rows`, or a sample of them, and write its number on each of the largest clusters."""
+    draw_points(prepare(ax, plane), plane.points, labels)
+    step = max(1, len(labels) // MAPPED_ROWS)
+    clusters, sizes = np.unique(labels[labels >= 0], return_counts=True)
+    largest = clusters[np.argsort(-sizes, kind="stable")[:MOST_LABELS]]
+    for cluster, color in zip(largest, colors_of(largest), strict=True):
+        rows = np.flatnonzero(labels[::step] == cluster) * step
+        x, y = plane.anchor(rows if len(rows) else np.flatnonzero(labels == cluster))
+        box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": color, "alpha": 0.85}
+        ax.text(x, y, str(cluster), ha="center", va="center", size=8, weight="bold", bbox=box)
+    noise = ", with noise in grey" * bool((labels < 0).any())
+    ax.set_title(f"{len(clusters):,} cluster{'s' * (len(clusters) != 1)} in {n_rows:,} rows{noise}")
+    return ax
 
 
 def draw_grid(ax: Axes, scores: Sequence[tuple[float, int, float]], title: str) -> Axes:

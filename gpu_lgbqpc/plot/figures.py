@@ -13,16 +13,20 @@ from scipy.sparse import triu
 from cpu_fallback.arrays import Floats
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.explain.plane import FLAT_FEATURES, MAPPED_ROWS, View, plane_of, sample_rows
+from gpu_lgbqpc.explain.table import checked_labels, rows_on_host
+from gpu_lgbqpc.inputs.validation import column_names
 from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.plot.drawing import (
     GREY,
-    View,
     axes_or_new,
     colors_of,
+    draw_clusters,
     draw_grid,
     draw_points,
     new_figure,
+    prepare,
 )
 
 DENDROGRAM_LEAVES = 40
@@ -31,24 +35,22 @@ DENDROGRAM_LEAVES = 40
 def clusters(
     X: Any, labels: Any, ax: Axes | None = None, *, names: Sequence[str] | None = None
 ) -> Axes:
-    """Draw the rows of X in the colours of their labels, with noise (-1) in grey."""
-    view, labels = View(X, names), np.asarray(on_host(labels))
-    if labels.shape != (len(view.X),) or labels.dtype.kind not in "iu":
-        raise ValueError(
-            f"labels must be {len(view.X):,} integers, one a row; "
-            f"got {labels.dtype} of shape {labels.shape}."
-        )
-    ax = view.prepare(axes_or_new(ax))
-    draw_points(ax, view.project(view.X), labels)
-    count = int(np.count_nonzero(np.bincount(labels[labels >= 0])))
-    ax.set_title(f"{count:,} cluster{'s' * (count != 1)} in {len(labels):,} rows")
-    return ax
+    """Draw the rows of X in the colours of their labels, with noise (-1) in grey.
+
+    Rows of more than three features are laid out as a map, which takes a few seconds.
+    """
+    matrix, names = rows_on_host(X), column_names(X) if names is None else names
+    labels, n_rows = checked_labels(labels, matrix.shape[0]), matrix.shape[0]
+    if matrix.shape[1] > FLAT_FEATURES and n_rows > MAPPED_ROWS:
+        rows = sample_rows(np.unique(labels, return_inverse=True)[1], MAPPED_ROWS / n_rows)
+        matrix, labels = matrix[rows], labels[rows]
+    return draw_clusters(axes_or_new(ax), plane_of(matrix, names), labels, n_rows)
 
 
 def balls(model: BallClusterer, ax: Axes | None = None, *, graph: bool = True) -> Axes:
     """Draw a fitted model's balls at their mean radii, its graph, and a star on each centre."""
     view = View(model.balls_.centers, getattr(model, "feature_names_in_", None))
-    ax = view.prepare(axes_or_new(ax))
+    ax = prepare(axes_or_new(ax), view.plane())
     if graph:
         _draw_graph(ax, view, model)
     _draw_balls(ax, view, model, colors_of(model.ball_labels_))
@@ -175,7 +177,7 @@ def stages(X: Any, model: BallClusterer, ax: Sequence[Axes] | None = None) -> li
         view = View(scaling.apply(view.X), None)
     data, covered, joined, rated, decision, result = panels
     for panel in (data, covered, joined, rated, result):
-        view.prepare(panel)
+        prepare(panel, view.plane())
     points, centers = view.project(view.X), view.project(model.balls_.centers)
     draw_points(data, points, np.full(len(points), -1))
     draw_points(covered, points, np.full(len(points), -1))

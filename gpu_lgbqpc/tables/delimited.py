@@ -1,15 +1,29 @@
 """Splitting delimited text into cells. Polars splits regular files, and `csv` all others."""
 
-import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from cpu_fallback.arrays import Reals
+from gpu_lgbqpc.tables.lines import (
+    COMMENT,
+    NUMBER_LIKE,
+    SEPARATORS,
+    STAND_INS,
+    Record,
+    Splitter,
+    escaped_signs,
+    find_separator,
+    hide_escaped,
+    is_number,
+    records,
+    uses_escapes,
+)
 from gpu_lgbqpc.tables.records import (
     MOST_COLUMNS,
     ReadOptions,
@@ -17,16 +31,10 @@ from gpu_lgbqpc.tables.records import (
     TableError,
     by_position,
     check_size,
+    listed,
 )
 
-# In order of preference. A space stands for any run of blanks.
-SEPARATORS = ("\t", ";", "|", ",", " ")
 HEAD_LINES, HEAD_BYTES = 200, 2**19
-NUMBER_LIKE = re.compile(r"\W{0,2}\d([\d.,'\u00a0\u202f]|\d \d\d\d)*([eE][-+]?\d+)?\W?|-?\.\d+")
-COMMENT = re.compile(r"^([#%]+( |$)|```)")
-Record = tuple[int, list[str]]
-
-csv.field_size_limit(2**31 - 1)
 
 
 def split_text(data: bytes, options: ReadOptions) -> Table:
@@ -46,103 +54,70 @@ def split_text(data: bytes, options: ReadOptions) -> Table:
         if len(line) > MOST_COLUMNS:
             check_size(1, max(line.count(each.encode()) for each in SEPARATORS[:-1]) + 1)
         head.append(line.decode())
-    separator = separator or _find_separator(head, options.decimal)
+    separator = separator or find_separator(head, options.decimal)
+    if not _has_escapes(head, data, separator):
+        return _split(head, data, (begin, stream.tell()), separator, first)
 
-    if (end := stream.tell()) < len(data) and (
-        table := _split_regular(head, data, end, separator, first)
-    ):
+    data = hide_escaped(data[begin:].decode(), separator).encode()
+    table = split_text(data, replace(options, separator=separator, skip_lines=0))
+    restored = pl.all().str.replace_many(list(STAND_INS), list(escaped_signs(separator)))
+    table.cells, table.lines = table.cells.select(restored), table.lines + first - 1
+    table.notes.append("a backslash was read as an escape")
+    return table
+
+
+def _has_escapes(head: list[str], data: bytes, separator: str) -> bool:
+    if b"\\" not in data or any(each.encode() in data for each in STAND_INS):
+        return False
+    escape = re.compile(rb'\\["%s]' % re.escape(separator.encode()))
+    places = (found.start() for found in islice(escape.finditer(data), HEAD_LINES))
+    lines = [
+        data[data.rfind(b"\n", 0, at) + 1 : data.find(b"\n", at) + 1 or None].decode()
+        for at in places
+    ]
+    plain = [line for line in head if "\\" not in line and line.count('"') % 2 == 0]
+    widths = Counter(
+        len(cells) for _, cells in records(plain or [hide_escaped(head[0], separator)], separator)
+    )
+    return uses_escapes(lines, separator, widths.most_common(1)[0][0])
+
+
+def _split(
+    head: list[str], data: bytes, span: tuple[int, int], separator: str, first: int
+) -> Table:
+    """`span` has the bytes at which the head begins and ends."""
+    begin, end = span
+    if end < len(data) and (table := _split_regular(head, data, end, separator, first)):
         return table
-    lines = io.StringIO(data[begin:].decode(), newline="\n")
-    return from_records(list(records(lines, separator, first)), separator)
-
-
-def records(
-    lines: Iterable[str], separator: str, first: int = 1, quote: str = '"'
-) -> Iterator[Record]:
-    """Yield each record with the number of its first line. A comment is a single cell."""
-    texts = list(lines)
-    # Blanks between a separator and a quote would otherwise make the quote part of the cell.
-    skips_blanks = separator == " " or any(f"{separator} {quote}" in text for text in texts)
-    at = ended = 0
-
-    def feed() -> Iterator[str]:
-        nonlocal at, ended
-        while at < len(texts):
-            at += 1
-            text = texts[at - 1]
-            yield text.replace("\t", " ") if separator == " " else text
-        ended = True
-
-    reader = csv.reader(feed(), delimiter=separator, quotechar=quote, skipinitialspace=skips_blanks)
-    while at < len(texts):
-        line, text = first + at, texts[at]
-        if COMMENT.match(text) and not _has_numbers(text, separator):
-            at += 1
-            yield line, [text.rstrip("\n")]
-            continue
-        cells = next(reader, [])
-        if (
-            separator == " "
-            and cells[-1:] == [""]
-            and not texts[at - 1].rstrip().endswith(quote * 2)
-        ):
-            cells.pop()  # Blanks at the end of a line.
-        if ended:
-            raise TableError(f"Line {line} opens a quote that never closes. Close or remove it.")
-        yield line, cells
-
-
-def _has_numbers(text: str, separator: str) -> bool:
-    """Tell a row such as "# 12,3.5,4" from a comment."""
-    cells = text.split(separator)[1:]
-    numbers = sum(bool(NUMBER_LIKE.fullmatch(cell.strip())) for cell in cells)
-    return separator != " " and numbers > len(cells) / 2
-
-
-def _find_separator(head: list[str], decimal: str | None) -> str:
-    """Take the separator that gives rows of one width, with the most characters in numbers."""
-
-    def merit(separator: str) -> float:
-        rows = []
-        try:
-            for _, cells in records(head, separator):
-                if len(cells) > 1 or (cells and not COMMENT.match(cells[0])):
-                    rows.append(cells)
-        except TableError:
-            pass  # The head may end inside a quoted cell.
-        widths = Counter(len(cells) for cells in rows if len(cells) > 1)
-        if not widths:
-            return 0
-        width, count = widths.most_common(1)[0]
-        cells = [cell.strip() for cells in rows if len(cells) == width for cell in cells[:500]]
-        numbers = sum(len(cell) + 1 for cell in cells if NUMBER_LIKE.fullmatch(cell))
-        share = count / len(rows)
-        # Blanks also occur inside cells, so they need more evidence.
-        return (numbers + count / 100) * share**2 / (2 if separator == " " else 1) * (share > 0.3)
-
-    return max((each for each in SEPARATORS if each != decimal), key=merit)
+    splitter = Splitter(io.StringIO(data[begin:].decode(), newline="\n"), separator)
+    table = from_records(list(splitter.records(first)), separator)
+    if stray := splitter.stray_quotes:
+        table.notes.append(f"took a lone quote for plain text on line(s) {listed(stray)}")
+    if len(spanning := np.flatnonzero(np.diff(table.lines) > 1)):
+        table.notes.append(
+            f"{len(spanning):,} row(s) have a quoted cell of several lines, "
+            f"the first on {table.place(spanning[0])}"
+        )
+    return table
 
 
 def from_records(rows: list[Record], separator: str | None, unit: str = "line") -> Table:
     """Lay records out to their usual width. Short rows are padded, and long ones refused."""
-    with_numbers = [
-        len(cells)
-        for _, cells in rows[:2000]
-        if any(map(NUMBER_LIKE.fullmatch, map(str.strip, cells)))
-    ]
+    with_numbers = [len(cells) for _, cells in rows[:2000] if any(map(is_number, cells))]
     usual = Counter(with_numbers or [len(cells) for _, cells in rows] or [1]).most_common(1)[0][0]
     begin = next(
         (
             at
             for at, (_, cells) in enumerate(rows)
-            if len(cells) == usual and any(map(NUMBER_LIKE.fullmatch, map(str.strip, cells)))
+            if len(cells) == usual and any(map(is_number, cells))
         ),
         0,
     )
     width = max(usual, 1)
-    if begin and separator:
-        rows[begin - 1] = _fit_header(rows[begin - 1], rows[begin:], usual, separator)
-        width = max(width, _filled_width(rows[begin - 1][1]) * (separator != " "))
+    above = begin - 1 - (begin > 1 and is_count(rows[begin - 1][1], usual))
+    if begin and separator and not is_count(rows[above][1], usual):
+        rows[above] = _fit_header(rows[above], rows[begin:], usual, separator)
+        width = max(width, _filled_width(rows[above][1]) * (separator != " "))
     check_size(len(rows), width)
 
     for at, (line, cells) in enumerate(rows):
@@ -153,11 +128,20 @@ def from_records(rows: list[Record], separator: str | None, unit: str = "line") 
                     "around a cell that holds the separator, or give --separator."
                 )
             cells[:] = [(separator or " ").join(cells)]  # A line of prose.
-    columns = [[cells[at] if at < len(cells) else "" for _, cells in rows] for at in range(width)]
-    series = [pl.Series(column, dtype=pl.String).replace("", None) for column in columns]
+    padded = (cells[:width] + [""] * (width - len(cells)) for _, cells in rows)
+    # One long series, cut into columns, is many times quicker to make for a wide table.
+    by_column = [cell or None for column in zip(*padded, strict=True) for cell in column]
+    whole = pl.Series(by_column, dtype=pl.String)
+    series = [whole.slice(at * len(rows), len(rows)) for at in range(width)]
     return Table(
         by_position(series), np.array([line for line, _ in rows], np.int64), None, unit, separator
     )
+
+
+def is_count(cells: list[str], width: int) -> bool:
+    """Recognise the form of a line that says how many rows, and perhaps columns, follow."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return 0 < len(filled) <= min(2, width - 1) and all(map(str.isdecimal, filled))
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -204,7 +188,8 @@ def _split_regular(
     if has(b'"') and has(separator.encode() + b' "'):
         return None
     try:
-        table = from_records(list(records(head, separator, first)), separator)
+        splitter = Splitter(head, separator)
+        table = from_records(list(splitter.records(first)), separator)
         schema, skipped = dict.fromkeys(table.cells.columns, pl.String), data.count(b"\n", 0, begin)
         body = pl.read_csv(
             data, has_header=False, separator=separator, schema=schema, skip_lines=skipped
@@ -212,8 +197,11 @@ def _split_regular(
     except (TableError, pl.exceptions.PolarsError):
         return None
     n_lines = _count_lines(np.frombuffer(data, np.uint8, offset=begin))
-    if body.height != n_lines or (
-        has(b"#", b"%") and body[:, 0].str.contains(COMMENT.pattern).any()
+    if (
+        splitter.stray_quotes
+        or len(table.lines) < len(head)
+        or body.height != n_lines
+        or (has(b"#", b"%", b"!", b"//") and body[:, 0].str.contains(COMMENT.pattern).any())
     ):
         return None
     table.cells = pl.concat([table.cells, body])

@@ -1,29 +1,29 @@
-"""Choosing the columns to cluster, and making the matrix."""
+"""Choosing the columns to cluster."""
 
-import re
-import unicodedata
+import string
 from collections.abc import Sequence
-from dataclasses import dataclass
-from difflib import get_close_matches
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from cpu_fallback.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.inputs.sparse import is_sparse
+from gpu_lgbqpc.tables.columns import Columns
+from gpu_lgbqpc.tables.gaps import flag_for
 from gpu_lgbqpc.tables.layout import lay_out
+from gpu_lgbqpc.tables.matrix import Gathered
 from gpu_lgbqpc.tables.measures import check_rows, latitude_first
 from gpu_lgbqpc.tables.numbers import Numbers, as_truth_values, is_missing, read_numbers
-from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError
+from gpu_lgbqpc.tables.records import MOST_BYTES, ReadOptions, Table, TableError, listed
 from gpu_lgbqpc.tables.source import open_table
+from gpu_lgbqpc.tables.suspects import ADVICE, TIMESTAMPS, doubts_about, reason_to_leave_out
+from gpu_lgbqpc.tables.vectors import find_text_vectors
 
-IDENTIFIER = re.compile(r"(?i:^id$|^id[\W_]|[\W_]id$)|[a-z]I[dD]$")
-INDEX = re.compile(r"(?i)|#|index|idx|no\.?|nr\.?|row.?(number|names?)?|unnamed: ?\d+")
-# What pandas and Dask call an index that had no name.
-STORED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
-DATE = re.compile(r"(?i)(^|[\W_])(date|datum|fecha)($|[\W_])")
-# The days of 1954 to 2119, as spreadsheets count them.
-SERIAL_DATES = 20_000, 80_000
-LEAST_NUMBERED_ROWS, LEAST_SUSPECT_ROWS = 6, 50
+# A vector of this many entries is what a table is about. A shorter one counts as so many columns.
+LEAST_LEADING_ENTRIES = 8
+MOST_WARNINGS, MOST_CAPTIONS = 10, 20
 
 
 @dataclass(frozen=True)
@@ -33,206 +33,203 @@ class Choice:
     columns: Sequence[str] = ()
     ignore: Sequence[str] = ()
     truth: str | None = None
-    drop_missing: bool = False
+    missing: str = "error"  # Or "drop", "median", or "keep" for a NaN.
     weights: str | None = None
     metric: str = "euclidean"
+    missing_values: Sequence[str] = ()
+    needs_dense: bool = False
+    # What a saved model knows of its features.
+    model_columns: Sequence[str] = ()
+    medians: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
 class Dataset:
     table: Table
-    X: Floats  # The complete rows.
+    X: Any  # The complete rows, dense or sparse.
     is_complete: Flags  # For each row of the table.
     features: dict[int, str]  # By position, in the order of X.
     left_out: dict[str, str]  # With the reason.
     truth: Int64s | None  # For the complete rows; -1 where it is not known.
     weights: Floats | None = None  # For the complete rows.
+    warnings: list[str] = field(default_factory=list)
+    is_as_typed: bool = True  # No gap has been filled.
+
+    def captions(self) -> list[pl.Series]:
+        """Give the complete rows' cells that are no features, such as names and texts."""
+        table, labels = self.table, self.table.labels()
+        entries = {at for span in table.vectors.values() for at in span}
+        packed = {block.name for block in table.blocks}
+        others = (
+            at for at, label in enumerate(labels) if label not in packed and at not in entries
+        )
+        unused = (at for at in others if at not in self.features)
+        shown = [at for at in unused if self.left_out.get(labels[at]) != "empty"][:MOST_CAPTIONS]
+        shown.sort(key=lambda at: self.left_out.get(labels[at]) not in ("text", "--truth"))
+        return [table.cells[:, at].filter(self.is_complete).alias(labels[at]) for at in shown]
 
 
 def read_dataset(path: str, options: ReadOptions, choice: Choice) -> Dataset:
     """Read a table from a file, or from standard input for "-"."""
     try:
         table = open_table(path, options)
-        columns = read_numbers(table, options.decimal)
+        numbers = read_numbers(table, options.decimal)
         if table.names is None:
-            table, columns = lay_out(table, columns, options.header)
+            table, numbers = lay_out(table, numbers, options.header)
         if table.cells.is_empty():
             raise TableError("The table has no data rows. Check the step that wrote it.")
-        return select_features(table, columns, choice)
+        return select_features(table, numbers, choice)
     except TableError as error:
         raise TableError(f"{'standard input' if path == '-' else path}: {error}") from error
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def find_columns(labels: list[str], wanted: Sequence[str]) -> list[int]:
-    """Resolve names, numbers from 1, ranges such as 3-7, and comma-separated lists of these."""
-    exact, found = {label: at for at, label in enumerate(labels)}, []
-    folded = {_folded(label): at for at, label in reversed(list(enumerate(labels)))}
-    for name in wanted:
-        span = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", name)
-        if name in exact or _folded(name) in folded:
-            found.append(exact[name] if name in exact else folded[_folded(name)])
-        elif span and 1 <= int(span[1]) <= int(span[2] or span[1]) <= len(labels):
-            found += range(int(span[1]) - 1, int(span[2] or span[1]))
-        elif "," in name:
-            found += find_columns(labels, [part for part in name.split(",") if part.strip()])
-        else:
-            near = get_close_matches(name, labels, 3) or labels[:12]
-            raise TableError(
-                f"There is no column {name!r}. Give a name such as {near}, "
-                f"or a number from 1 to {len(labels)}."
-            )
-    return list(dict.fromkeys(found))
-
-
-def reason_to_leave_out(name: str | None, column: Numbers) -> str | None:
-    """Say why a column is no feature. `name` is None in a table with no header."""
-    if name and STORED_INDEX.fullmatch(name):
-        return "a stored index"
-    values = column.values
-    if np.isnan(values).any():
-        values = values[values == values]
-    if not column.is_numeric:
-        return "text" if column.is_text.any() else "empty"
-    if not name and 2 * len(values) < len(column.values):
-        return "unnamed notes"
-    if (
-        name
-        and DATE.search(name)
-        and SERIAL_DATES[0] < values.min() <= values.max() < SERIAL_DATES[1]
-    ):
-        return "dates"
-    if name and re.fullmatch(r"cluster(_\d+)?_probability", name):
-        return "an earlier clustering"
-    if not _are_whole(values):
-        return None
-    if name and re.fullmatch(r"cluster(_\d+)?", name):
-        return "an earlier clustering"
-    if name and IDENTIFIER.search(name):
-        return "an identifier"
-    counts_up = len(values) >= LEAST_NUMBERED_ROWS and np.ptp(values) == len(values) - 1
-    is_numbering = counts_up and (values.min() in (0, 1) or (np.diff(values) == 1).all())
-    if (is_numbering or (name is not None and INDEX.fullmatch(name))) and _are_distinct(values):
-        return "it only numbers the rows"
-    return None
-
-
-def _are_whole(values: Floats) -> bool:
-    return all((part == np.rint(part)).all() for part in (values[:100], values))
-
-
-def _are_distinct(values: Floats) -> bool:
-    return all(np.diff(np.sort(part)).all() for part in (values[:1000], values))
-
-
 def select_features(
-    table: Table, columns: list[Numbers], choice: Choice, may_be_empty: bool = False
+    table: Table, numbers: list[Numbers], choice: Choice, may_be_empty: bool = False
 ) -> Dataset:
-    labels, names = table.labels(), [name.strip() for name in table.names or []]
-    has_header = table.has_header
-    reasons = dict.fromkeys(find_columns(labels, choice.ignore), "--ignore")
-    truth = _one_column(labels, choice.truth, "--truth")
-    weights = _one_column(labels, choice.weights, "--weights")
+    cells = table.cells.get_columns()
+    if choice.missing_values:
+        numbers = [
+            each.without(own, choice.missing_values)
+            for each, own in zip(numbers, cells, strict=True)
+        ]
+    find_text_vectors(table, [at for at, each in enumerate(numbers) if not each.is_numeric])
+    _widen_open_block(table, choice.model_columns)
+    columns = Columns(table)
+    truth, weights = columns.one(choice.truth, "--truth"), columns.one(choice.weights, "--weights")
+    reasons = dict.fromkeys(columns.find(choice.ignore), "--ignore")
     reasons |= dict.fromkeys(truth, "--truth") | dict.fromkeys(weights, "--weights")
+    chosen = _choose(table, columns, numbers, choice, reasons)
 
-    chosen = find_columns(labels, choice.columns)
-    for at in sorted(set(range(len(columns))) - reasons.keys() - set(chosen)):
-        reason = table.set_aside.get(at) or reason_to_leave_out(
-            names[at] if has_header else None, columns[at]
-        )
-        if choice.columns or reason:
-            reasons[at] = "not asked for" if choice.columns else str(reason)
-    chosen = [at for at in chosen or range(len(columns)) if at not in reasons]
-    if not chosen:
-        found = ", ".join(f"{labels[at]} ({reason})" for at, reason in sorted(reasons.items())[:12])
-        raise TableError(f"No column is left to cluster: {found}. Name some with --columns.")
-
-    for at in chosen:
-        if not columns[at].is_numeric:
-            columns[at] = as_truth_values(table.cells[:, at]) or columns[at]
-        if columns[at].unit:
-            table.notes.append(f"read {labels[at]} without its unit {columns[at].unit!r}")
-    if (
-        not has_header
-        and not choice.columns
-        and chosen[0] == 0
-        and _looks_like_ids(columns, chosen)
-    ):
-        table.notes.append(
-            "column 1 has distinct whole numbers; if they are identifiers, give --ignore 1"
-        )
-    if choice.metric == "haversine":
-        place = latitude_first(chosen, labels)
-        reasons |= dict.fromkeys(set(chosen) - set(place), "no part of the place")
-        chosen = place
-    read, is_complete = _matrix(
-        table, {at: columns[at] for at in chosen + weights}, choice.drop_missing
-    )
-    X, weight = read[:, : len(chosen)], read[:, -1] if weights else None
+    in_cells = [at for at in chosen if at < columns.n_cells]
+    for at in in_cells:
+        if not numbers[at].is_numeric:
+            numbers[at] = as_truth_values(cells[at]) or numbers[at]
+        if numbers[at].unit:
+            table.notes.append(f"read {columns.labels[at]} without its unit {numbers[at].unit!r}")
+    gathered = Gathered(table, columns, numbers, chosen, weights)
+    X, weight, is_complete = gathered.settle(choice.missing, choice.medians)
+    if choice.needs_dense and is_sparse(X):
+        X = _made_dense(X)
     check_rows(table, is_complete, X, weight, choice.metric)
-    if len(X) == 0 and not may_be_empty:
+    if X.shape[0] == 0 and not may_be_empty:
         raise TableError("Every row lacks a value. Leave out the emptiest columns with --ignore.")
     return Dataset(
         table,
         X,
         is_complete,
-        {at: labels[at] for at in chosen},
-        {labels[at]: reason for at, reason in sorted(reasons.items())},
-        _group_numbers(table.cells[:, truth[0]])[is_complete] if truth else None,
+        {at: columns.labels[at] for at in chosen},
+        _left_out(columns, reasons),
+        _group_numbers(cells[truth[0]])[is_complete] if truth else None,
         weight,
+        _warnings(table, columns, numbers, in_cells, reasons, choice),
+        not gathered.faults,
     )
 
 
-def _one_column(labels: list[str], wanted: str | None, flag: str) -> list[int]:
-    """Resolve an option that names one column, or is not given."""
-    found = [] if wanted is None else find_columns(labels, [wanted])
-    if wanted is not None and len(found) != 1:
-        raise TableError(f"{flag} takes one column; got {wanted!r}.")
+def _made_dense(X: Any) -> Floats:
+    if 8 * X.shape[0] * X.shape[1] > MOST_BYTES:
+        raise TableError(
+            f"{X.shape[0]:,} sparse rows of {X.shape[1]:,} columns are too large to make dense, as "
+            "scaling and the paper's method need. Use `lgbqpc cluster` without --scale, --penalty "
+            "and --neighbors."
+        )
+    return np.asarray(X.toarray(), np.float64)
+
+
+def _widen_open_block(table: Table, wanted: Sequence[str]) -> None:
+    """A sparse file that never mentions some of the model's columns has zeros there."""
+    for at, block in enumerate(table.blocks):
+        if not block.is_open:
+            continue
+        from scipy.sparse import csr_array
+
+        stem, known = block.columns[0].rstrip(string.digits), set(block.columns)
+        absent = [name for name in wanted if name not in known and name.startswith(stem)]
+        if absent:
+            matrix = csr_array(block.matrix)
+            matrix.resize(matrix.shape[0], matrix.shape[1] + len(absent))
+            table.blocks[at] = replace(block, matrix=matrix, columns=block.columns + absent)
+
+
+def _choose(
+    table: Table, columns: Columns, numbers: list[Numbers], choice: Choice, reasons: dict[int, str]
+) -> list[int]:
+    """List the features, and add to `reasons` why each other column is none."""
+    everything = range(len(columns.labels))
+    asked = columns.find(choice.columns) or columns.of_a_model(choice.model_columns)
+    if asked:
+        others = set(everything) - set(asked) - reasons.keys()
+        reasons |= dict.fromkeys(others, "not asked for" if choice.columns else "not in the model")
+    else:
+        reasons |= _judge(table, columns, numbers, reasons)
+    chosen = [at for at in asked or everything if at not in reasons]
+    if not chosen:
+        found = listed([f"{name} ({why})" for name, why in _left_out(columns, reasons).items()], 12)
+        raise TableError(f"No column is left to cluster: {found}. Name some with --columns.")
+    if choice.metric == "haversine":
+        place = latitude_first(chosen, columns.labels)
+        reasons |= dict.fromkeys(set(chosen) - set(place), "no part of the place")
+        return place
+    return chosen
+
+
+def _judge(
+    table: Table, columns: Columns, numbers: list[Numbers], given: dict[int, str]
+) -> dict[int, str]:
+    """Say which further columns are no features, and why."""
+    names, reasons = table.names if table.has_header else None, {}
+    entries = {at for span in table.vectors.values() for at in span}
+    for at, cells in enumerate(table.cells):
+        if at not in given and at not in entries:
+            name = names[at].strip() if names else None
+            reasons[at] = table.set_aside.get(at) or reason_to_leave_out(name, numbers[at], cells)
+    found = {at: reason for at, reason in reasons.items() if reason}
+    if len(found) + len(given) == len(columns.labels):  # Times may be all that there is to cluster.
+        return {at: reason for at, reason in found.items() if reason != TIMESTAMPS}
+
+    vectors = {name: span for name, span in columns.vectors.items() if span[0] not in given}
+    name = max(vectors, key=lambda each: len(vectors[each]), default="")
+    if len(vectors.get(name, ())) >= LEAST_LEADING_ENTRIES:
+        others = set(range(len(columns.labels))) - set(vectors[name]) - given.keys() - found.keys()
+        found |= dict.fromkeys(others, f"not part of {name}")
+        if others:
+            table.notes.append(
+                f"the features are the {len(vectors[name]):,} entries of {name}, "
+                f"as with --columns {name}"
+            )
     return found
 
 
-def _looks_like_ids(columns: list[Numbers], chosen: list[int]) -> bool:
-    values = columns[0].values
-    is_long = len(values) >= LEAST_SUSPECT_ROWS and len(chosen) > 1
-    return is_long and _are_whole(values) and len(np.unique(values)) > 0.98 * len(values)
+def _left_out(columns: Columns, reasons: dict[int, str]) -> dict[str, str]:
+    """A vector goes by its own name, and is not listed for the cells that it was read from."""
+    named = {at: columns.labels[at] for at in sorted(reasons)}
+    for name, span in columns.vectors.items():
+        named = {at: label for at, label in named.items() if label != name or at in span}
+        if all(at in reasons for at in span):
+            named |= dict.fromkeys(span, name)
+    return {label: reasons[at] for at, label in named.items()}
 
 
-def _matrix(table: Table, columns: dict[int, Numbers], drop_missing: bool) -> tuple[Floats, Flags]:
-    def first(marks: dict[int, Flags]) -> tuple[str, str] | None:
-        found = [(int(mark.argmax()), at) for at, mark in marks.items() if mark.any()]
-        if not found:
-            return None
-        row, at = min(found)
-        label, cell = table.labels()[at], table.cells[row, at]
-        name = "" if label == f"column_{at + 1}" else f" ({label})"
-        return f"{table.place(row)}, column {at + 1}{name}", str(
-            "" if cell is None else cell
-        ).strip()[:60]
-
-    if text := first({at: column.is_text for at, column in columns.items()}):
-        raise TableError(
-            f"On {text[0]}, {text[1]!r} is not a finite number. Mend the cell, or leave the column "
-            "out with --ignore; --decimal, --header and --skip-lines settle how the file is read."
-        )
-    X = np.stack([column.values for column in columns.values()]).T
-    gaps = {at: np.isnan(column.values) for at, column in columns.items()}
-    is_complete = ~np.any(list(gaps.values()), axis=0)
-    if (gap := first(gaps)) is None:
-        return X, is_complete
-    count = np.count_nonzero(~is_complete)
-    if drop_missing:
-        table.notes.append(
-            f"{count:,} row(s) with a missing value get no cluster, the first on {gap[0]}"
-        )
-        return X[is_complete], is_complete
-    remedy = "give --missing drop to leave those rows without a cluster, " * bool(is_complete.any())
-    raise TableError(
-        f"On {gap[0]}, a value is missing ({gap[1]!r}); {count:,} row(s) lack one. Fill them in, "
-        f"{remedy}or leave the column out with --ignore."
-    )
+def _warnings(
+    table: Table,
+    columns: Columns,
+    numbers: list[Numbers],
+    in_cells: list[int],
+    reasons: dict[int, str],
+    choice: Choice,
+) -> list[str]:
+    labels = columns.labels
+    found = [
+        ADVICE[reason].format(flag_for(labels[at], at))
+        for at, reason in reasons.items()
+        if reason in ADVICE
+    ]
+    is_guessed = not (table.has_header or table.is_typed or choice.columns or choice.model_columns)
+    edges = {in_cells[0], in_cells[-1]} if is_guessed and len(in_cells) > 1 else set()
+    for at in in_cells:
+        if len(found) < MOST_WARNINGS:
+            found += doubts_about(labels[at], flag_for(labels[at], at), numbers[at], at in edges)
+    return found
 
 
 def group_keys(cells: pl.Series) -> pl.Series:

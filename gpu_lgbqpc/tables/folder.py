@@ -7,9 +7,10 @@ import polars as pl
 
 from cpu_fallback.arrays import Int32s
 from gpu_lgbqpc.tables.features import Choice, Dataset, group_keys, select_features
+from gpu_lgbqpc.tables.frames import from_frame
 from gpu_lgbqpc.tables.listing import PARQUET_ENDINGS, Listing, list_folder
 from gpu_lgbqpc.tables.numbers import read_numbers
-from gpu_lgbqpc.tables.parquet import from_frame, stored_indexes
+from gpu_lgbqpc.tables.parquet import stored_indexes
 from gpu_lgbqpc.tables.records import TableError
 
 VALUES_PER_PART = 2**22

@@ -7,9 +7,11 @@ import numpy as np
 import polars as pl
 
 from cpu_fallback.arrays import Flags, Floats, Int64s
-from gpu_lgbqpc.tables.delimited import COMMENT
+from gpu_lgbqpc.tables.delimited import is_count
+from gpu_lgbqpc.tables.lines import COMMENT
 from gpu_lgbqpc.tables.numbers import Numbers, is_missing
 from gpu_lgbqpc.tables.records import Table, TableError
+from gpu_lgbqpc.tables.vectors import BEGINNING, holds_vectors
 
 MOST_TITLE_ROWS = 500
 MOST_TOTAL_ROWS = 3
@@ -38,15 +40,18 @@ class Layout:
             at
             for at, column in enumerate(columns)
             if column.is_numeric
-            or (not np.isnan(column.values[-1:]).all() and len(table.lines) < 8)
+            or (len(table.lines) < 8 and not np.isnan(column.values[-1:]).all())
         ]
         self.numbers = np.zeros(len(table.lines), np.int32)
         for at in self.numeric:
             self.numbers += columns[at].values == columns[at].values
+        self._cells: dict[int, list[str]] = {}
         self.skipped: dict[str, list[int]] = {}
 
     def cells(self, row: int) -> list[str]:
-        return [(cell or "").strip() for cell in self.table.cells.row(row)]
+        if row not in self._cells:
+            self._cells[row] = [(cell or "").strip() for cell in self.table.cells.row(row)]
+        return self._cells[row]
 
     def texts(self, row: int) -> int:
         """Count the numeric columns in which a row has text."""
@@ -60,11 +65,22 @@ class Layout:
         if not self.numbers[row] or self.texts(row) >= self.numbers[row]:
             return False
         cells = self.cells(row)
+        if self.is_count_line(row):
+            return False
         is_labelled_value = (
             self.numbers[row] == 1 and not any(cells[2:]) and self.columns[0].is_text[row]
         )
         following = range(row + 1, min(row + 12, len(self.numbers)))
         return not (is_labelled_value and any(self.is_header(other) for other in following))
+
+    def is_count_line(self, row: int) -> bool:
+        """Recognise a short line that gives the count of the rows below, apart from a header."""
+        cells = self.cells(row)
+        if not is_count(cells, len(cells)) or not cells[0] or any(cells[2:]):
+            return False
+        below = self.numbers[row + 1 :][self.numbers[row + 1 :] > 0]
+        is_short = len(below) > 2 and self.numbers[row] < below[-1]
+        return bool(is_short and 0 <= len(below) - int(cells[0]) <= 1)
 
     def is_header(self, row: int) -> bool:
         cells = self.cells(row)
@@ -84,7 +100,11 @@ class Layout:
         is_near_miss = all(map(NEAR_NUMBER.search, texts)) and (
             follows_header or self.numbers[row] > 0
         )
-        return bool(is_near_miss or np.nan_to_num(values % 1).any())
+        # Names come once. Under a whole line of them, a number makes a row data.
+        is_under_names = (
+            follows_header and self.texts(row - 1) == len(self.numeric) and self.numbers[row] > 0
+        )
+        return bool(is_near_miss or is_under_names or np.nan_to_num(values % 1).any())
 
     def values(self, rows: int | slice) -> Floats:
         """Give some rows' values, with a first axis for the numeric columns."""
@@ -104,6 +124,22 @@ class Layout:
         if _are_years(names).all():
             return bool(_are_years(below).mean() <= 0.5)
         return bool(is_unlike and len(names) > 3)
+
+    def has_measured_names(self, row: int) -> bool:
+        """Recognise names such as wavelengths: in order, and unlike the values below."""
+        end = min(row + 200, max(len(self.numbers) - MOST_TOTAL_ROWS, row + 10))
+        names, below = self.values(row), self.values(slice(row + 1, end))
+        steps = np.diff(names)
+        if len(names) < 3 or below.shape[1] < 3 or not ((steps > 0).all() or (steps < 0).all()):
+            return False
+        low, high = np.fmin.reduce(below, axis=1), np.fmax.reduce(below, axis=1)
+        is_apart = np.maximum(names - high, low - names) > 2 * (high - low)
+        is_even = len(names) > 7 and np.ptp(steps) < 0.1 * np.abs(steps).min()
+        # In a table of one scale, the names lie on another.
+        is_clear = names.min() > np.nanmax(high) or names.max() < np.nanmin(low)
+        next_steps = np.diff(below[:, 0])
+        is_unlike = not np.ptp(next_steps) < 0.1 * np.abs(next_steps).min()
+        return bool((is_apart.all() and is_clear and len(below.T) > 8) or (is_even and is_unlike))
 
     def find_header(self, wanted: bool | None) -> tuple[int | None, int]:
         """Give the header's row, if any, and the first row of data."""
@@ -126,7 +162,9 @@ class Layout:
             adjacent = adjacent[-1:] if self.table.cells.width == 1 else adjacent
             header = max(adjacent, key=lambda row: len(set(self.cells(row)) - {""}))
             return header, above[-1] + 1
-        if first < len(self.numbers) and (wanted or self.has_counted_names(first)):
+        if first < len(self.numbers) and (
+            wanted or self.has_counted_names(first) or self.has_measured_names(first)
+        ):
             return first, first + 1
         while first and self.has_only_missing_values(first - 1):
             first -= 1
@@ -134,18 +172,26 @@ class Layout:
 
     def has_only_missing_values(self, row: int) -> bool:
         cells = self.cells(row)
-        return not self.texts(row) and any(cells[at] for at in self.numeric)
+        return (
+            not self.texts(row) and not self.numbers[row] and any(cells[at] for at in self.numeric)
+        )
 
     def skip_asides(self, header: int | None, first: int) -> None:
         """Skip blank lines, repeats of the header, and titles or notes that stand apart."""
         names = [] if header is None else [name.casefold() for name in self.cells(header)]
         most = 0 if header is None else self.numbers[header] * (self.texts(header) > 0)
-        rows = np.flatnonzero(self.numbers[first:] <= most) + first
+        is_suspect = self.numbers[first:] <= most
+        is_suspect[:1] = True
+        rows = np.flatnonzero(is_suspect) + first
         kinds: dict[int, str] = {}
         for row, typed in zip(rows.tolist(), self.table.cells[rows].iter_rows(), strict=True):
             filled = [cell.strip() for cell in typed if cell and cell.strip()]
             if not filled:
                 kinds[row] = "blank"
+            elif header is not None and row == header + 1 and not "".join(filled).strip("-=_ "):
+                kinds[row] = "units or a rule"
+            elif row == first and self.is_count_line(row):
+                kinds[row] = "a count"
             elif [(cell or "").strip().casefold() for cell in typed] == names:
                 kinds[row] = "repeated header"
             elif (
@@ -209,6 +255,10 @@ def lay_out(
 ) -> tuple[Table, list[Numbers]]:
     """Keep the data rows and name the columns. The notes list every line that was skipped."""
     layout = Layout(table, columns)
+    if not layout.numeric and (
+        vectors := [at for at, cells in enumerate(table.cells) if holds_vectors(cells)]
+    ):
+        return _lay_out_around(vectors[0], table, columns, has_header)
     if not layout.numeric:
         raise TableError(
             "No column holds numbers, or there are no data rows. If that is wrong, give "
@@ -216,7 +266,8 @@ def lay_out(
         )
     header, first = layout.find_header(has_header)
     for row in set(range(first)) - {header}:
-        layout.skip(row, "title or note" if any(layout.cells(row)) else "blank")
+        kind = "a count" if layout.is_count_line(row) else "title or note"
+        layout.skip(row, kind if any(layout.cells(row)) else "blank")
     layout.skip_asides(header, first)
     layout.skip_totals(layout.remaining(first))
 
@@ -235,3 +286,15 @@ def lay_out(
         table, cells=table.cells[kept], lines=table.lines[kept], names=names, notes=notes
     )
     return laid_out, [column.take(kept) for column in columns]
+
+
+def _lay_out_around(
+    at: int, table: Table, columns: list[Numbers], has_header: bool | None
+) -> tuple[Table, list[Numbers]]:
+    """Lay out a table whose only numbers are in a column of vectors, by a stand-in for that."""
+    cells = table.cells.to_series(at)
+    is_vector = cells.str.contains(BEGINNING).fill_null(False).to_numpy()
+    stand_in = Numbers(np.where(is_vector, 0.5, np.nan), ~is_vector & ~is_missing(cells))
+    table, columns = lay_out(table, [*columns[:at], stand_in, *columns[at + 1 :]], has_header)
+    columns[at] = Numbers(np.full(len(table.lines), np.nan), np.ones(len(table.lines), bool))
+    return table, columns

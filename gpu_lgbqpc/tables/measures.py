@@ -1,14 +1,11 @@
 """What --metric and --weights ask of a table's columns and rows."""
 
-import re
-
 import numpy as np
 
 from cpu_fallback.arrays import Flags, Floats
+from gpu_lgbqpc.inputs.units import LATITUDE, LONGITUDE
 from gpu_lgbqpc.tables.records import Table, TableError
 
-LATITUDE = re.compile(r"(?i:(^|[\W_])(lat|latitude|y)($|[\W_]))|[a-z]Lat(itude)?$")
-LONGITUDE = re.compile(r"(?i:(^|[\W_])(lon|lng|long|longitude|x)($|[\W_]))|[a-z]L(on|ng|ongitude)$")
 MOST_DEGREES = np.array([90, 360])
 
 
@@ -41,7 +38,7 @@ def check_rows(
         refuse(weights < 0, "the weight is negative. Give 0 to leave a row out.")
     if metric == "cosine":
         refuse(
-            np.count_nonzero(X, axis=1) == 0,
+            (X != 0).sum(axis=1) == 0,
             "every feature is 0, so the row has no direction. Remove it, or drop --metric cosine.",
         )
     if metric == "haversine":

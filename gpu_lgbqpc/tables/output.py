@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from cpu_fallback.arrays import Floats, Int32s, Reals
+from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.records import Table, TableError, by_position
@@ -39,7 +40,7 @@ class Result(NamedTuple):
     cells: pl.DataFrame
     names: list[str]  # As typed.
     labels: list[str]  # Unique.
-    values: dict[int, pl.Series]
+    values: dict[int, Floats]
     is_typed: bool = True
 
 
@@ -61,13 +62,14 @@ def with_clusters(
             np.flatnonzero(~complete), None
         )
 
-    labels, name = table.labels(), new_column_name(table.labels())
+    labels = table.labels()
+    name = new_column_name(labels)
     names = table.names if table.names and table.has_header else labels
-    values = (
-        {at: pl.Series(dataset.X[:, slot]) for slot, at in enumerate(dataset.features)}
-        if complete.all()
-        else {}
-    )
+    values = {
+        at: dataset.X[:, slot]
+        for slot, at in enumerate(dataset.features)
+        if at < len(labels) and dataset.is_as_typed and not is_sparse(dataset.X)
+    }
     added = {name: clusters} | (
         {} if probabilities is None else {name + PROBABILITY: probabilities}
     )
@@ -142,8 +144,8 @@ def _typed(result: Result) -> list[pl.Series]:
             if text.count() and text.str.contains(PLAIN_NUMBER).all():
                 is_whole = not text.str.contains("[.eE]").any()
                 cells = text.cast(pl.Int64 if is_whole else pl.Float64)
-            elif not text.str.contains(LONG_INTEGER).any():
-                cells = result.values.get(at, cells)
+            elif at in result.values and not text.str.contains(LONG_INTEGER).any():
+                cells = pl.Series(result.values[at])
         columns.append(cells.alias(result.labels[at]))
     return columns
 

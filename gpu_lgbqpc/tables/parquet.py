@@ -1,17 +1,21 @@
-"""Parquet, with its columns of vectors and the indexes that pandas stores in it."""
+"""Parquet, with the indexes that pandas stores in it."""
 
 import io
 import json
 import os
 import re
-from collections.abc import Sequence
 from typing import IO
 
 import polars as pl
 
-from gpu_lgbqpc.tables.records import Table, check_size, typed_table
+from gpu_lgbqpc.tables.frames import from_frame
+from gpu_lgbqpc.tables.records import Table, check_size
 
 INDEX_LIST = re.compile(r'"index_columns": ?(?=\[)')
+
+
+def is_parquet(data: bytes) -> bool:
+    return data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:256])
 
 
 def read_parquet(data: bytes) -> Table:
@@ -33,26 +37,3 @@ def stored_indexes(file: IO[bytes]) -> list[str]:
     except ValueError:
         return []
     return [name for name in listed if isinstance(name, str)]  # A range has no column.
-
-
-def from_frame(frame: pl.DataFrame, indexes: Sequence[str] = ()) -> Table:
-    columns = [part for column in frame for part in _unpack_vectors(column)]
-    table = typed_table(columns)
-    for at, column in enumerate(columns):
-        if column.name in indexes:
-            table.set_aside[at] = "a stored index"
-        elif column.dtype.is_temporal():
-            table.set_aside[at] = "dates or times"
-    return table
-
-
-def _unpack_vectors(column: pl.Series) -> list[pl.Series]:
-    """Give a column of equally long vectors, such as embeddings, as one column an entry."""
-    if not isinstance(column.dtype, pl.List | pl.Array) or not column.dtype.inner.is_numeric():
-        return [column]
-    lists = column.cast(pl.List(column.dtype.inner))
-    lengths = lists.list.len().drop_nulls().unique()
-    if len(lengths) != 1 or not lengths[0]:
-        return [column]
-    check_size(len(column), lengths[0])
-    return [lists.list.get(at).alias(f"{column.name}_{at + 1}") for at in range(lengths[0])]

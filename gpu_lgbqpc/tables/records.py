@@ -1,14 +1,16 @@
 """What the stages of reading a table hand on, and the limits on its size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Int64s
+from cpu_fallback.arrays import Flags, Int64s
 
 MOST_BYTES = 8 * 2**30
-MOST_COLUMNS = 100_000
+MOST_COLUMNS, MOST_SPARSE_COLUMNS = 100_000, 2**22
 # Past this size, a file may also not expand by more than this factor.
 ALWAYS_ALLOWED_BYTES, MOST_EXPANSION = 2**28, 200
 
@@ -29,6 +31,17 @@ class ReadOptions:
     sheet: str | None = None
 
 
+@dataclass(frozen=True)
+class Block:
+    """A wide or sparse matrix with a row for each of a table's. It is not written out again."""
+
+    name: str
+    matrix: Any  # A NumPy array, or a SciPy matrix in compressed rows.
+    columns: list[str]
+    is_text: Flags | None = None  # Where the cell that it came from held no such vector.
+    is_open: bool = False  # The file does not say how many columns there are.
+
+
 @dataclass
 class Table:
     """Cells as typed, in columns named by position.
@@ -45,6 +58,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     # Why the format itself marks a column as no feature, by position.
     set_aside: dict[int, str] = field(default_factory=dict)
+    format: str = "text"
+    blocks: list[Block] = field(default_factory=list)
+    # The positions of the entries of each column of vectors that was unpacked.
+    vectors: dict[str, range] = field(default_factory=dict)
 
     @property
     def has_header(self) -> bool:
@@ -88,6 +105,15 @@ def check_size(n_rows: int, n_columns: int) -> None:
             "Check that it has one row for each point, and check --separator."
         )
     check_bytes(8 * n_rows * n_columns)
+
+
+def numbered(name: str, count: int) -> list[str]:
+    return [f"{name or 'column'}_{number}" for number in range(1, count + 1)]
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def typed_table(columns: list[pl.Series]) -> Table:

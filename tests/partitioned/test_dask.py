@@ -1,7 +1,9 @@
 """Both estimators on Dask, on a real cluster of worker processes and on the local scheduler."""
 
+import json
 import os
 import pickle
+import shutil
 import signal
 import time
 from contextlib import contextmanager
@@ -24,7 +26,9 @@ from gpu_lgbqpc.cli.on_dask import LOOPBACK
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.partitioned import executor, tree
 from tests.emulator import install_for_dask
+from tests.plot.test_report import content_of
 from tests.support import matrices, penalties, touching
+from tests.tables.samples import spark
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")
 X = rings(9000)[0]
@@ -301,6 +305,25 @@ def test_command_line(lgbqpc, cluster, parquet_folder, is_local, monkeypatch):
     if not is_local:
         lgbqpc("predict", "model", "in", *scheduler, *flags, "-o", "again")
         assert pl.read_parquet("again").equals(pl.read_parquet("out"))
+
+
+@pytest.mark.parametrize("kind", ["gaps", "sparse vectors"])
+def test_the_command_explains_as_it_does_in_memory(lgbqpc, cluster, parquet_folder, tmp_path, kind):
+    if kind == "sparse vectors":
+        shutil.rmtree(tmp_path / "in")
+        (tmp_path / "in").mkdir()
+        frame = spark(topics(300, 900, 3, 30, 0.7)[0].toarray())
+        frame.write_parquet("whole.parquet")
+        for at, part in enumerate(frame.iter_slices(200)):
+            part.write_parquet(f"in/{at}.parquet")
+    flags = "--missing", "median", "--json", *("--ignore", "ring") * (kind == "gaps")
+    expected = json.loads(lgbqpc("cluster", "whole.parquet", *flags).out)
+    on_dask = "--scheduler", cluster.scheduler_address, "-o", "out", "--report", "out.html"
+    summary = json.loads(lgbqpc("cluster", "in", *flags, *on_dask).out)
+    assert pl.read_parquet("out")["cluster"].sort().to_list() == sorted(expected["labels"])
+    for found, profile in zip(summary["profiles"], expected["profiles"], strict=True):
+        assert found["traits"] == [pytest.approx(trait) for trait in profile["traits"]]
+    assert content_of((tmp_path / "out.html").read_text())["rows"] == expected["rows"]
 
 
 def test_command_line_refusals(lgbqpc, cluster, parquet_folder, tmp_path, monkeypatch):

@@ -21,14 +21,27 @@ def ax():
     figure.savefig(io.BytesIO(), dpi=30)
 
 
-@pytest.mark.parametrize("n_features", [1, 2, 9])
+@pytest.mark.parametrize("n_features", [1, 2, 3, 9])
 def test_clusters(ax, n_features):
     data, truth = groups(n_features=n_features)
     assert plot.clusters(data, truth - 1, ax) is ax
     (dots,) = ax.collections
     assert len(np.unique(dots.get_facecolors(), axis=0)) == 3
-    assert abs(np.corrcoef(dots.get_offsets()[:, 0], truth)[0, 1]) > 0.99
-    assert ax.get_title() == "2 clusters in 300 rows"
+    assert ax.get_title() == "2 clusters in 300 rows, with noise in grey"
+    places = np.asarray(dots.get_offsets())
+    under = {
+        text.get_text(): truth[np.abs(places - text.get_position()).sum(axis=1).argmin()] - 1
+        for text in ax.texts
+    }
+    assert under == {"0": 0, "1": 1}
+
+
+@pytest.mark.parametrize("names", [("lat", "lon"), ("Longitude", "Latitude"), ("y", "x")])
+def test_longitude_is_on_the_x_axis(ax, names):
+    across = int(names[0] != "Longitude")
+    plot.clusters(X, TRUTH, ax, names=names)
+    assert ax.get_xlabel() == names[across]
+    np.testing.assert_array_equal(ax.collections[0].get_offsets()[:, 0], X[:, across])
 
 
 def test_many_points_become_one_image(ax):

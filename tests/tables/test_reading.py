@@ -110,12 +110,12 @@ def test_other_scripts_keep_their_text(encoding):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (PLAIN.replace("1400", "14OO"), r"line 3, column 3 \(b\), '14OO'.*--ignore"),
+        (PLAIN.replace("1400", "14OO"), r"line 3, column 3 \(b\), '14OO'.*--missing-value=14OO"),
         (PLAIN.replace("1400", "inf"), "line 3, column 3"),
         (PLAIN.replace("1400", "#DIV/0!"), "line 3, column 3.*--missing drop"),
         (PLAIN.replace("2.5,1400", ","), "line 3, column 2.*--missing drop"),
         (PLAIN.replace("Bo", "Bo, Jr"), "Line 3 has 4 cells"),
-        (PLAIN.replace("Bo", '"Bo'), "Line 3 opens a quote"),
+        (PLAIN.replace("Bo,2.5,1400", '"Bo'), "Line 3 opens a quote"),
         ("ca. 12,1.5\n3,2.5\n4,3.5\n", "line 1, column 1, 'ca. 12'"),
         ("town,price\nA,ca. 12.5\nB,2.5\nC,3.5\n", "line 2, column 2"),
         ("?,?\n3,2.5\n4,3.5\n", "line 1, column 1, a value is missing"),
@@ -125,6 +125,7 @@ def test_other_scripts_keep_their_text(encoding):
         ("depth\n1,5\n2,25\n7,5\n", "Line 1 names 1 column.*--decimal"),
         ("name,town\nAnn,Rome\n", "No column holds numbers"),
         ("a,b\n", "no data rows"),
+        ('// note\n{"a": 1}\n{"a": 2}\n', "Line 1, character 1, is no valid JSON"),
         (" \n", "empty"),
         (bytes(range(256)) * 9, "binary"),
         (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged or cut short"),

@@ -1,0 +1,103 @@
+"""The clusters' profiles as a table."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cpu_fallback.arrays import Indices
+from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.explain.moments import Baseline, measure
+from gpu_lgbqpc.explain.profiles import Describer, Trait
+from gpu_lgbqpc.inputs.faults import refuse_faults
+from gpu_lgbqpc.inputs.sparse import is_sparse
+from gpu_lgbqpc.inputs.validation import as_matrix, check_count, column_names
+from gpu_lgbqpc.inputs.weights import as_weights
+
+SCHEMA = pl.Schema(
+    {"cluster": pl.Int64(), "size": pl.Int64(), "column": pl.String()}
+    | dict.fromkeys(Trait._fields[1:], pl.Float64())
+)
+
+
+def rows_on_host(X: Any) -> Any:
+    """Give X as a checked NumPy array or SciPy matrix."""
+    matrix = as_matrix(X, takes_sparse=True)
+    if not is_sparse(matrix):
+        matrix = on_host(matrix)
+    elif type(matrix).__module__.startswith("cupy"):
+        matrix = matrix.get()
+    refuse_faults(matrix, column_names(X))
+    return matrix
+
+
+def names_for(X: Any, n_features: int, names: Sequence[Any] | None) -> list[str]:
+    """Take the names that were given, or those of X, or else x0, x1 and so on."""
+    names = column_names(X) if names is None else names
+    if names is None:
+        return [f"x{at}" for at in range(n_features)]
+    if isinstance(names, str) or len(names) != n_features:
+        raise ValueError(f"names must list the {n_features:,} columns of X, in their order.")
+    return [str(name) for name in names]
+
+
+def checked_labels(labels: Any, n_rows: int) -> Indices:
+    labels = np.asarray(on_host(labels))
+    if labels.shape != (n_rows,) or labels.dtype.kind not in "iu":
+        raise ValueError(
+            f"labels must be {n_rows:,} integers, one a row; "
+            f"got {labels.dtype} of shape {labels.shape}."
+        )
+    return labels
+
+
+def describe_clusters(
+    X: Any,
+    labels: Any,
+    *,
+    names: Sequence[str] | None = None,
+    sample_weight: Any = None,
+    n_columns: int = 3,
+) -> pl.DataFrame:
+    """List the columns that set each cluster apart from all other rows.
+
+    It warns if one near-constant column decides a cluster.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_rows, n_features)
+        In the units that you want to read, which need not be those that were clustered.
+    labels : array-like of shape (n_rows,)
+        Whole numbers. Negative ones are noise, which counts among the other rows.
+    names : sequence of str, optional
+        By default those of a data frame, or x0, x1 and so on.
+    sample_weight : array-like of shape (n_rows,), optional
+    n_columns : int, default=3
+        The most to list for each cluster.
+
+    Returns
+    -------
+    table : polars.DataFrame
+        A row for each cluster and column, the most telling first: `cluster`, its `size` in rows,
+        `column`, `mean`, `std`, `others_mean`, `others_std`, and the `difference` of the two means
+        in standard deviations of the column. A cluster that no column sets apart has one row, with
+        nulls.
+    """
+    matrix, most = rows_on_host(X), check_count("n_columns", n_columns)
+    labels = checked_labels(labels, matrix.shape[0]).astype(np.int64)
+    weights = None if sample_weight is None else as_weights(sample_weight, len(labels))
+    clusters = np.unique(labels[labels >= 0])
+    groups = np.where(labels < 0, 0, clusters.searchsorted(labels) + 1)
+    baseline = Baseline.of(matrix, len(clusters) + 1)
+    moments = measure(matrix, groups, len(clusters) + 1, baseline, weights)
+    describer = Describer(baseline, names_for(X, matrix.shape[1], names), clusters.tolist())
+    for warning in describer.deciding_columns(moments):
+        warnings.warn(f"{warning[0].upper()}{warning[1:]}.", stacklevel=2)
+    rows = [
+        (profile.cluster, profile.size, *trait)
+        for profile in describer.profiles(moments, most)
+        for trait in [*map(tuple, profile.traits)] or [(None,) * len(Trait._fields)]
+    ]
+    return pl.DataFrame(rows, SCHEMA, orient="row")

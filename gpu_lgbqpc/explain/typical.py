@@ -1,0 +1,55 @@
+"""The rows that stand for a cluster, and whether rows are small pictures."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.arrays import Floats, Indices, Reals
+from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.inputs.sparse import as_dense, is_sparse
+
+MOST_CANDIDATES = 2000
+LEAST_SIDE, MOST_SIDE, SHOWN_SIDE = 8, 256, 32
+PICTURE_ROWS = 300
+# A pixel differs from the one below it by less than this share of what it does from a far one.
+PICTURE_CONTRAST = 0.75
+
+
+def typical_rows(
+    X: Any, members: Indices, count: int, scaling: Scaling | None, metric: str
+) -> Indices:
+    """Give the distinct members that lie nearest to their own average, as the model measures."""
+    members = members[:: -(-len(members) // MOST_CANDIDATES)]
+    rows = X[members].astype(np.float64)
+    if scaling and not scaling.is_identity:
+        rows = scaling.apply(as_dense(rows))
+    rows = rows / (abs(rows).max() or 1)
+    if metric != "cosine" and not is_sparse(rows):
+        rows = rows - rows[0]
+    squares = np.ravel((rows.multiply(rows) if is_sparse(rows) else rows * rows).sum(axis=1))
+    weight = (
+        1 / np.sqrt(np.maximum(squares, 1e-300)) if metric == "cosine" else np.ones(len(squares))
+    )
+    mean = rows.T @ weight / len(weight)
+    distance = squares * weight * weight - 2 * weight * (rows @ mean)
+    return members[np.unique(distance.round(12), return_index=True)[1][:count]]
+
+
+def picture_side(X: Any) -> int:
+    """Give the side of the square pictures that the rows are, or 0 if they are none."""
+    side = math.isqrt(X.shape[1])
+    if side * side != X.shape[1] or not LEAST_SIDE <= side <= MOST_SIDE:
+        return 0
+    rows = as_dense(X[:: -(-X.shape[0] // PICTURE_ROWS)]).astype(np.float64)
+    rows /= np.abs(rows).max() or 1
+    rows -= rows.mean(axis=0)
+    below, far = (np.square(rows[:, lag:] - rows[:, :-lag]).mean() for lag in (side, side // 2))
+    return side if below < PICTURE_CONTRAST * far else 0
+
+
+def as_greys(rows: Reals, side: int, bounds: Floats) -> Reals:
+    """Give rows as small pictures of bytes, with 0 at the low bound."""
+    step = -(-side // SHOWN_SIDE)
+    pictures = rows.reshape(-1, side, side)[:, ::step, ::step]
+    return np.interp(pictures, bounds, (0, 255)).astype(np.uint8)

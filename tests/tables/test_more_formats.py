@@ -1,0 +1,260 @@
+"""JSON, Arrow, HDF5, sparse matrices, instruments' files and word vectors; and what is refused."""
+
+import io
+import json
+import pickle
+import sqlite3
+import sys
+import tarfile
+from contextlib import closing
+from pathlib import Path
+
+import flowio
+import h5py
+import laspy
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import trimesh
+from scipy import sparse
+from scipy.io import mmwrite, netcdf_file
+from sklearn.datasets import dump_svmlight_file
+
+from benchmarks.data import topics
+from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc.tables.features import Choice
+from gpu_lgbqpc.tables.records import TableError
+from tests.tables.samples import GROUP, POINTS, SAMPLES, hdf5, lines, spark, written
+from tests.tables.test_reading import read
+
+FRAME = pd.DataFrame(POINTS, columns=list("xyz"))
+WIDE = np.random.default_rng(0).normal(size=(60, 70)).round(3)
+COUNTS = sparse.csr_matrix(topics(300, 900, 3, 30, 0.7)[0], dtype=np.float64)
+WORDS = ['"', "#", "New York", *(f"w{at}" for at in range(57))]
+
+
+def las(compress):
+    cloud = laspy.create(point_format=3)
+    cloud.header.scales = [0.01] * 3
+    cloud.x, cloud.y, cloud.z = POINTS.T
+    cloud.intensity = np.arange(60)
+    return written(lambda file: cloud.write(file, do_compress=compress))
+
+
+def fcs(file):
+    events = np.c_[np.arange(60), POINTS].ravel().tolist()
+    flowio.create_fcs(file, events, ["Time", "FL1", "FL2", "FL3"], ["", "CD3", "CD4", ""])
+
+
+def ply(encoding):
+    cloud = trimesh.PointCloud(POINTS, colors=np.full((60, 4), 9, np.uint8))
+    return cloud.export(file_type="ply", encoding=encoding)
+
+
+def anndata(file, has_components=True):
+    """Write the layout of the AnnData specification."""
+    with h5py.File(file, "w") as root:
+        matrix = root.create_group("X")
+        matrix.attrs.update({"encoding-type": "csr_matrix", "shape": COUNTS.shape})
+        matrix.update({part: getattr(COUNTS, part) for part in ("data", "indices", "indptr")})
+        for name, count in (("obs", 300), ("var", 900)):
+            root.create_group(name).attrs["_index"] = "_index"
+            root[name]["_index"] = [f"{name}{at}" for at in range(count)]
+        root["obs/kind/codes"], root["obs/kind/categories"] = np.arange(300) % 2, ["T", "B"]
+        root["obs/n_genes"] = np.arange(300) % 17
+        if has_components:
+            root["obsm/X_pca"] = np.tile(POINTS, (5, 1))
+
+
+def word_vectors(head, entries):
+    words = [word.replace(" ", "_") for word in WORDS] if head else WORDS[:2] + WORDS[:1:-1]
+    return head + b"".join(
+        b"%s %s\n" % (word.encode(), entries(row)) for word, row in zip(words, WIDE, strict=True)
+    )
+
+
+def as_text(row):
+    return " ".join(map(str, row)).encode()
+
+
+def in_cells(spell):
+    return pl.DataFrame({"name": WORDS, "vector": list(map(spell, WIDE))}).write_csv()
+
+
+def geojson():
+    points = [{"type": "Point", "coordinates": row} for row in POINTS.tolist()]
+    features = [{"type": "Feature", "geometry": point, "properties": {}} for point in points]
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+FORMATS = {
+    **{
+        f"JSON by {orient}": (lambda orient=orient: FRAME.to_json(orient=orient), POINTS)
+        for orient in ("records", "split", "columns", "index", "values")
+    },
+    "JSON lists": (lambda: json.dumps(FRAME.to_dict("list"), indent=1), POINTS),
+    "GeoJSON": (geojson, POINTS),
+    "JSON embeddings": (
+        lambda: lines("", lambda i, *_: json.dumps({"n": i % 7, "embedding": WIDE[i].tolist()})),
+        WIDE,
+    ),
+    "Arrow stream": (lambda: written(pl.DataFrame(POINTS).write_ipc_stream), POINTS),
+    "Feather, packed": (lambda: written(FRAME.to_feather), POINTS),
+    "HDF5 images": (lambda: hdf5(images=WIDE.reshape(60, 7, 10), labels=GROUP), WIDE),
+    "HDF5 columns": (lambda: hdf5(**dict(zip("xyz", POINTS.T, strict=True))), POINTS),
+    "AnnData": (lambda: written(anndata), np.tile(POINTS, (5, 1))),
+    "AnnData of counts": (lambda: written(lambda file: anndata(file, False)), COUNTS),
+    "Matrix Market": (lambda: written(lambda file: mmwrite(file, COUNTS)), COUNTS),
+    "Matrix Market, dense": (lambda: written(lambda file: mmwrite(file, WIDE)), WIDE),
+    "sparse columns": (lambda: written(lambda file: sparse.save_npz(file, COUNTS.tocsc())), COUNTS),
+    "LIBSVM": (lambda: written(lambda file: dump_svmlight_file(WIDE, GROUP, file)), WIDE),
+    "FCS": (lambda: written(fcs), POINTS),
+    "PLY": (lambda: ply("ascii"), POINTS),
+    "PLY, binary": (lambda: ply("binary"), POINTS),
+    "LAS": (lambda: las(False), POINTS),
+    "LAZ": (lambda: las(True), POINTS),
+    "GloVe": (lambda: word_vectors(b"", as_text), WIDE),
+    "fastText": (lambda: word_vectors(b"60 70\n", lambda row: as_text(row) + b" "), WIDE),
+    "word2vec": (lambda: word_vectors(b"60 70\n", lambda row: row.astype("<f4").tobytes()), WIDE),
+    "NumPy's printing": (lambda: in_cells(str), WIDE),
+    "NumPy's scalars": (lambda: in_cells(lambda row: str(list(row))), WIDE),
+    "PostgreSQL's arrays": (
+        lambda: in_cells(lambda row: "{" + ",".join(map(str, row)) + "}"),
+        WIDE,
+    ),
+    "Spark": (lambda: written(spark(COUNTS.toarray()).write_parquet), COUNTS),
+    "Spark's text": (lambda: in_cells(lambda row: f"(70,{list(range(70))},{row.tolist()})"), WIDE),
+}
+
+
+def dense(matrix):
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_the_values_are_those_that_were_written(lgbqpc, name):
+    make, expected = FORMATS[name]
+    content = make()
+    X = read(content).X
+    np.testing.assert_allclose(dense(X), dense(expected), rtol=1e-6)
+    assert sparse.issparse(X) or not sparse.issparse(expected)
+    Path("in").write_bytes(content.encode() if isinstance(content, str) else content)
+    assert lgbqpc("cluster", "in", "--clusters", 2).frame()["cluster"].count() == expected.shape[0]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "JSON by records",
+        "Feather, packed",
+        "AnnData",
+        "Matrix Market",
+        "sparse columns",
+        "FCS",
+        "PLY",
+        "PLY, binary",
+        "LAS",
+        "LAZ",
+        "fastText",
+        "word2vec",
+    ],
+)
+def test_a_file_that_is_cut_short_is_refused(name):
+    content = FORMATS[name][0]()
+    with pytest.raises(TableError):
+        read(content[: len(content) * 2 // 3])
+
+
+def test_anndata_keeps_its_names(lgbqpc):
+    anndata("in.h5ad")
+    result = lgbqpc("cluster", "in.h5ad", "--sheet", "X", "--truth", "kind")
+    assert result.frame().columns == ["_index", "kind", "n_genes", "cluster"]
+    assert "900: var0, var1" in result.err
+    assert result.frame()["kind"][:2].to_list() == ["T", "B"]
+
+
+def test_channels_go_by_their_markers():
+    dataset = read(written(fcs))
+    assert (list(dataset.features.values()), list(dataset.left_out)) == (
+        ["CD3", "CD4", "FL3"],
+        ["Time"],
+    )
+
+
+def test_sparse_rows_stay_sparse_from_the_file_to_a_saved_model(lgbqpc):
+    dump_svmlight_file(COUNTS, np.zeros(300), "in.txt")
+    dump_svmlight_file(COUNTS[:1], [0], "one.txt")
+    flags = "--metric", "cosine", "--save", "model", "--plot", "map.png"
+    frame = lgbqpc("cluster", "in.txt", *flags).frame()
+    used = COUNTS[:, : COUNTS.indices.max() + 1]
+    assert frame.columns == ["label", "cluster"]
+    assert frame["cluster"].to_list() == AutoLGBQPC(metric="cosine").fit_predict(used).tolist()
+    assert lgbqpc("predict", "model", "in.txt").frame().equals(frame)
+    assert lgbqpc("predict", "model", "one.txt").frame().equals(frame[:1])
+    for needs_dense in (["--scale", "standard"], ["--neighbors", 4]):
+        assert len(lgbqpc("cluster", "in.txt", "--clusters", 3, *needs_dense).frame()) == 300
+
+
+def test_a_vector_of_another_length_is_named():
+    content = SAMPLES["embedding_string.csv"] + 'd60,1,"[1.0, 2.0]"\n'
+    with pytest.raises(TableError, match=r"line 62.*is not a vector like the others"):
+        read(content)
+    with pytest.raises(TableError, match=r"written with '\.\.\.'"):
+        read(in_cells(lambda row: str(np.tile(row, 20))))
+    assert read(content, Choice(columns=["stars"])).X.shape == (61, 1)
+
+
+@pytest.mark.parametrize(("stored", "held"), [("f4", "f4"), ("u1", "f4"), ("i4", "f8")])
+def test_narrow_types_are_not_doubled(stored, held):
+    X = (np.abs(WIDE) * 50).astype(stored)
+    found = read(written(lambda file: np.save(file, X))).X
+    np.testing.assert_array_equal(found, X.astype(held), strict=True)
+
+
+def test_a_very_wide_table():
+    X = np.random.default_rng(0).normal(size=(6, 20_000)).round(3)
+    np.testing.assert_array_equal(read(pl.DataFrame(X).write_csv()).X, X)
+
+
+def database(path):
+    with closing(sqlite3.connect(path)) as connection:
+        FRAME.to_sql("points", connection)
+
+
+def archive(path):
+    with tarfile.open(path, "w") as file:
+        file.addfile(tarfile.TarInfo("points.csv"), io.BytesIO())
+
+
+@pytest.mark.parametrize(
+    ("write", "message"),
+    [
+        (database, "SQLite database.*sqlite3"),
+        (archive, "tar archive.*Unpack"),
+        (lambda path: path.write_bytes(pickle.dumps(POINTS)), "pickle.*numpy.save"),
+        (FRAME.to_stata, "Stata.*read_stata"),
+        (FRAME.to_html, "HTML.*read_html"),
+        (lambda path: FRAME.to_xml(path, parser="etree"), "XML.*read_xml"),
+        (pl.DataFrame(POINTS).write_avro, "Avro.*read_avro"),
+        (lambda path: netcdf_file(path, "w").close(), "NetCDF.*xarray"),
+        (lambda path: trimesh.creation.box().export(path, "off"), "OFF mesh.*PLY"),
+        (lambda path: AutoLGBQPC().fit(POINTS).save(path), "saved model.*predict"),
+    ],
+    ids=lambda value: value.split()[0] if isinstance(value, str) else "",
+)
+def test_other_formats_are_refused_by_name(tmp_path, write, message):
+    write(tmp_path / "in")
+    with pytest.raises(TableError, match=message):
+        read((tmp_path / "in").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "extra"),
+    [("FCS", "flowio", "fcs"), ("LAS", "laspy", "clouds"), ("AnnData", "h5py", "hdf5")],
+)
+def test_a_missing_reader_names_its_extra(monkeypatch, name, module, extra):
+    content = FORMATS[name][0]()
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf"\[{extra}\]"):
+        read(content)
