@@ -21,6 +21,6 @@ def test_swap_that_cannot_be_measured_counts_as_none(monkeypatch):
         raise RuntimeError("PdhAddEnglishCounterW failed. Performance counters may be disabled.")
 
     monkeypatch.setattr(memory, "CGROUPS", [])
-    monkeypatch.setattr(memory.psutil, "swap_memory", refuse)
-    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=7))
+    monkeypatch.setattr("psutil.swap_memory", refuse)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=7))
     assert memory.available_bytes() == 7

@@ -63,10 +63,9 @@ def test_a_count_given_to_numba_wins(container, monkeypatch):
     assert threads.thread_count() == 16
 
 
-def test_each_range_runs_once(monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 8)
+def test_each_range_runs_once():
     done = []
-    threads._run(lambda begin, end: done.append(begin), list(range(20_001)))
+    threads._run(lambda begin, end: done.append(begin), list(range(20_001)), 8)
     assert sorted(done) == list(range(20_000))
 
 
