@@ -32,6 +32,8 @@ name = "numba"
 working_copies = 3
 # Moving the tree's table is slow, and pages that are never touched cost nothing.
 spare_bytes = 2**29
+# glibc maps each large array afresh, page fault by page fault, until it has freed a larger one.
+xp.empty(2**23, xp.uint8)
 
 __all__ = [
     "all_to_host",

@@ -8,10 +8,17 @@ import numpy as np
 from cpu_fallback.arrays import Floats, Int64s
 from cpu_fallback.compiled.division import UNMEASURED
 from cpu_fallback.compiled.jit import helper, kernel
+from cpu_fallback.compiled.threads import thread_count
 from cpu_fallback.records import Cut, Table
 
 # From parents, their first children, and the size above which children may stay unmeasured.
 Divide = Callable[[Int64s, Int64s, float], None]
+# From balls, the ends of each one's range of free nodes, and that same size.
+RunAhead = Callable[[Table, Int64s, Int64s, float], None]
+# Subtrees go to the threads once none has more than this share of one thread's rows.
+SUBTREE_SHARE = 0.4
+# Dividing m rows down to h takes about 1.6 m / h divisions.
+SPARE_DIVISIONS = 2
 
 
 class Rounds(NamedTuple):
@@ -87,11 +94,26 @@ def _spend_round(
 
 
 def spend_budget(
-    divide: Divide, table: Table, count: int, budget: int, heavy: float, tolerance: float
+    divide: Divide,
+    run_ahead: RunAhead,
+    table: Table,
+    count: int,
+    budget: int,
+    heavy: float,
+    tolerance: float,
 ) -> tuple[int, Cut]:
+    """The rounds nearly always divide every heavy ball, so those are done ahead, by subtree."""
     balls, above, parents, children = np.zeros((4, budget), np.int64)
     rounds, n_balls = Rounds(balls, np.empty(budget), above, parents, children), 1
+    mass, spare = table.nodes.mass, len(table.child) - count - 2 * budget
+    largest_subtree = SUBTREE_SHARE * mass[0] / thread_count()
     while n_balls < budget:
+        if spare > 0 and (size := mass[balls[:n_balls]]).max() <= largest_subtree:
+            divisions = np.append(0, (SPARE_DIVISIONS * size / heavy).astype(np.int64))
+            if (ends := count + 2 * divisions.cumsum())[-1] <= count + spare:
+                run_ahead(table, balls[:n_balls], ends, heavy)
+                count = int(ends[-1])
+            spare = 0
         n_due, n_new = _spend_round(table, count, rounds, n_balls, float(heavy), float(tolerance))
         if n_due == 0:
             break

@@ -9,7 +9,7 @@ from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
 from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.compiled import passes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.records import Nodes
+from cpu_fallback.records import Nodes, Table
 
 # The coverage of a ball whose mean radius and coverage are not known.
 UNMEASURED = -1
@@ -114,3 +114,35 @@ def divide_whole_balls(
         _divide(blocks, order, nodes, parents, children, sides, sums, heavy)
     else:
         _divide(blocks, order, nodes, parents, children, sides, sums, heavy)
+
+
+@kernel
+def divide_heavy_balls(
+    blocks: Floats,
+    order: Reals,
+    table: Table,
+    top: int,
+    free: tuple[int, int],
+    stack: Int64s,
+    scratch: tuple[Int64s, Int64s],
+    heavy: float,
+) -> None:
+    """Divide the balls of more than `heavy` rows under `top`, depth first and so in the cache.
+
+    New nodes are numbered within the range `free`. It stops if that is used up.
+    """
+    (nodes, child), (first, end), height = table, free, 1
+    stack[0] = top
+    while height and first < end and height + 2 < len(stack):
+        ball, height = stack[height - 1], height - 1
+        if nodes.mass[ball] <= heavy or nodes.max_radius[ball] == 0:
+            continue
+        if child[ball] == 0:
+            child[ball], child[first], child[first + 1] = first, 0, 0
+            parent, pair = stack[height : height + 1], child[ball : ball + 1]
+            divide_whole_balls(blocks, order, nodes, parent, pair, *scratch, heavy)
+            first += 2
+        stack[height], stack[height + 1] = child[ball], child[ball] + 1
+        height += 2
+    for unused in range(first, end):
+        child[unused] = nodes.size[unused] = nodes.mass[unused] = 0

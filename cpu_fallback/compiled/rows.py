@@ -7,12 +7,12 @@ import numpy as np
 
 from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.compiled import pieces as kernels
-from cpu_fallback.compiled.budget import spend_budget
-from cpu_fallback.compiled.division import divide_whole_balls
+from cpu_fallback.compiled.budget import Divide, spend_budget
+from cpu_fallback.compiled.division import divide_heavy_balls, divide_whole_balls
 from cpu_fallback.compiled.lanes import NARROW
 from cpu_fallback.compiled.layout import aligned_empty, copy_from_blocks, to_blocks
 from cpu_fallback.compiled.threads import run_weighted, task_count, thread_count
-from cpu_fallback.records import Farthest, Nodes
+from cpu_fallback.records import Cut, Farthest, Nodes, Table
 from cpu_fallback.segments import Segments, farthest_in_segments
 
 # Dividing a ball costs about this many rows' work before its own rows count.
@@ -22,6 +22,7 @@ LEAST_SHARED_VALUES = 2**18
 # One thread may take this many times its share of a level.
 UNEVEN_SHARE = 1.4
 PRODUCT_TILE = 8
+DEEPEST_DESCENT = 128
 
 
 class Batch:
@@ -109,7 +110,25 @@ class NumbaRows:
             self.blocks, self.order, nodes, parents, children, *scratch, float(heavy)
         )
 
-    spend_budget = staticmethod(spend_budget)
+    def spend_budget(
+        self, divide: Divide, table: Table, count: int, budget: int, heavy: float, tolerance: float
+    ) -> tuple[int, Cut]:
+        return spend_budget(divide, self._run_ahead, table, count, budget, heavy, tolerance)
+
+    def _run_ahead(self, table: Table, tops: Int64s, ends: Int64s, heavy: float) -> None:
+        """Divide the heavy balls under each of `tops`, into the nodes between two of `ends`."""
+        size = table.nodes.size[tops]
+
+        def descend(begin: int, end: int) -> None:
+            scratch = _side_bits(size.max()), np.empty(self.shape[1] + 16, np.int64)
+            stack, rows = np.empty(DEEPEST_DESCENT, np.int64), (self.blocks, self.order)
+            for at in range(begin, end):
+                free = int(ends[at]), int(ends[at + 1])
+                divide_heavy_balls(*rows, table, int(tops[at]), free, stack, scratch, float(heavy))
+
+        run_weighted(
+            descend, (size * np.log2(size / heavy + 1) * 3 * self.shape[1]).astype(np.int64)
+        )
 
     def sum_offsets(
         self, batch: Batch, anchor: Floats, scale: Floats, square: bool = False

@@ -33,7 +33,7 @@ def cut_to_budget(tree: Tree, budget: int) -> Cut:
     The largest radius sends balls to the sparse ground between clusters, where purity is decided.
     The cut is in tree order, and has fewer balls only if X has fewer distinct rows.
     """
-    tree.reserve(2 * budget, is_all=True)
+    tree.reserve(3 * budget, is_all=True)  # A back end may divide some balls that are not needed.
     tree.look_ahead(max(1, tree.rows.shape[0] // budget))
     heavy = 1 if budget >= tree.mass else TOLERANCE * tree.mass / budget
     return in_tree_order(tree, spend_budget(tree, budget, heavy))
