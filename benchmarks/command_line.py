@@ -1,5 +1,6 @@
 """The command line's start-up, first run and file handling, each beside its yardstick."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -11,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+import cpu_fallback
+import gpu_lgbqpc
 from benchmarks.data import WORKLOADS
 from benchmarks.report import machine, median_seconds, table
 from cpu_fallback.arrays import Reals
@@ -54,7 +57,7 @@ def whole_process(name: str, X: Reals, folder: Path, is_first: bool) -> list[obj
 def file_handling(name: str, frame: pl.DataFrame, folder: Path) -> list[object]:
     source, target = folder / "in.csv", folder / "out.csv"
     frame.write_csv(source)
-    labels = rings(len(frame))[1].astype(np.int32)
+    labels = np.arange(len(frame), dtype=np.int32) % 3
 
     def ours() -> None:
         dataset = read_dataset(str(source), ReadOptions(), Choice())
@@ -66,6 +69,8 @@ def file_handling(name: str, frame: pl.DataFrame, folder: Path) -> list[object]:
 
 
 def main() -> None:
+    for package in (gpu_lgbqpc, cpu_fallback):  # As pip does for the yardsticks' libraries.
+        compileall.compile_dir(package.__path__[0], quiet=1)
     own, bare = (
         median_seconds(lambda: python("-m", "gpu_lgbqpc", "--help")),
         median_seconds(lambda: python("-c", "")),
@@ -83,6 +88,8 @@ def main() -> None:
         )
         rows.append(file_handling("1,000,000 x 2", plain, Path(folder)))
         rows.append(file_handling("the same with an id and text", mixed, Path(folder)))
+        wide = pl.DataFrame(np.random.default_rng(0).normal(size=(6, 20_000)).round(3))
+        rows.append(file_handling("6 x 20,000", wide, Path(folder)))
     print(machine(), table(["task", "seconds", "yardstick", "seconds", "ratio"], rows), sep="\n\n")
 
 

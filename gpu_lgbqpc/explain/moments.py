@@ -13,6 +13,7 @@ VALUES_PER_BLOCK = 2**19
 # A table of groups by columns stays below this size, by leaving out the emptiest columns.
 MOST_SUMS = 2**23
 FEW_COLUMNS = 8
+PLAIN_EXPONENT, LARGEST_SUM = 300, 1e290
 
 
 class Baseline(NamedTuple):
@@ -20,6 +21,7 @@ class Baseline(NamedTuple):
 
     columns: Int64s
     usual: Floats
+    unit: Floats  # Of `usual` and the sums. It is 1, unless a column's squares would not fit.
 
     @classmethod
     def of(cls, X: Any, n_groups: int) -> "Baseline":
@@ -29,9 +31,11 @@ class Baseline(NamedTuple):
             filled = np.bincount(sample.nonzero()[1], minlength=len(columns))
             columns = np.sort(np.argsort(-filled, kind="stable")[:most])
         if is_sparse(X) or len(X) == 0:
-            return cls(columns, np.zeros(len(columns)))
-        middle = np.sort(sample[:, columns], axis=0)[len(sample) // 2]
-        return cls(columns, middle.astype(np.float64))
+            return cls(columns, np.zeros(len(columns)), np.ones(len(columns)))
+        ordered = np.sort(sample[:, columns], axis=0).astype(np.float64)
+        exponent = np.frexp(np.abs(ordered[[0, -1]]).max(axis=0))[1]
+        unit = np.where(np.abs(exponent) > PLAIN_EXPONENT, 2.0 ** exponent.clip(-1000, 1000), 1)
+        return cls(columns, ordered[len(sample) // 2] / unit, unit)
 
 
 class Moments(NamedTuple):
@@ -64,14 +68,16 @@ def measure(
     sums = np.zeros((3, n_groups, len(baseline.columns)))
     is_narrow = len(baseline.columns) <= FEW_COLUMNS
     add = _add_entries if is_sparse(X) else _add_columns if is_narrow else _add_blocks
+    X = X if X.shape[1] == len(baseline.columns) else X[:, baseline.columns]
     with np.errstate(over="ignore", invalid="ignore"):
         add(
             sums,
-            X if X.shape[1] == sums.shape[2] else X[:, baseline.columns],
+            X if (baseline.unit == 1).all() else X / baseline.unit,
             group,
             baseline.usual,
             weights,
         )
+    np.nan_to_num(sums, copy=False).clip(-LARGEST_SUM, LARGEST_SUM, out=sums)
     return Moments(rows, weight, *sums)
 
 

@@ -21,6 +21,7 @@ ROWS_OF_EACH_GROUP = 10
 ANCHOR_ROWS = 300
 # Axes whose spans are within this factor are drawn to one scale.
 EVEN_SPANS = 8
+FARTHEST = 1e305  # So that a span is finite.
 
 
 class View:
@@ -49,7 +50,8 @@ class View:
         return points.astype(np.float64, copy=False)
 
     def plane(self) -> "Plane":
-        return Plane(self.project(self.X), self.names, (True, self.X.shape[1] > 1))
+        points = self.project(self.X).clip(-FARTHEST, FARTHEST)
+        return Plane(points, self.names, (True, self.X.shape[1] > 1))
 
 
 def _principal_axes(sample: Any) -> Floats:

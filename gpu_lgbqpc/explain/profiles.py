@@ -105,8 +105,10 @@ class Describer(NamedTuple):
             merit = _ratio(np.abs(std - others_std), np.maximum(std, others_std))
             merit *= np.abs(difference) < LEAST_DIFFERENCE
             chosen = _best(merit, max(1 - 1 / LEAST_SPREAD_RATIO, chance), most)
-        usual, columns = self.baseline.usual, self.baseline.columns
-        figures = mean + usual, std, others_mean + usual, others_std, difference
+        columns, usual, unit = self.baseline
+        lengths = mean + usual, std, others_mean + usual, others_std
+        with np.errstate(over="ignore"):
+            figures = *(np.nan_to_num(each * unit) for each in lengths), difference
         return [
             Trait(self.names[columns[slot]], *(float(each[slot]) for each in figures))
             for slot in chosen
@@ -132,11 +134,12 @@ class Describer(NamedTuple):
                 else f"clusters {', '.join(map(str, clusters))} are"
             )
             is_exact = np.allclose([caught[slot], moments.weight[made].sum()], unusual[slot])
+            usual = self.baseline.usual[slot] * self.baseline.unit[slot]
             yield (
                 f"{subject} {'exactly' if is_exact else 'nearly'} the rows where "
                 f"{self.names[self.baseline.columns[slot]]} is not "
-                f"{self.baseline.usual[slot]:.10g}, its value in {1 - unusual[slot] / total:.1%} "
-                "of the rows. Leave that column out if it should not decide"
+                f"{usual:.10g}, its value in {1 - unusual[slot] / total:.1%} of the rows. Leave "
+                "that column out if it should not decide"
             )
 
 

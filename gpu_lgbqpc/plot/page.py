@@ -139,7 +139,8 @@ class Page:
         cluster["typical"] = self._table(rows, [trait.column for trait in profile.traits])
         if self._side and moments.sums.shape[1] == X.shape[1]:
             at = profile.cluster + 1
-            mean = self.collector.baseline.usual + moments.sums[at] / (moments.weight[at] or 1)
+            _, usual, unit = self.collector.baseline
+            mean = (usual + moments.sums[at] / (moments.weight[at] or 1)) * unit
             greys = as_greys(np.vstack([mean, as_dense(X[rows])]), self._side, self._grey_bounds)
             cluster["pictures"] = {"side": greys.shape[1], "greys": _packed(greys, "u1")}
         return cluster

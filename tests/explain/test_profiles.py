@@ -13,7 +13,7 @@ from scipy import sparse
 from gpu_lgbqpc import describe_clusters
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.explain.profiles import written
-from tests.support import matrices
+from tests.support import groups, matrices
 from tests.tables.samples import customers
 
 
@@ -46,6 +46,17 @@ def test_the_telling_column_comes_first_whatever_its_unit(width):
     table = describe_clusters(pl.DataFrame(X), labels, n_columns=1)
     assert table["column"].to_list() == ["column_2"] * 3
     assert table["difference"].sign().to_list() == [-1, 1, -1]
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+@pytest.mark.filterwarnings("error")
+def test_any_magnitude(unit):
+    X, labels = groups()
+    plain, scaled = describe_clusters(X, labels), describe_clusters(X * unit, labels)
+    assert scaled["column"].equals(plain["column"])
+    np.testing.assert_allclose(
+        scaled["mean", "std"].to_numpy(), plain["mean", "std"].to_numpy() * unit
+    )
 
 
 def test_rings_differ_by_their_spread():
