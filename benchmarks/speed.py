@@ -20,7 +20,7 @@ from gpu_lgbqpc.model.scores import score
 
 TIMED = WORKLOADS | WIDE_WORKLOADS | SPARSE_WORKLOADS
 WARM_UP_ROWS, WARM_UP_LIMIT = 5000, 300
-MOST_RUNS, REPEAT_SECONDS = 15, 5
+MOST_RUNS, REPEAT_SECONDS = 200, 5
 
 
 class Measured(NamedTuple):

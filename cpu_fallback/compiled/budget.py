@@ -41,11 +41,14 @@ def _count_from(spread: Floats, least: float) -> int:
 
 @helper
 def _keep_widest(spread: Floats, room: int) -> None:
-    """Bisection on the bits finds the least spread that fits. Among equals, the first are kept."""
+    """Bisection on the bits finds a least spread that fits. Among equals, the first are kept."""
     bits = 0
     for place in range(62, -1, -1):
         higher = bits | 1 << place
-        bits = higher if _count_from(spread, np.int64(higher).view(np.float64)) >= room else bits
+        count = _count_from(spread, np.int64(higher).view(np.float64))
+        bits = higher if count >= room else bits
+        if count == room:
+            break
     least = np.int64(bits).view(np.float64)
     n_equal = room - _count_from(spread, np.int64(bits + 1).view(np.float64))
     for slot in range(len(spread)):

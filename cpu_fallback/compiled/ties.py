@@ -2,13 +2,23 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import FARTHEST_TIE
-from cpu_fallback.arrays import Floats, Int32s, Int64s
-from cpu_fallback.compiled import lanes
+from cpu_fallback.arithmetic import FARTHEST_TIE, MOST_FOUND
+from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import WIDE, load_wide
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.records import Links, Neighbors, Ties
+
+
+@helper
+def _count_marked(lists: Int32s, ball: int, is_marked: Reals) -> int:
+    count = 0
+    if lists.shape[1] == MOST_FOUND - 1:  # The usual length, at which the loop is unrolled.
+        for slot in range(MOST_FOUND - 1):
+            count += is_marked[np.uint32(lists[ball, slot])]
+    else:
+        for slot in range(lists.shape[1]):
+            count += is_marked[np.uint32(lists[ball, slot])]
+    return count
 
 
 @kernel
@@ -17,28 +27,31 @@ def _weigh(
     factors: tuple[Floats, Floats, Floats],
     begin: int,
     end: int,
-    own: Int32s,
+    scratch: tuple[Reals, Floats],
     listed: Int64s,
 ) -> None:
-    (scale, mass, density), k = factors, listed.shape[1]
+    """The scratch has a mark for each ball, all 0, and four rows of `MOST_FOUND` terms."""
+    (scale, mass, density), (is_marked, terms), k = factors, scratch, listed.shape[1]
+    shared, distance, larger_scale, weight = terms[0], terms[1], terms[2], terms[3]
     for ball in range(begin, end):
-        own[k] = ball
+        is_marked[ball] = 1
         for slot in range(k):
-            own[slot] = neighbors.ball[ball, slot]
-        mine = load_wide(own, 0)
+            is_marked[np.uint32(neighbors.ball[ball, slot])] = 1
         for slot in range(k):
-            other = np.uint32(own[slot])
-            is_shared = mine == other
-            for theirs in neighbors.ball[other]:
-                is_shared |= mine == theirs
-            shared = lanes.count_bits(lanes.bits(is_shared))
-            apart = neighbors.distance[ball, slot] / max(scale[ball], scale[other])
-            apart = min(apart, FARTHEST_TIE)
+            other = np.uint32(neighbors.ball[ball, slot])
+            shared[slot] = 1 + _count_marked(neighbors.ball, other, is_marked)
+            distance[slot] = neighbors.distance[ball, slot]
+            larger_scale[slot] = max(scale[ball], scale[other])
+            weight[slot] = mass[ball] * mass[other] * min(density[ball], density[other])
+        for slot in range(MOST_FOUND):  # Apart, so that the divisions run as vectors.
+            apart = min(distance[slot] / larger_scale[slot], FARTHEST_TIE)
             root = 1 + apart * apart / 4
             root *= root
-            closeness = shared / ((2 * (k + 1) - shared) * (root * root))
-            weight = mass[ball] * mass[other] * min(density[ball], density[other])
-            listed[ball, slot] = np.int64(weight * closeness) + 1
+            weight[slot] *= shared[slot] / ((2 * (k + 1) - shared[slot]) * (root * root))
+        is_marked[ball] = 0
+        for slot in range(k):
+            listed[ball, slot] = np.int64(weight[slot]) + 1
+            is_marked[np.uint32(neighbors.ball[ball, slot])] = 0
 
 
 @kernel
@@ -64,10 +77,10 @@ def tie_balls(neighbors: Neighbors, scale: Floats, mass: Floats, density: Floats
     n_balls, listed = len(scale), np.empty(neighbors.ball.shape, np.int64)
 
     def weigh(begin: int, end: int) -> None:
-        own = np.full(2 * WIDE, -1, np.int32)
-        _weigh(neighbors, (scale, mass, density), begin, end, own, listed)
+        scratch = np.zeros(n_balls, np.uint8), np.ones((4, MOST_FOUND))
+        _weigh(neighbors, (scale, mass, density), begin, end, scratch, listed)
 
-    run_evenly(weigh, n_balls, 30 * listed.size)
+    run_evenly(weigh, n_balls, 15 * listed.size)
     edges = np.empty(2 * listed.size, np.int32), np.empty(2 * listed.size, np.int64)
     ties = Ties(np.zeros(n_balls + 1, np.int64), *edges)
     _both_ways(neighbors.ball, listed, np.zeros(n_balls, np.int64), ties)
@@ -76,9 +89,12 @@ def tie_balls(neighbors: Neighbors, scale: Floats, mass: Floats, density: Floats
 
 @helper
 def _count_votes(
-    ties: Ties, ball: int, labels: Int32s, firmness: Floats, tally: Int64s
+    ties: Ties, ball: int, labels: Int32s, firmness: Floats, tally: Int64s, soft: bool
 ) -> tuple[int, float]:
-    """Give the leading label and its lead as a share of the ties. `tally` starts and ends at 0."""
+    """Give the leading label and its lead as a share of the ties. `tally` starts and ends at 0.
+
+    Unless the vote is `soft` the lead is not used, so a majority settles it.
+    """
     begin, end = np.uintp(ties.offsets[ball]), np.uintp(ties.offsets[ball + 1])
     own, volume, for_own, for_all = labels[ball], 0, 0, 0
     for edge in range(begin, end):
@@ -86,7 +102,7 @@ def _count_votes(
         cast = int(ties.weights[edge] * firmness[other])
         volume, for_all = volume + ties.weights[edge], for_all + cast
         for_own += cast if labels[other] == own else 0
-    if for_own == for_all:
+    if for_own == for_all or (not soft and 2 * for_own > for_all):
         return own, for_own / volume
 
     for edge in range(begin, end):
@@ -109,27 +125,30 @@ def _vote(
     begin: int,
     end: int,
     tally: Int64s,
+    soft: bool,
     after: tuple[Int32s, Floats],
 ) -> None:
     for ball in range(begin, end):
-        after[0][ball], after[1][ball] = _count_votes(ties, ball, before[0], before[1], tally)
+        after[0][ball], after[1][ball] = _count_votes(ties, ball, before[0], before[1], tally, soft)
 
 
 def vote(ties: Ties, labels: Int32s, count: int, fixed: Int64s, rounds: int, soft: bool) -> Int32s:
     """Give each ball the label that it is tied to most: see `cpu_fallback.ties`."""
     firmness = np.ones(len(labels))
     for _ in range(rounds):
-        voted, lead = _vote_once(ties, labels, firmness, count)
+        voted, lead = _vote_once(ties, labels, firmness, count, soft)
         voted[fixed] = labels[fixed]
         labels, firmness = voted, lead if soft else firmness
     return labels
 
 
-def _vote_once(ties: Ties, labels: Int32s, firmness: Floats, count: int) -> tuple[Int32s, Floats]:
+def _vote_once(
+    ties: Ties, labels: Int32s, firmness: Floats, count: int, soft: bool
+) -> tuple[Int32s, Floats]:
     after = np.empty_like(labels), np.empty_like(firmness)
 
     def vote_range(begin: int, end: int) -> None:
-        _vote(ties, (labels, firmness), begin, end, np.zeros(count, np.int64), after)
+        _vote(ties, (labels, firmness), begin, end, np.zeros(count, np.int64), soft, after)
 
     run_evenly(vote_range, len(labels), 6 * len(ties.targets))
     return after

@@ -6,6 +6,7 @@ whole numbers, so that their sums are exact in any order.
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,11 @@ def scale_neighbor(n_balls: int) -> int:
 def _without_piles(sizes: Int64s, near: Neighbors) -> tuple[Floats, Floats]:
     """Give each ball's mass and scale. A pile is capped, and gets a usual scale."""
     mass, scale = sizes.astype(np.float64), near.distance[:, -1].copy()
-    large = np.flatnonzero(sizes > PILE)
+    # The least of any half of a list is no more than its middle, and rules out most balls.
+    least = reduce(
+        np.minimum, (sizes.take(ball) for ball in near.ball.T[near.ball.shape[1] // 2 :])
+    )
+    large = np.flatnonzero(sizes > PILE * least)
     mass[large] = np.minimum(sizes[large], PILE * _middle(sizes[near.ball[large]]))
     piles = np.flatnonzero(mass < sizes)
     scale[piles] = np.minimum(scale[piles], _middle(scale[near.ball[piles]]))

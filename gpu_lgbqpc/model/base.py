@@ -39,7 +39,10 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _keep(self, outcome: Outcome) -> None:
         """Take on a result. Nothing changes earlier, so a failed fit keeps the last one."""
-        validate_data(self, outcome.header, skip_check_array=True)
+        if type(outcome.header) is np.ndarray and not hasattr(self, "feature_names_in_"):
+            self.n_features_in_ = outcome.fitted.n_features  # The same, in far less time.
+        else:
+            validate_data(self, outcome.header, skip_check_array=True)
         self._fitted, self.labels_ = outcome.fitted, outcome.labels
         self.backend_, self.timings_ = outcome.backend, outcome.timings
 
