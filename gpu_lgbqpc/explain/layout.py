@@ -2,7 +2,7 @@
 
 The balls are smoothed along their graph, t-SNE lays out some of them as landmarks, and each ball
 then settles among its neighbours.
-The labels take no part in it, so the map is a second opinion on them.
+The labels take no part in it.
 """
 
 from typing import Any
