@@ -9,7 +9,8 @@ from time import perf_counter
 from types import TracebackType
 from typing import Self
 
-BAR_FORMAT = "{desc:<12} {bar:24} {n_fmt}/{total_fmt} [{elapsed}]{postfix}"
+# A short bar leaves room for a note in 80 columns.
+BAR_FORMAT = "{desc:<12} {bar:12} {n_fmt}/{total_fmt} [{elapsed}]{postfix}"
 
 _shown: ContextVar["Progress | None"] = ContextVar("shown", default=None)
 

@@ -60,4 +60,6 @@ def test_a_first_compilation_is_shown_once(cupy, monkeypatch, tmp_path, capsys):
     assert "compiling GPU kernels (growth), once" in fit_in_a_new_process()
     assert fit_in_a_new_process() == ""
     monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path / "other"))
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "24")
     assert "compiling GPU kernels (neighbors)" in fit_in_a_new_process(verbose=True)
