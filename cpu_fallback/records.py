@@ -164,4 +164,4 @@ class Links(NamedTuple):
     @property
     def sources(self) -> Int64s:
         """The group at which each link starts."""
-        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+        return np.arange(len(self.offsets) - 1).repeat(self.offsets[1:] - self.offsets[:-1])

@@ -22,7 +22,8 @@ from cpu_fallback.compiled.shelves import (
     stock_shelves,
     sum_by_ball,
 )
-from cpu_fallback.compiled.ties import link_groups, tie_balls, vote
+from cpu_fallback.compiled.ties import link_groups, tie_balls
+from cpu_fallback.compiled.votes import vote
 from cpu_fallback.cuts import extend_cut, score_nodes
 from cpu_fallback.memory import room_for
 from cpu_fallback.transfer import all_to_host, resident, take, take_rows, widen_rows

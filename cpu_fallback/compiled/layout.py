@@ -28,7 +28,8 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Reals:
 
 def read_only(array: Reals, dtype: type = np.float64) -> Reals:
     """View an array as read-only and C-ordered, so that one compiled form serves all."""
-    view: Reals = np.require(array, dtype, ["C", "A", "E"]).view()
+    plain: Reals = np.asarray(array, dtype, "C")
+    view = plain.view() if plain.flags.aligned else plain.copy()
     view.flags.writeable = False
     return view
 

@@ -15,7 +15,9 @@ from cpu_fallback.compiled.lanes import NARROW, Vector, fill, load, where
 
 # Sums by feature go over this many blocks at a time, which stay in the cache.
 BLOCKS_PER_TILE = 16
-# Each lane's largest value, and the first and the last block to have it.
+# A search for the farthest row notes which of this many stretches has it, and rereads that one.
+STRETCHES = 12
+# Each lane's largest value, and the first and the last block that may have it.
 Record: TypeAlias = tuple[Vector, Vector, Vector]
 
 
@@ -92,12 +94,13 @@ def _no_record() -> Record:
 
 
 @helper
-def _update(record: Record, squared: Vector, block: int) -> Record:
+def _update(record: Record, squared: Vector, begin: int, final: int) -> Record:
+    """Take in each lane's largest value in the blocks from `begin` to `final`."""
     best, first, last = record
     return (
         lanes.maximum(squared, best),
-        where(squared > best, fill(block), first),
-        where(squared >= best, fill(block), last),
+        where(squared > best, fill(begin), first),
+        where(squared >= best, fill(final), last),
     )
 
 
@@ -128,13 +131,14 @@ def _farthest(
     end = lanes.largest(where(is_best, last * NARROW + lanes.lane_numbers(), start)) + 1
     chosen = begin
     if end > begin + 1:
+        chosen = -1
         for block in range(*block_range(begin, end)):
             is_tied = squared_distances(blocks, block, point, offset) == largest
             tied = lanes.bits(is_tied & live_lanes(block, begin, end))
             while tied:
                 position = block * NARROW + lanes.lowest_bit(tied)
                 tied &= tied - 1
-                if _precedes(blocks, position, chosen):
+                if chosen < 0 or _precedes(blocks, position, chosen):
                     chosen = position
     copy_row(blocks, chosen, row)
     return largest
@@ -210,7 +214,7 @@ def sum_distances(
         squared = squared_distances(blocks, block, anchor, offset) + _penalty(block, start, stop)
         whole = lanes.truncate(lanes.maximum(lanes.sqrt(squared) * scale, fill(0.0)))
         total += _times_copies(whole, copies, block)
-        record = _update(record, squared, block)
+        record = _update(record, squared, block, block)
     return lanes.total(total), _farthest(blocks, start, stop, anchor, offset, record, alpha)
 
 
@@ -236,7 +240,7 @@ def cover(
             coverage += lanes.count_bits(lanes.bits(is_covered))
         else:
             coverage += lanes.total(where(is_covered, load(copies, block * NARROW), 0))
-        record = _update(record, to_alpha + penalty, block)
+        record = _update(record, to_alpha + penalty, block, block)
     return coverage, _farthest(blocks, start, stop, alpha, None, record, beta)
 
 
@@ -245,21 +249,26 @@ def find_farthest(
     blocks: Floats, start: int, stop: int, point: Floats, offset: Floats | None, row: Floats
 ) -> float:
     """Write the row that is farthest from `point` + `offset`, and give its squared distance."""
-    record = _no_record()
-    for block in range(*block_range(start, stop)):
-        squared = squared_distances(blocks, block, point, offset) + _penalty(block, start, stop)
-        record = _update(record, squared, block)
-    return _farthest(blocks, start, stop, point, offset, record, row)
+    first, end = block_range(start, stop)
+    last, stride = end - 1, 1 + (end - first) // STRETCHES
+    head = squared_distances(blocks, first, point, offset) + _penalty(first, start, stop)
+    record = _update(_no_record(), head, first, first)
+    for begin in range(first + 1, last, stride):
+        best, after = fill(-1.0), min(begin + stride, last)
+        for block in range(begin, after):
+            best = lanes.maximum(squared_distances(blocks, block, point, offset), best)
+        record = _update(record, best, begin, after - 1)
+    tail = squared_distances(blocks, last, point, offset) + _penalty(last, start, stop)
+    return _farthest(blocks, start, stop, point, offset, _update(record, tail, last, last), row)
 
 
 @helper
 def swap_rows(blocks: Floats, order: Reals, first: int, second: int) -> None:
-    block, lane = np.uintp(first >> 3), first & 7
-    other_block, other_lane = np.uintp(second >> 3), second & 7
-    for feature in range(blocks.shape[1]):
-        value = blocks[block, feature, lane]
-        blocks[block, feature, lane] = blocks[other_block, feature, other_lane]
-        blocks[other_block, feature, other_lane] = value
+    n_features = blocks.shape[1]
+    own, other = (first & ~7) * n_features + (first & 7), (second & ~7) * n_features + (second & 7)
+    for step in range(0, n_features * NARROW, NARROW):
+        at, other_at = np.uintp(own + step), np.uintp(other + step)
+        blocks.flat[at], blocks.flat[other_at] = blocks.flat[other_at], blocks.flat[at]
     at, other_at = np.uintp(first), np.uintp(second)
     order[at], order[other_at] = order[other_at], order[at]
 
@@ -273,7 +282,7 @@ def split(
     `sides` is int64 scratch with a bit for each row, and two words to spare.
     """
     begin, end = block_range(start, stop)
-    alpha_size = word = 0
+    alpha_size, side_bytes = 0, sides.view(np.uint8)
     alpha_reach = beta_reach = fill(0.0)
     for block in range(begin, end):
         to_alpha, to_beta = _two_squared_distances(blocks, block, alpha, None, beta)
@@ -281,10 +290,9 @@ def split(
         joins_alpha, joins_beta = to_alpha <= to_beta, to_alpha > to_beta
         alpha_reach = lanes.maximum(where(joins_alpha, to_alpha, 0.0), alpha_reach)
         beta_reach = lanes.maximum(where(joins_beta, to_beta, 0.0), beta_reach)
-        joined, byte = lanes.bits(joins_alpha), (block - begin) & 7
+        joined = lanes.bits(joins_alpha)
         alpha_size += lanes.count_bits(joined)
-        word = (word if byte else 0) | (joined << (8 * byte))
-        sides[np.uintp((block - begin) >> 3)] = word
+        side_bytes[np.uintp(block - begin)] = joined
     if start + alpha_size < stop:
         _swap_misplaced(blocks, order, start, start + alpha_size, sides)
     return alpha_size, lanes.largest(alpha_reach), lanes.largest(beta_reach)
@@ -294,19 +302,19 @@ def split(
 def _swap_misplaced(blocks: Floats, order: Reals, start: int, middle: int, sides: Int64s) -> None:
     """Pair each beta row before `middle` with the next alpha row after it."""
     origin = start & ~7
-    front, back = 0, (middle - origin) >> 6
-    front_bits = ~sides[0] & (-1 << (start - origin))
-    back_bits = sides[back] & (-1 << ((middle - origin) & 63))
-    while True:
-        while front_bits == 0:
-            front += 1
-            front_bits = ~sides[front]
-        misplaced = origin + 64 * front + lanes.lowest_bit(front_bits)
-        if misplaced >= middle:
-            return
-        while back_bits == 0:
-            back += 1
-            back_bits = sides[back]
-        swap_rows(blocks, order, misplaced, origin + 64 * back + lanes.lowest_bit(back_bits))
-        front_bits &= front_bits - 1
-        back_bits &= back_bits - 1
+    back, after_middle = np.uintp((middle - origin) >> 6), -1 << ((middle - origin) & 63)
+    back_bits = sides[back] & after_middle
+    # Rows outside the front count as alpha's, which stay.
+    sides[back] |= after_middle
+    sides[0] |= (1 << (start - origin)) - 1
+    for front in range(np.int64(back) + 1):
+        front_bits = ~sides[front]
+        while front_bits:
+            while back_bits == 0:
+                back += np.uintp(1)
+                back_bits = sides[back]
+            misplaced = origin + 64 * front + lanes.lowest_bit(front_bits)
+            partner = origin + 64 * np.int64(back) + lanes.lowest_bit(back_bits)
+            swap_rows(blocks, order, misplaced, partner)
+            front_bits &= front_bits - 1
+            back_bits &= back_bits - 1

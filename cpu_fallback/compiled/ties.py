@@ -1,4 +1,4 @@
-"""Ties between neighbouring balls, and votes along them, on threads."""
+"""Ties between neighbouring balls, and their sums between groups."""
 
 import numpy as np
 
@@ -85,73 +85,6 @@ def tie_balls(neighbors: Neighbors, scale: Floats, mass: Floats, density: Floats
     ties = Ties(np.zeros(n_balls + 1, np.int64), *edges)
     _both_ways(neighbors.ball, listed, np.zeros(n_balls, np.int64), ties)
     return ties
-
-
-@helper
-def _count_votes(
-    ties: Ties, ball: int, labels: Int32s, firmness: Floats, tally: Int64s, soft: bool
-) -> tuple[int, float]:
-    """Give the leading label and its lead as a share of the ties. `tally` starts and ends at 0.
-
-    Unless the vote is `soft` the lead is not used, so a majority settles it.
-    """
-    begin, end = np.uintp(ties.offsets[ball]), np.uintp(ties.offsets[ball + 1])
-    own, volume, for_own, for_all = labels[ball], 0, 0, 0
-    for edge in range(begin, end):
-        other = np.uint32(ties.targets[edge])
-        cast = int(ties.weights[edge] * firmness[other])
-        volume, for_all = volume + ties.weights[edge], for_all + cast
-        for_own += cast if labels[other] == own else 0
-    if for_own == for_all or (not soft and 2 * for_own > for_all):
-        return own, for_own / volume
-
-    for edge in range(begin, end):
-        other = np.uint32(ties.targets[edge])
-        tally[np.uint32(labels[other])] += np.int64(ties.weights[edge] * firmness[other])
-    leader, most, second = own, 0, 0
-    for edge in range(begin, end):
-        label = labels[np.uint32(ties.targets[edge])]
-        votes, tally[np.uint32(label)] = tally[np.uint32(label)], 0
-        leads = (votes > most) | ((votes == most) & (votes > 0) & (label < leader))
-        second = max(second, min(votes, most))
-        leader, most = label if leads else leader, max(most, votes)
-    return leader, (most - second) / volume
-
-
-@kernel
-def _vote(
-    ties: Ties,
-    before: tuple[Int32s, Floats],
-    begin: int,
-    end: int,
-    tally: Int64s,
-    soft: bool,
-    after: tuple[Int32s, Floats],
-) -> None:
-    for ball in range(begin, end):
-        after[0][ball], after[1][ball] = _count_votes(ties, ball, before[0], before[1], tally, soft)
-
-
-def vote(ties: Ties, labels: Int32s, count: int, fixed: Int64s, rounds: int, soft: bool) -> Int32s:
-    """Give each ball the label that it is tied to most: see `cpu_fallback.ties`."""
-    firmness = np.ones(len(labels))
-    for _ in range(rounds):
-        voted, lead = _vote_once(ties, labels, firmness, count, soft)
-        voted[fixed] = labels[fixed]
-        labels, firmness = voted, lead if soft else firmness
-    return labels
-
-
-def _vote_once(
-    ties: Ties, labels: Int32s, firmness: Floats, count: int, soft: bool
-) -> tuple[Int32s, Floats]:
-    after = np.empty_like(labels), np.empty_like(firmness)
-
-    def vote_range(begin: int, end: int) -> None:
-        _vote(ties, (labels, firmness), begin, end, np.zeros(count, np.int64), soft, after)
-
-    run_evenly(vote_range, len(labels), 6 * len(ties.targets))
-    return after
 
 
 @kernel

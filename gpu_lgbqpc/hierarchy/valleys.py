@@ -6,7 +6,8 @@ A cut counts the few ties along a line, and is noisy. A window holds many rows, 
 import numpy as np
 
 from cpu_fallback.arithmetic import sum_in_order
-from cpu_fallback.arrays import Floats, Int64s
+from cpu_fallback.arrays import Floats, Int64s, Reals
+from cpu_fallback.records import Links
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground
 from gpu_lgbqpc.hierarchy.merging import MergeTree
@@ -30,33 +31,36 @@ def valley_depth(
 ) -> float:
     """Give the density at the lower side's peak over that between the sides, and at least 1."""
     leaves, start, count = tree.layout
-    first, second = (leaves[start[side] :][: count[side]] for side in tree.pairs[merge])
+    first, second = (leaves[start[side] :][: count[side]] for side in tree.pairs[merge].tolist())
     side = np.zeros(len(leaves), np.int8)
     side[first], side[second] = 1, -1
-    balls = _thinned(np.flatnonzero(side.take(basins.labels)), SAMPLED_BALLS)
-    points, weight = (
-        ground.points.take(balls, axis=0),
-        ground.affinity.weight[balls] / ground.affinity.repeats,
-    )
+    balls = _thinned(side.take(basins.labels).astype(bool).nonzero()[0], SAMPLED_BALLS)
+    weight = ground.affinity.weight.take(balls) / ground.affinity.repeats
     total = sum_in_order(weight)
-    unit = float(spread * sum_in_order(weight * ground.affinity.scale[balls]) / total)
+    unit = float(spread * sum_in_order(weight * ground.affinity.scale.take(balls)) / total)
     # Rows arrive a ball at a time, so a window says less than its rows would.
-    weight = weight / np.sqrt(total / len(weight))
+    weight /= np.sqrt(total / len(weight))
 
-    def most_rows(places: Floats) -> Floats:
-        """Count the rows in the fullest window of each size."""
-        return backend.window_sums(places, points, weight, unit, WINDOWS).max(axis=1) + PRIOR_ROWS
+    volume = np.add.reduceat(tree.links.weights, tree.links.offsets[:-1])
+    peaks = (centers[each[_greatest(volume[each], SAMPLED_BASINS)]] for each in (first, second))
+    places = _saddles(tree.links, side, centers), *peaks
+    points = ground.points.take(balls, axis=0)
+    rows = backend.window_sums(np.concatenate(places), points, weight, unit, WINDOWS)
+    starts = [0, len(places[0]), len(places[0]) + len(places[1])]
+    saddle, *peak = np.maximum.reduceat(rows, starts, axis=1).T + PRIOR_ROWS
+    return max(float((np.minimum(*peak) / saddle).max()), 1.0)
 
-    source, (offsets, targets, ties) = tree.links.sources, tree.links
-    crossing = np.flatnonzero((side[source] == 1) & (side[targets] == -1))
-    strongest = crossing[np.argsort(-ties[crossing], kind="stable")[:SAMPLED_LINKS]]
-    saddle = most_rows((centers[source[strongest]] + centers[targets[strongest]]) / 2)
-    volume = np.add.reduceat(ties, offsets[:-1])
-    densest = (
-        each[np.argsort(-volume[each], kind="stable")[:SAMPLED_BASINS]] for each in (first, second)
-    )
-    peak = np.minimum(*(most_rows(centers[each]) for each in densest))
-    return max(float((peak / saddle).max()), 1.0)
+
+def _saddles(links: Links, side: Reals, centers: Floats) -> Floats:
+    """Give the middles of the strongest links from the basins of side 1 to those of side -1."""
+    source = links.sources
+    crossing = (side.take(source) - side.take(links.targets) == 2).nonzero()[0]
+    strongest = crossing[_greatest(links.weights[crossing], SAMPLED_LINKS)]
+    return (centers[source[strongest]] + centers[links.targets[strongest]]) / 2
+
+
+def _greatest(values: Int64s, most: int) -> Int64s:
+    return (-values).argsort(kind="stable")[:most]
 
 
 def _thinned(items: Int64s, most: int) -> Int64s:

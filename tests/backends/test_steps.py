@@ -115,10 +115,11 @@ def test_ties_votes_and_links(backend, seed):
     voted = np.r_[fixed, (matrix @ members).argmax(axis=1)[9:]]
     np.testing.assert_array_equal(steps.vote(ties, labels, 9, fixed, 1, False), voted)
     reference = get_backend("numpy")
-    np.testing.assert_array_equal(
-        steps.vote(ties, labels, 9, fixed[:0], 4, True),
-        reference.vote(random_ties(reference, seed)[0], labels, 9, fixed[:0], 4, True),
-    )
+    for rule in (fixed[:0], 4, True), (fixed, 4, False), (fixed[:0], 9, False):
+        np.testing.assert_array_equal(
+            steps.vote(ties, labels, 9, *rule),
+            reference.vote(random_ties(reference, seed)[0], labels, 9, *rule),
+        )
     links = steps.link_groups(ties, labels, 9)
     np.testing.assert_array_equal(dense(reference, links), members.T @ matrix @ members)
 
