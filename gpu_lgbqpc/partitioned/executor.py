@@ -1,5 +1,6 @@
 """Running rounds of tasks on the current Dask client, or on the local scheduler."""
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -102,6 +103,11 @@ class ClientExecutor(LocalExecutor):
 
     def gather(self, calls: Iterable[Call]) -> list[Any]:
         return self.client.gather(self.keep(calls))
+
+    def share(self, value: Any) -> Any:
+        # Dask would advise scattering a large value, but cannot rebuild that when a worker is lost.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": sys.maxsize}):
+            return super().share(value)
 
     def wait(self, kept: list[Any]) -> None:
         from distributed import wait

@@ -214,6 +214,13 @@ def test_predict_is_lazy():
         model.predict(da.zeros((4, 3)))
 
 
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_sharing_many_seeds_draws_no_advice_to_scatter(client):
+    runner = executor.current_executor()
+    shared = runner.share(np.ones(2_000_000))
+    assert runner.gather([(np.sum, [shared])]) == [2_000_000]
+
+
 def test_bad_input(client):
     data = X.copy()
     data[5000, 1] = np.nan
