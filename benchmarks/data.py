@@ -16,6 +16,7 @@ from gpu_lgbqpc.inputs.scaling import standardize
 
 SHARED = Path(os.environ.get("LGBQPC_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 ABSENT = f"The benchmark data is not in {SHARED}. Set LGBQPC_SHARED to the folder that holds it."
+REAL = "real", "real-more"
 
 WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
     "rings-60k": partial(rings, 60_000),
@@ -69,18 +70,26 @@ SPARSE_WORKLOADS: dict[str, Callable[[], tuple[Any, Indices]]] = {
 
 
 def dataset_files(group: str) -> list[Path]:
-    """List the sets of "real", "paper", "large" or "suite"."""
+    """List the sets of "real", "real-more", "paper", "large" or "suite"."""
     files = sorted((SHARED / "datasets" / group).glob("*.npz"))
     if not files:
         raise SystemExit(ABSENT)
     return files
 
 
-def load_dataset(path: Path) -> tuple[Floats, Int32s]:
+def real_files() -> dict[str, Path]:
+    """Name the sets of "real" and "real-more". A name starts with its family, such as "text_"."""
+    return dict(sorted((path.stem, path) for group in REAL for path in dataset_files(group)))
+
+
+def load_dataset(path: Path) -> tuple[Any, Int32s]:
     """Give features, z-scored for the paper's sets, and true labels with -1 for noise."""
     with np.load(path) as file:
+        if "indptr" in file:
+            X = csr_array((file["data"], file["indices"], file["indptr"]), tuple(file["shape"]))
+            return X, file["y"]
         X, truth = file["X"], file["y"]
-    return X if path.parent.name in ("suite", "real") else standardize(X), truth
+    return standardize(X) if path.parent.name in ("paper", "large") else X, truth
 
 
 def read_rows(name: str) -> list[dict[str, str]]:

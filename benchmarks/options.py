@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.data import WORKLOADS, dataset_files, load_dataset
-from benchmarks.quality import true_count
+from benchmarks.fitting import true_count
 from benchmarks.report import table
 from cpu_fallback.arrays import Floats, Indices, Int64s, Reals
 from gpu_lgbqpc import AutoLGBQPC

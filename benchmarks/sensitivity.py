@@ -7,29 +7,24 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import numpy as np
 from sklearn.datasets import load_digits, load_wine
 
 from benchmarks.data import dataset_files, load_dataset
-from benchmarks.quality import both_scores, fit, true_count
+from benchmarks.fitting import both_scores, fit, true_count
 from benchmarks.report import table
 from cpu_fallback.arrays import Floats, Indices, Reals
 from cpu_fallback.parallelism import one_thread
-from gpu_lgbqpc.hierarchy import build
 from gpu_lgbqpc.inputs.scaling import standardize
-from gpu_lgbqpc.job import MemoryJob
-from gpu_lgbqpc.model import automatic
 from gpu_lgbqpc.model.scores import score
 
 GROUPS = "real", "paper", "suite"
-# These change the balls, which are otherwise made once for each set.
 BALL_CONSTANTS = "SAMPLE_ROWS", "CELLS_PER_ROOT_OF_SEEDS", "OVERLAPPING", "LEAST_BUDGET"
 CONSTANTS = (
     *BALL_CONSTANTS,
-    *("SCALE_NEIGHBOR", "PILE", "WIDE_GROWTH", "EVEN_SPACING", "STRAY_SCALE"),
+    *("SCALE_NEIGHBOR", "MAX_CONTRAST", "WIDE_GROWTH", "EVEN_SPACING", "STRAY_SCALE"),
     *("BALLS_PER_BASIN", "VOTING_ROUNDS", "FLAT_ROUNDS", "WIDE_ROUNDS", "TIE_FLOOR"),
     *("SMALL_GROUP", "ISOLATED_LEAK", "PLAIN_SEPARATION", "CHANCE_GAP", "LEAST_HOLE"),
     *("FLAT_SHARPNESS", "CHANCE_LEAK", "WINDOWS", "PRIOR_ROWS"),
@@ -55,32 +50,6 @@ def changed(name: str, factor: float) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def keeping_balls() -> Iterator[None]:
-    """Let all fits in the body, which are of one set, share their covers and neighbours."""
-    made: list[Any] = []
-    found: dict[int, Any] = {}
-    embed, covers, search = MemoryJob.embed, automatic.covers, build._neighbors_without_stripes
-
-    def embed_once(job: MemoryJob) -> Any:
-        made[:] = made or [embed(job), job]
-        return made[0]
-
-    def cover_once(_job: MemoryJob, *arguments: Any) -> Iterator[Any]:
-        made[2:] = made[2:] or covers(made[1], *arguments)
-        return iter(made[2:])
-
-    def search_once(backend: Any, cover: Any) -> Any:
-        return found.get(id(cover)) or found.setdefault(id(cover), search(backend, cover))
-
-    with (
-        mock.patch.object(MemoryJob, "embed", embed_once),
-        mock.patch.object(automatic, "covers", cover_once),
-        mock.patch.object(build, "_neighbors_without_stripes", search_once),
-    ):
-        yield
-
-
 def _scores(X: Reals, truth: Indices, name: str, factor: float) -> list[float]:
     with changed(name, factor):
         model, count = fit(X), true_count(truth)
@@ -92,10 +61,7 @@ def scores_of(path: Path) -> Floats:
     """Score one set under every change; shape (changes, 2)."""
     data = load_dataset(path)
     with one_thread():
-        found = {each: _scores(*data, *each) for each in CHANGES if each[0] in BALL_CONSTANTS}
-        with keeping_balls():
-            found |= {each: _scores(*data, *each) for each in CHANGES if each not in found}
-    return np.array([found[each] for each in CHANGES])
+        return np.array([_scores(*data, *each) for each in CHANGES])
 
 
 def _pair(scores: Floats) -> str:

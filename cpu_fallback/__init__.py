@@ -9,10 +9,11 @@ from cpu_fallback.dendrogram import walks
 from cpu_fallback.directions import unit_rows
 from cpu_fallback.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.graph import ball_graph, relative_quality
-from cpu_fallback.groups import crowding, sum_by_group, window_sums
+from cpu_fallback.groups import sum_by_group, window_sums
 from cpu_fallback.hashing import hash_rows
 from cpu_fallback.memory import room_for
 from cpu_fallback.merging import merge_groups
+from cpu_fallback.neighbor_lists import connected_components, refine_neighbors
 from cpu_fallback.neighbors import nearest_balls, nearest_denser_anywhere
 from cpu_fallback.orthogonal import orthonormal, round_columns
 from cpu_fallback.projection import project, project_sparse
@@ -33,7 +34,7 @@ __all__ = [
     "ball_graph",
     "best_cut",
     "center_rows",
-    "crowding",
+    "connected_components",
     "extend_cut",
     "geodesic_distances",
     "hash_rows",
@@ -49,6 +50,7 @@ __all__ = [
     "orthonormal",
     "project",
     "project_sparse",
+    "refine_neighbors",
     "relative_quality",
     "resident",
     "room_for",

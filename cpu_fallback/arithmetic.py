@@ -25,6 +25,8 @@ LEAST_LENGTH = 2.0**-1000
 ROW_BITS = 12
 BASIS_SUM_BITS = 31 - ROW_BITS
 ROW_EXPONENTS = -960, 990
+# A rounded basis is not quite orthonormal, so a row's projected square counts this much more.
+RESIDUAL_SLACK = 1 + 2.0**-10
 # A row of length 1 is rounded to this grid, on which float32 holds it and multiples of a row meet.
 UNIT_GRID = 2.0**24
 # On a shelf's grid, the limits of a point, of a query in a product, and of a query in its length.
@@ -34,12 +36,13 @@ SHELF_FEATURES = 64
 # A search ranks by one integer: a squared distance's bits, with the point's number in the lowest.
 NUMBER_MASK = 2**31 - 1
 MOST_FOUND = 16
+# A list is refined by the lists of this many of its nearest points.
+EXPLORED_NEIGHBORS = 8
 # A ratio of lengths counts only up to this, so that its powers stay finite.
 LARGEST_RATIO = 2.0**100
-# A ball with over this many times its neighbours' rows is a pile.
-PILE = 4
 # Distances beyond this many scales all give the weakest tie.
 FARTHEST_TIE = 2.0**20
+LN_2, ROOT_OF_HALF = 0.6931471805599453, 0.7071067811865476
 
 
 def sum_of_squares(differences: Iterable[DeviceFloats]) -> DeviceFloats:
@@ -71,6 +74,25 @@ def power_of_two_above(values: Floats) -> Floats:
 def sum_in_order(values: Floats) -> Floats:
     """Sum along the last axis one value after another, which no vector width changes."""
     return np.add.accumulate(values, axis=-1)[..., -1]
+
+
+def log2(values: Floats | float) -> Floats:
+    """Give the logarithms of positive values within 1e-9, by a series that no library rounds."""
+    fraction, exponent = np.frexp(values)
+    ratio = (fraction - ROOT_OF_HALF) / (fraction + ROOT_OF_HALF)
+    squared = ratio * ratio
+    series = 1 + squared * (1 / 3 + squared * (1 / 5 + squared * (1 / 7 + squared / 9)))
+    return exponent - 0.5 + ratio * series * (2 / LN_2)
+
+
+def exp2(values: Floats | float) -> Floats:
+    """Give 2 ** values within a share of 1e-9, likewise. Exponents are clipped to 1,000."""
+    values = np.clip(values, -1000, 1000)
+    whole = np.rint(values)
+    rest, series = (values - whole) * LN_2, np.ones_like(whole)
+    for term in range(8, 0, -1):
+        series = 1 + series * rest / term
+    return np.ldexp(series, whole.astype(np.int32))
 
 
 def square_grid(n_features: int) -> float:

@@ -1,28 +1,15 @@
-"""Sums over groups of balls and over their neighbours, in NumPy. Each is taken in rising order."""
+"""Sums over groups of balls, in NumPy. Each is taken in rising order."""
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, PILE, sum_of_squares
+from cpu_fallback.arithmetic import sum_of_squares
 from cpu_fallback.arrays import Floats, Int32s
-from cpu_fallback.records import Neighbors
 
 
 def sum_by_group(points: Floats, weight: Floats, labels: Int32s, count: int) -> Floats:
     """Sum the weighted points of each of `count` groups."""
     groups = labels.astype(np.intp)
     return np.column_stack([np.bincount(groups, column * weight, count) for column in points.T])
-
-
-def crowding(neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: float) -> Floats:
-    """Divide the rows of each ball and its first `k` neighbours by their squared distances.
-
-    A ball has `own` rows, and `mass` for others. A lone row beside a crowd is still alone.
-    """
-    squared, rows = np.zeros(len(mass)), own.copy()
-    for other, apart in zip(*(each.T for each in neighbors.nearest(k)), strict=True):
-        squared += np.square((apart / unit).clip(1 / LARGEST_RATIO, LARGEST_RATIO))
-        rows += np.minimum(mass[other], PILE * mass)
-    return rows / squared
 
 
 def window_sums(

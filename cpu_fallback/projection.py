@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
+from cpu_fallback.arithmetic import RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS, sum_in_order
 from cpu_fallback.arrays import Floats, Reals
 from cpu_fallback.records import Projection, SparseRows
 
@@ -15,13 +15,15 @@ def project(X: Reals, projection: Projection) -> Floats:
     Each shifted row is first rounded to ROW_BITS bits of its largest value.
     """
     basis = projection.basis.astype(np.float64)
-    reduced, step = np.empty((len(X), basis.shape[1])), max(1, VALUES_PER_BLOCK // X.shape[1])
+    reduced, step = np.empty((len(X), projection.width)), max(1, VALUES_PER_BLOCK // X.shape[1])
     with np.errstate(over="ignore", invalid="ignore"):
         for begin in range(0, len(X), step):
             # Halving keeps the difference of two finite values finite.
             halves = X[begin : begin + step].astype(np.float64) * 0.5 - projection.shift * 0.5
             factor, step_size = _grid_of(np.abs(halves).max(axis=1, keepdims=True), projection)
-            reduced[begin : begin + step] = (_rounded(halves * factor) @ basis + 0.0) * step_size
+            whole = _rounded(halves * factor)
+            products = _with_residual(whole @ basis + 0.0, np.square(whole).sum(axis=1), projection)
+            reduced[begin : begin + step] = products * step_size
     return reduced
 
 
@@ -36,7 +38,20 @@ def project_sparse(X: SparseRows, projection: Projection) -> Floats:
         factor, step_size = _grid_of(largest, projection)
         whole = _rounded(halves * factor.repeat(sizes)).astype(np.int32)
         rows = csr_array((whole, X.columns, X.offsets), (len(sizes), len(projection.basis)))
-        return rows @ projection.basis.astype(np.int32) * step_size[:, None]
+        running = np.concatenate([[0], np.square(whole, dtype=np.int64).cumsum()])
+        products = (rows @ projection.basis.astype(np.int32)).astype(np.float64)
+        squares = np.diff(running[X.offsets]).astype(np.float64)
+        return _with_residual(products, squares, projection) * step_size[:, None]
+
+
+def _with_residual(products: Floats, squares: Floats, projection: Projection) -> Floats:
+    """Finish the products of rounded rows, whose squared lengths are `squares`."""
+    if not projection.has_residual:
+        return products
+    total, kept = squares * (projection.unit * projection.unit), sum_in_order(products * products)
+    if projection.keeps_length:
+        products *= np.sqrt(total / np.maximum(kept, 1))[:, None]
+    return np.column_stack([products, np.sqrt(np.maximum(total - kept * RESIDUAL_SLACK, 0))])
 
 
 def _grid_of(largest: Floats, projection: Projection) -> tuple[Floats, Floats]:

@@ -111,11 +111,20 @@ class Router(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """The map from wide rows to a few features: (row - shift) @ basis / unit."""
+    """The map from wide rows to a few features: (row - shift) @ basis / unit.
+
+    A row's residual is the length of what that leaves out.
+    """
 
     shift: Floats  # (d,)
     basis: Int16s  # (d, r) a column's magnitudes sum to less than 2**BASIS_SUM_BITS
     unit: float  # a power of two, the length of each column
+    has_residual: bool = False  # The residual follows as a last feature.
+    keeps_length: bool = False  # The r features are stretched to the shifted row's length too.
+
+    @property
+    def width(self) -> int:
+        return self.basis.shape[1] + self.has_residual
 
 
 class Centered(NamedTuple):

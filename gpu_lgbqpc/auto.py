@@ -4,14 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s, Reals
+from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s
 from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.merging import as_linkage
 from gpu_lgbqpc.inputs.validation import check_count
 from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model.fitted import Fitted
-from gpu_lgbqpc.model.jobs import look_up
 
 
 class AutoLGBQPC(BallClusterer):
@@ -128,21 +127,11 @@ class AutoLGBQPC(BallClusterer):
 
     @property
     def outlier_scores_(self) -> DeviceOrLazy:
-        return self._by_row(
-            self._result.outlier_scores(self._result.clusters.labels), "outlier_score"
-        )
+        return self._result.row_outlier_scores()
 
     @property
     def probabilities_(self) -> DeviceOrLazy:
-        return self._by_row(self._result.firmness(self.backend), "probability")
-
-    def _by_row(self, by_ball: Reals, name: str) -> DeviceOrLazy:
-        membership = self._result.balls.membership
-        if membership is None:
-            raise AttributeError(
-                "A model fitted on Dask is stored without its rows. Use `predict`."
-            )
-        return look_up(by_ball, membership, name)
+        return self._result.row_firmness(self.backend)
 
     def labels_for(self, n_clusters: int) -> DeviceOrLazy:
         """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
@@ -152,7 +141,7 @@ class AutoLGBQPC(BallClusterer):
                 f"Fit AutoLGBQPC({n_clusters}) instead."
             )
         clusters = self._hierarchy.clusters(self._result.balls.sizes, n_clusters)
-        return self._by_row(self._result.with_noise(clusters.labels), "cluster")
+        return self._result.row_labels(clusters.labels)
 
     def score_outliers(self, X: Any) -> DeviceOrLazy:
         """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""

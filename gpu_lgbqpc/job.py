@@ -9,6 +9,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from cpu_fallback.arrays import (
+    DeviceFloats,
     DeviceInt32s,
     DeviceOrLazy,
     DeviceOrSparse,
@@ -26,12 +27,13 @@ from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, reach_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
+from gpu_lgbqpc.hierarchy.cover.knn import EXACT_FEATURES
 from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
-from gpu_lgbqpc.hierarchy.cover.resolution import EXACT_FEATURES, RowSource
+from gpu_lgbqpc.hierarchy.cover.resolution import RowSource
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
 from gpu_lgbqpc.inputs.embedding import Embedding, Reading, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW, first_non_finite, refuse_faults
-from gpu_lgbqpc.inputs.projection import COMPONENTS
+from gpu_lgbqpc.inputs.projection import MAX_FEATURES
 from gpu_lgbqpc.inputs.sampling import GivenRows
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows, is_sparse, take_rows
@@ -69,6 +71,14 @@ class Job(RowSource, Protocol):
     ) -> DeviceOrLazy:
         """Extend a membership to the rows whose weight left them out, by `place`."""
 
+    def row_scores(
+        self,
+        parts: Parts,
+        of_part: Callable[[Part], Floats],
+        of_job: Callable[["MemoryJob"], DeviceFloats],
+    ) -> DeviceOrLazy:
+        """Give a value for each row, where X is. The two functions agree on the fitted rows."""
+
     def generator(self) -> BallGenerator:
         """Grow the tree of the paper's method."""
 
@@ -87,7 +97,7 @@ class MemoryJob:
         self.shape: tuple[int, int] = self.given.shape
         self.on_device = is_on_device(X)
         n_rows, n_features = self.shape
-        self.working_shape = n_rows, min(n_features, COMPONENTS) if reading else n_features
+        self.working_shape = n_rows, min(n_features, MAX_FEATURES) if reading else n_features
         work = self.working_shape if is_sparse(self.given) else self.shape
         self.backend = choose_backend(
             backend, work, fits, self.on_device, self.working_shape, reading is not None
@@ -154,15 +164,23 @@ class MemoryJob:
         self.metric, self.matrix = embedding.metric, embedding.apply(self.backend, self.matrix)
 
     def with_absent_rows(
-        self, membership: DeviceInt32s, place: Callable[["MemoryJob"], DeviceInt32s]
-    ) -> DeviceInt32s:
+        self, membership: DeviceReals, place: Callable[["MemoryJob"], DeviceReals]
+    ) -> DeviceReals:
         if len(self.absent) == 0:
             return membership
         others = MemoryJob(take_rows(self.given, self.absent), self.backend_name, reading=Reading())
-        whole = np.full(self.shape[0], -1, np.int32)
+        whole = np.full(self.shape[0], -1, membership.dtype)
         whole[self.absent] = on_host(place(others))
         whole[whole < 0] = on_host(membership)
         return self.deliver(whole)
+
+    def row_scores(
+        self,
+        parts: Parts,
+        of_part: Callable[[Part], Floats],
+        of_job: Callable[["MemoryJob"], DeviceFloats],
+    ) -> DeviceFloats:
+        return self.with_absent_rows(self.deliver(of_part(cast(OnePart, parts).part)), of_job)
 
     def plant(self) -> Tree:
         return plant(self.backend, self.matrix, self.refuse_faults, self.copies)

@@ -146,7 +146,7 @@ def few_seeds(monkeypatch):
     """Make a small input take the path of a large one: a sample of seeds, and an index."""
     resolution = import_module("gpu_lgbqpc.hierarchy.cover.resolution")
     monkeypatch.setattr(resolution, "MOST_SEEDS", 500)
-    monkeypatch.setattr(resolution, "EXACT_POINTS", 100)
+    monkeypatch.setattr("gpu_lgbqpc.hierarchy.cover.knn.EXACT_POINTS", 100)
     monkeypatch.setattr("gpu_lgbqpc.hierarchy.cover.seeded.LEAST_SEEDS", 4)
     return 500
 

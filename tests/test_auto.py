@@ -10,7 +10,8 @@ from scipy.cluster import hierarchy
 from sklearn.datasets import make_moons
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.quality import both_scores, group_scores
+from benchmarks.fitting import both_scores
+from benchmarks.quality import group_scores
 from gpu_lgbqpc import AutoLGBQPC
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.model.scores import score

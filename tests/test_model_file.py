@@ -100,6 +100,19 @@ def test_a_model_of_format_3_keeps_its_metric():
     assert shares.argmax(axis=1).tolist() == model.labels_.tolist() == table["cluster"].tolist()
 
 
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_wide_model_keeps_the_scores_that_it_gave(version, tmp_path):
+    """Each has a sample of seeds and near copies, and was fitted on the first 200 rows."""
+    with np.load(FIXTURES / f"format-{version}-wide.npz") as given:
+        model = load(FIXTURES / f"format-{version}-wide.lgbqpc")
+        model.save(tmp_path / "model")
+        for each in (model, load(tmp_path / "model")):
+            np.testing.assert_array_equal(each.outlier_scores_, given["scores"][:200])
+            np.testing.assert_array_equal(each.score_outliers(given["X"]), given["scores"])
+            np.testing.assert_array_equal(each.predict(given["X"]), given["labels"])
+            np.testing.assert_allclose(each.probabilities_, given["probabilities"], atol=1e-5)
+
+
 def test_a_model_of_format_1_can_be_saved_again(tmp_path):
     model = load(FIXTURES / "format-1-auto.lgbqpc")
     model.save(tmp_path / "model")
@@ -161,8 +174,18 @@ def test_a_newer_file(saved):
         ("filed_ends.npy", np.zeros_like),
         ("near_cells.npy", np.zeros_like),
         ("seed_keys.npy", lambda values: values >> 1),
+        ("ball_seeds.npy", np.zeros_like),
     ],
-    ids=["loop", "out of range", "shape", "pickle", "empty shelf", "one cell", "no seed"],
+    ids=[
+        "loop",
+        "out of range",
+        "shape",
+        "pickle",
+        "empty shelf",
+        "one cell",
+        "no seed",
+        "one medoid",
+    ],
 )
 def test_arrays_that_would_mislead_compiled_code(saved, name, change):
     edit(saved, name, change)

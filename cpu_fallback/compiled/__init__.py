@@ -8,9 +8,10 @@ from cpu_fallback.compiled.cuts import best_cut
 from cpu_fallback.compiled.directions import unit_rows
 from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.compiled.graph import ball_graph, relative_quality
-from cpu_fallback.compiled.groups import crowding, sum_by_group, window_sums
+from cpu_fallback.compiled.groups import sum_by_group, window_sums
 from cpu_fallback.compiled.hashing import hash_rows
 from cpu_fallback.compiled.merging import merge_groups, walks
+from cpu_fallback.compiled.neighbor_lists import connected_components, refine_neighbors
 from cpu_fallback.compiled.neighbors import nearest_balls, nearest_denser_anywhere
 from cpu_fallback.compiled.orthogonal import orthonormal, round_columns
 from cpu_fallback.compiled.projection import project, project_sparse
@@ -41,7 +42,7 @@ __all__ = [
     "ball_graph",
     "best_cut",
     "center_rows",
-    "crowding",
+    "connected_components",
     "extend_cut",
     "geodesic_distances",
     "hash_rows",
@@ -57,6 +58,7 @@ __all__ = [
     "orthonormal",
     "project",
     "project_sparse",
+    "refine_neighbors",
     "relative_quality",
     "resident",
     "room_for",

@@ -1,13 +1,11 @@
-"""Sums over groups of balls and over their neighbours, compiled: see `cpu_fallback.groups`."""
+"""Sums over groups of balls, compiled: see `cpu_fallback.groups`."""
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, PILE
 from cpu_fallback.arrays import Floats, Int32s
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import read_only
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Neighbors
 
 
 @kernel
@@ -25,25 +23,6 @@ def sum_by_group(points: Floats, weight: Floats, labels: Int32s, count: int) -> 
     inputs, sums = (read_only(points), weight, labels), np.zeros((count, points.shape[1]))
     run_evenly(lambda begin, end: _add_points(*inputs, begin, end, sums), count, points.size // 4)
     return sums
-
-
-@kernel
-def _crowd(neighbors: Neighbors, k: int, mass: Floats, unit: float, rows: Floats) -> None:
-    for ball in range(len(rows)):
-        squared, total = 0.0, rows[ball]
-        for slot in range(k):
-            apart = min(
-                max(neighbors.distance[ball, slot] / unit, 1 / LARGEST_RATIO), LARGEST_RATIO
-            )
-            squared += apart * apart
-            total += min(mass[np.uint32(neighbors.ball[ball, slot])], PILE * mass[ball])
-        rows[ball] = total / squared
-
-
-def crowding(neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: float) -> Floats:
-    rows = own.copy()
-    _crowd(neighbors, k, mass, unit, rows)
-    return rows
 
 
 @kernel

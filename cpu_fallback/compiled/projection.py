@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS
+from cpu_fallback.arithmetic import RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS
 from cpu_fallback.arrays import Floats, Int16s, Int32s, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
@@ -44,6 +44,26 @@ def _round_row(row: Reals, half_shift: Floats, halves: Floats, whole: Int16s) ->
 
 
 @helper
+def _finish_row(
+    products: Int32s, whole: Int16s, step: float, projection: Projection, reduced: Floats
+) -> None:
+    """Write a row from its products, and from its rounded values for the residual."""
+    stretch, n_components = 1.0, projection.basis.shape[1]
+    if projection.has_residual:
+        squares, kept = 0, 0.0
+        for feature in range(len(whole)):
+            squares += np.int32(whole[feature]) * np.int32(whole[feature])  # type: ignore[assignment]
+        for column in range(n_components):
+            kept += np.float64(products[column]) * np.float64(products[column])
+        total = squares * (projection.unit * projection.unit)
+        reduced[n_components] = np.sqrt(max(total - kept * RESIDUAL_SLACK, 0.0)) * step
+        if projection.keeps_length:
+            stretch = np.sqrt(total / max(kept, 1.0))
+    for column in range(n_components):
+        reduced[column] = products[column] * stretch * step
+
+
+@helper
 def _add_four_rows(totals: Vector, column: Vector, pairs: Int32s, row: int, pair: int) -> Vector:
     return (
         add_pair_products(totals[0], column, pairs[row, pair]),
@@ -54,7 +74,8 @@ def _add_four_rows(totals: Vector, column: Vector, pairs: Int32s, row: int, pair
 
 
 @helper
-def _multiply(pairs: Int32s, panel: Int32s, sums: Int32s) -> None:
+def _multiply(pairs: Int32s, panel: Int32s, first: int, sums: Int32s) -> None:
+    """Write the columns of `sums` from `first` on."""
     zero = fill_wide(np.int32(0))
     upper = lower = (zero, zero, zero, zero)
     for pair in range(len(panel)):
@@ -62,8 +83,8 @@ def _multiply(pairs: Int32s, panel: Int32s, sums: Int32s) -> None:
         upper = _add_four_rows(upper, column, pairs, 0, pair)
         lower = _add_four_rows(lower, column, pairs, 4, pair)
     for row in range(4):
-        lanes.store(sums, row * WIDE, upper[row])
-        lanes.store(sums, (row + 4) * WIDE, lower[row])
+        lanes.store(sums, row * sums.shape[1] + first, upper[row])
+        lanes.store(sums, (row + 4) * sums.shape[1] + first, lower[row])
 
 
 @kernel
@@ -71,7 +92,7 @@ def _project_rows(
     rows: Reals,
     half_shift: Floats,
     panels: Int32s,
-    unit: float,
+    projection: Projection,
     scratch: tuple[Floats, Int16s, Int32s, Floats, Int32s],
     reduced: Floats,
 ) -> None:
@@ -79,13 +100,12 @@ def _project_rows(
     for first in range(0, len(rows), NARROW):
         count = min(NARROW, len(rows) - first)
         for row in range(count):
-            steps[row] = _round_row(rows[first + row], half_shift, halves, whole[row]) / unit
+            steps[row] = _round_row(rows[first + row], half_shift, halves, whole[row])
         for panel in range(len(panels)):
-            _multiply(pairs, panels[panel], sums)
-            for row in range(count):
-                target = reduced[first + row, panel * WIDE :]
-                for lane in range(min(WIDE, len(target))):
-                    target[lane] = sums[row, lane] * steps[row]
+            _multiply(pairs, panels[panel], panel * WIDE, sums)
+        for row in range(count):
+            step = steps[row] / projection.unit
+            _finish_row(sums[row], whole[row], step, projection, reduced[first + row])
 
 
 def _in_panels(basis: Int16s) -> Int32s:
@@ -96,17 +116,24 @@ def _in_panels(basis: Int16s) -> Int32s:
     return panels.view(np.int32)[..., 0]
 
 
+def _in_one_form(projection: Projection) -> Projection:
+    """Give the types for which the kernels are compiled once."""
+    shift, basis, unit, *flags = projection
+    return Projection(read_only(shift), read_only(basis, np.int16), float(unit), *map(bool, flags))
+
+
 def project(X: Reals, projection: Projection) -> Floats:
     """Give the projected rows as float64. A row that is not finite gives NaN."""
+    projection = _in_one_form(projection)
     panels, half_shift = _in_panels(projection.basis), projection.shift * 0.5
-    reduced = aligned_empty((len(X), projection.basis.shape[1]))
+    reduced = aligned_empty((len(X), projection.width))
 
     def project_range(begin: int, end: int) -> None:
         whole = np.zeros((NARROW, 2 * panels.shape[1]), np.int16)
-        sums = aligned_empty((NARROW, WIDE), np.int32)
+        sums = aligned_empty((NARROW, len(panels) * WIDE), np.int32)
         scratch = aligned_empty(X.shape[1:]), whole, whole.view(np.int32), np.empty(NARROW), sums
         for first, chunk in float_chunks(X, begin, end, narrow=True):
-            _project_rows(chunk, half_shift, panels, projection.unit, scratch, reduced[first:])
+            _project_rows(chunk, half_shift, panels, projection, scratch, reduced[first:])
 
     run_evenly(project_range, len(X), 4 * X.size)
     return reduced
@@ -115,39 +142,37 @@ def project(X: Reals, projection: Projection) -> Floats:
 @kernel
 def _project_sparse(
     X: SparseRows,
-    basis: Int16s,
-    unit: float,
+    projection: Projection,
     begin: int,
     scratch: tuple[Floats, Floats, Int16s, Int32s],
     reduced: Floats,
 ) -> None:
-    no_shift, halves, whole, sums = scratch
+    (no_shift, halves, whole, sums), basis = scratch, projection.basis
     for row in range(len(reduced)):
         first, last = X.offsets[begin + row], X.offsets[begin + row + 1]
-        step = _round_row(X.values[first:last], no_shift, halves, whole) / unit
+        step = _round_row(X.values[first:last], no_shift, halves, whole)
         for column in range(len(sums)):
             sums[column] = 0
         for entry in range(last - first):
             value, weights = np.int32(whole[entry]), basis[np.uint32(X.columns[first + entry])]
             for column in range(len(sums)):
                 sums[column] += value * np.int32(weights[column])
-        for column in range(len(sums)):
-            reduced[row, column] = sums[column] * step
+        _finish_row(sums, whole[: last - first], step / projection.unit, projection, reduced[row])
 
 
 def project_sparse(X: SparseRows, projection: Projection) -> Floats:
     """Give what `project` gives for the same rows. The projection has no shift."""
-    sizes, basis = np.diff(X.offsets), read_only(projection.basis, np.int16)
+    sizes, projection = np.diff(X.offsets), _in_one_form(projection)
     X = SparseRows(
         read_only(X.offsets, np.int64), read_only(X.columns, np.int32), read_only(X.values)
     )
-    reduced = aligned_empty((len(sizes), basis.shape[1]))
+    reduced = aligned_empty((len(sizes), projection.width))
 
     def project_range(begin: int, end: int) -> None:
         longest = sizes[begin:end].max()
-        sums = aligned_empty(basis.shape[1:], np.int32)
+        sums = aligned_empty(projection.basis.shape[1:], np.int32)
         scratch = np.zeros(longest), np.empty(longest), np.empty(longest, np.int16), sums
-        _project_sparse(X, basis, projection.unit, begin, scratch, reduced[begin:end])
+        _project_sparse(X, projection, begin, scratch, reduced[begin:end])
 
-    run_weighted(project_range, (sizes + 1) * basis.shape[1])
+    run_weighted(project_range, (sizes + 1) * projection.width)
     return reduced

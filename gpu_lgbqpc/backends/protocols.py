@@ -231,6 +231,14 @@ class Backend(Protocol):
         self, queries: DeviceFloats, points: DeviceFloats, found: DeviceInt32s, /
     ) -> Neighbors: ...
 
+    def refine_neighbors(
+        self, points: DeviceFloats, neighbors: Neighbors, /
+    ) -> tuple[Neighbors, int]: ...
+
+    def connected_components(
+        self, neighbors: Neighbors, outward: Floats, inward: Floats, /
+    ) -> Int32s: ...
+
     def sum_by_ball(
         self,
         rows: DeviceFloats,
@@ -258,10 +266,6 @@ class Backend(Protocol):
 
     def sum_by_group(
         self, points: DeviceFloats, weight: Floats, labels: Int32s, count: int, /
-    ) -> Floats: ...
-
-    def crowding(
-        self, neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: float, /
     ) -> Floats: ...
 
     def window_sums(

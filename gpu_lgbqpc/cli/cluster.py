@@ -92,7 +92,7 @@ def run(options: Namespace) -> int:
     rows, names = (scaling.apply(dataset.X), dataset.weights), list(dataset.features.values())
     model, labels = fit(options, settings, rows, scaling, names, _medians_to_save(options, dataset))
     balls = model.fitted.balls.membership
-    firmness = model.fitted.firmness(options.backend)[balls] if options.probabilities else None
+    firmness = model.fitted.row_firmness(options.backend) if options.probabilities else None
     answers = Answers(labels, firmness, balls)
     return finish(options, dataset, model, answers, sum(model.timings.values()))
 

@@ -16,9 +16,9 @@ from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_balls, collect_router
 from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
-from gpu_lgbqpc.hierarchy.build import Request, build_hierarchy
+from gpu_lgbqpc.hierarchy.build import build_hierarchy
 from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
-from gpu_lgbqpc.hierarchy.cover.resolution import cell_count, cover_with_seeds
+from gpu_lgbqpc.hierarchy.cover.resolution import Request, cell_count, covers_with_seeds
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.sparse import as_sparse_rows, project_blocks
 from gpu_lgbqpc.job import MemoryJob
@@ -98,26 +98,33 @@ def run_stages(name: str, X: Reals) -> Stages:
 
 def _automatic_stages(name: str, X: Reals) -> Stages:
     """Take the automatic mode's path for large, wide data, whatever the size of X."""
-    job = MemoryJob(X, name, reading=Reading())
-    job.embed()
-    cover = cover_with_seeds(job, job.plant(), cell_count(len(X) // 8), len(X) // 8)
-    assert cover.searcher is not None
-    decision, hierarchy = build_hierarchy(
-        job.backend, cover, Request(0, None, X.shape[1]), Progress()
-    )
+    # Some rows come again as near copies.
+    X = np.vstack([X, *(X[: len(X) // 50] * (1 + step * 2.0**-20) for step in range(1, 33))])
+    job, n_seeds = MemoryJob(X, name, reading=Reading()), len(X) // 8
+    request = Request(0, None, has_residual=job.embed().has_residual)
+    covers = covers_with_seeds(job, job.plant(), cell_count(n_seeds), n_seeds, request, Progress())
+    for cover in covers:
+        if found := build_hierarchy(job.backend, cover, request, Progress()):
+            break
+    assert found is not None
+    assert cover.seeds is not None
+    (decision, hierarchy), balls = found, cover.balls
+    searcher = cover.seeds.searcher(job.backend)
+    neighbors = searcher.own_neighbors(min(NEIGHBORS, len(searcher.points) - 1))
     return {
-        "seeds": [cover.points, cover.balls.centers, cover.balls.radii, cover.balls.membership],
-        "index": list(cover.searcher.own_neighbors(min(NEIGHBORS, len(cover.points) - 1))),
+        "seeds": [searcher.points, balls.centers, balls.radii, balls.membership],
+        "index": [*neighbors, *job.backend.refine_neighbors(searcher.points, neighbors)[0]],
+        "clumps": [cover.seeds.balls, cover.seeds.medoids],
         "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
-        "spacing": [hierarchy.spacing],
+        "spacing": [hierarchy.outliers.ball_scores],
     }
 
 
 def _option_stages(name: str, X: Reals) -> Stages:
     """Take the steps that only cosine, sparse rows, weights and Dask need."""
     backend, few = get_backend(name), X[:200]
-    basis = (random_words(X.shape[1] * 64) >> 54).astype(np.int16).reshape(-1, 64)
-    projection = Projection(np.zeros(X.shape[1]), basis, 1024.0)
+    basis = (random_words(X.shape[1] * 63) >> 54).astype(np.int16).reshape(-1, 63)
+    projection = Projection(np.zeros(X.shape[1]), basis, 2.0**14, True, True)
     sparse = as_sparse_rows(few, np.arange(len(few)))
     tree = plant(backend, few, copies=1 + np.arange(len(few)) % 3)
     cut = cut_to_budget(tree, 8)

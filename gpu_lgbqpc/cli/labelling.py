@@ -59,6 +59,7 @@ class Examiner(NamedTuple):
     ) -> dict[str, Any]:
         """Give the summary, but for its scores and its time."""
         fitted, describer = model.fitted, Describer(self.baseline, list(dataset.features.values()))
+        is_own_fit = options.command == "cluster"
         return describe_input(options, dataset) | {
             "warnings": [*dataset.warnings, *describer.deciding_columns(moments)],
             "method": model.estimator,
@@ -72,6 +73,7 @@ class Examiner(NamedTuple):
             "candidate_counts": fitted.hierarchy.counts.tolist() if fitted.hierarchy else [],
             "sizes": moments.rows[1:].tolist(),
             "noise": int(moments.rows[0]),
+            "near_copies": fitted.n_copies if is_own_fit and dataset.weights is None else 0,
             "profiles": [each.as_json() for each in describer.profiles(moments, TRAITS)],
         }
 

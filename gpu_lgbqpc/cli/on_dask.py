@@ -118,7 +118,7 @@ class Folder:
         options, n_rows = self.options, sum(part.n_rows for part in self.parts)
         target = Path(options.output).resolve()
         staged, examiner = staging_path(target), Examiner.of(options, model, self.sample.X, n_rows)
-        fitted = model.fitted.with_membership(None)
+        fitted = model.fitted.without_rows()
         if options.probabilities:
             fitted.shares("auto")  # Once here, and not on each worker.
         answer = partial(_answer, fitted, options.backend, options.probabilities)

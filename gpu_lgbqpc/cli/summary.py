@@ -68,6 +68,11 @@ def _cluster_lines(summary: dict[str, Any]) -> Iterator[Line]:
         return
     sizes, count = summary["sizes"], summary["clusters"]
     noise = f"; {summary['noise']:,} rows are noise" * (summary["noise"] > 0)
+    if copies := summary["near_copies"]:
+        yield (
+            "copies",
+            f"{copies:,} rows are copies or near copies, and take their original's label",
+        )
     yield "clusters", f"{count}, of sizes {listed(sizes, LISTED)}{noise}"
     for profile in summary["profiles"][:DESCRIBED] if count > 1 else ():
         size, traits = profile["size"], [str(Trait(**trait)) for trait in profile["traits"]]

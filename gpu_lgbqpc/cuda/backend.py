@@ -7,8 +7,9 @@ from gpu_lgbqpc.cuda.centering import center_rows, row_extents
 from gpu_lgbqpc.cuda.cuts import best_cut, extend_cut, score_nodes
 from gpu_lgbqpc.cuda.geodesic import geodesic_distances, nearest_denser
 from gpu_lgbqpc.cuda.graph import ball_graph, relative_quality
-from gpu_lgbqpc.cuda.groups import crowding, sum_by_group
+from gpu_lgbqpc.cuda.groups import sum_by_group
 from gpu_lgbqpc.cuda.memory import room_for
+from gpu_lgbqpc.cuda.neighbor_lists import connected_components, refine_neighbors
 from gpu_lgbqpc.cuda.neighbors import nearest_balls, nearest_denser_anywhere
 from gpu_lgbqpc.cuda.projection import hash_rows, project, project_sparse, unit_rows
 from gpu_lgbqpc.cuda.routing import label_rows, route
@@ -29,7 +30,7 @@ __all__ = [
     "ball_graph",
     "best_cut",
     "center_rows",
-    "crowding",
+    "connected_components",
     "extend_cut",
     "geodesic_distances",
     "hash_rows",
@@ -45,6 +46,7 @@ __all__ = [
     "orthonormal",
     "project",
     "project_sparse",
+    "refine_neighbors",
     "relative_quality",
     "resident",
     "room_for",

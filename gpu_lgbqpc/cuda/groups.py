@@ -1,10 +1,8 @@
-"""Sums over groups of balls and over their neighbours, on the device: see `cpu_fallback.groups`."""
+"""Sums over groups of balls, on the device: see `cpu_fallback.groups`."""
 
 import cupy as cp
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, PILE
 from cpu_fallback.arrays import DeviceFloats, Floats, Int32s
-from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import by_label
 from gpu_lgbqpc.cuda.launch import launch
 from gpu_lgbqpc.cuda.transfer import to_host, upload
@@ -15,10 +13,3 @@ def sum_by_group(points: DeviceFloats, weight: Floats, labels: Int32s, count: in
     inputs = *map(upload, (points, weight, *members)), *sums.shape
     launch("ties.sum_by_group", sums.size, *inputs, sums)
     return to_host(sums)
-
-
-def crowding(neighbors: Neighbors, k: int, mass: Floats, own: Floats, unit: float) -> Floats:
-    inputs = *neighbors, *neighbors.ball.shape, k, upload(mass), upload(own), unit
-    crowded = cp.empty(len(mass))
-    launch("ties.crowding", len(mass), *inputs, LARGEST_RATIO, PILE, crowded)
-    return to_host(crowded)

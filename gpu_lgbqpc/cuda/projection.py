@@ -3,7 +3,7 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import ROW_BITS, ROW_EXPONENTS, UNIT_GRID, square_grid
+from cpu_fallback.arithmetic import RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS, UNIT_GRID, square_grid
 from cpu_fallback.arrays import (
     DeviceFloat32s,
     DeviceFloats,
@@ -30,25 +30,39 @@ def hash_rows(X: DeviceReals) -> DeviceInt64s:
 def project(X: DeviceReals, projection: Projection) -> DeviceFloats:
     """Give the projected rows as float64. A row that is not finite gives NaN."""
     half_shift, basis = cp.asarray(projection.shift * 0.5), upload(projection.basis)
-    reduced = cp.empty((len(X), basis.shape[1]))
+    reduced = cp.empty((len(X), projection.width))
     for rows, given in given_chunks(X):
         n_rows = rows.stop - rows.start
-        pairs, steps = cp.empty((n_rows, -(-len(basis) // 2)), np.int32), cp.empty(n_rows)
-        inputs = *given, half_shift, ROW_BITS, *ROW_EXPONENTS
-        launch("projection.round_rows", n_rows * WARP, *inputs, projection.unit, pairs, steps)
+        pairs = cp.empty((n_rows, -(-len(basis) // 2)), np.int32)
+        steps, squares = cp.empty(n_rows), cp.empty(n_rows, np.int64)
+        inputs = *given, half_shift, ROW_BITS, *ROW_EXPONENTS, projection.unit
+        launch("projection.round_rows", n_rows * WARP, *inputs, pairs, steps, squares)
         threads = -(-n_rows // ROWS_PER_BLOCK) * BLOCK
         factors = pairs.view(np.int16), n_rows, len(basis), basis, basis.shape[1], steps
-        launch("projection.multiply", threads, *factors, reduced[rows])
+        launch("projection.multiply", threads, *factors, projection.width, reduced[rows])
+        _add_residuals(projection, steps, squares, reduced[rows])
     return reduced
 
 
 def project_sparse(X: SparseRows, projection: Projection) -> DeviceFloats:
     """Give what `project` gives for the same rows. The projection has no shift."""
     n_rows, basis = len(X.offsets) - 1, upload(projection.basis)
-    reduced = cp.empty((n_rows, basis.shape[1]))
+    reduced = cp.empty((n_rows, projection.width))
+    steps, squares = cp.empty(n_rows), cp.empty(n_rows, np.int64)
     inputs = *map(cp.asarray, X), n_rows, basis, basis.shape[1], ROW_BITS, *ROW_EXPONENTS
-    launch("projection.multiply_sparse", n_rows * WARP, *inputs, projection.unit, reduced)
+    outputs = projection.width, reduced, steps, squares
+    launch("projection.multiply_sparse", n_rows * WARP, *inputs, projection.unit, *outputs)
+    _add_residuals(projection, steps, squares, reduced)
     return reduced
+
+
+def _add_residuals(
+    projection: Projection, steps: DeviceFloats, squares: DeviceInt64s, reduced: DeviceFloats
+) -> None:
+    if projection.has_residual:
+        inputs = steps, squares, len(steps), projection.basis.shape[1], projection.unit
+        options = RESIDUAL_SLACK, int(projection.keeps_length)
+        launch("projection.add_residuals", len(steps), *inputs, *options, reduced)
 
 
 def unit_rows(X: DeviceReals) -> DeviceFloat32s:

@@ -14,10 +14,12 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.neighbors import NearestNeighbors
 
 from cpu_fallback.arrays import Floats, Indices, Reals
-from gpu_lgbqpc.backends.devices import on_host, record_on_host
-from gpu_lgbqpc.hierarchy.cover.resolution import cell_count, cover_with_seeds, find_neighbors
+from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.hierarchy.cover.knn import cell_count
+from gpu_lgbqpc.hierarchy.cover.resolution import Request, covers_with_seeds
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.progress import Progress
 
 LANDMARKS, PERPLEXITY, ITERATIONS = 2000, 25, 500
 SMOOTHING_ROUNDS, SETTLING_ROUNDS, MEDIAN_STEPS = 8, 2, 4
@@ -27,12 +29,13 @@ SCATTER = 0.35
 
 
 def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Floats:
-    """Give each row a place in the plane. Each distinct row is a ball, so pass a sample of many."""
+    """Give each row a place in the plane. Each row is a seed, so pass a sample of many."""
     job, random = MemoryJob(X, backend, reading=Reading(metric)), np.random.default_rng(0)
     job.embed()
     n_rows = job.shape[0]
-    cover = cover_with_seeds(job, job.plant(), cell_count(n_rows), n_rows)
-    points, ball = cover.points, on_host(cover.balls.membership)
+    counts = cell_count(n_rows), n_rows
+    cover = next(covers_with_seeds(job, job.plant(), *counts, Request(0, None), Progress()))
+    points, ball = cover.graph.points, on_host(cover.balls.membership)
     if len(points) < LEAST_BALLS:
         angle = 2 * np.pi * ball / len(points)
         return np.c_[np.cos(angle), np.sin(angle)] + random.normal(0, 0.05, (n_rows, 2))
@@ -43,7 +46,7 @@ def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Fl
         is_shared = cover.balls.sizes[ball, None] > 1
         return places[ball] + random.normal(0, SCATTER * spacing / 3, (n_rows, 2)) * is_shared
 
-    near = record_on_host(find_neighbors(job.backend, cover.points, cover.searcher)).ball
+    near = cover.graph.on_host.ball
     points = _smoothed(points, near)
     # One from each cell of the tree, so that no small, far group goes without.
     in_cells = ball[np.unique(on_host(job.route(cover.router)), return_index=True)[1]]

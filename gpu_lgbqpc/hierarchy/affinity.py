@@ -6,19 +6,17 @@ whole numbers, so that their sums are exact in any order.
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import MOST_FOUND, PILE, median, power_of_two_above, sum_in_order
-from cpu_fallback.arrays import DeviceFloats, Floats, Int64s, Reals
+from cpu_fallback.arithmetic import median, power_of_two_above
+from cpu_fallback.arrays import Flags, Floats, Int64s
 from cpu_fallback.records import Neighbors, Ties
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.hierarchy.cover.knn import LEAST_SCALE, NEIGHBORS, KnnGraph, scale_neighbor
+from gpu_lgbqpc.hierarchy.masses import Masses
 
-NEIGHBORS = MOST_FOUND - 1
-SCALE_NEIGHBOR = 4
 # Density counts only within this factor of the median scale, so that weak ties keep some digits.
 SCALE_RANGE = 256
 # From the 4th neighbour to the 15th, distance grows by (15 / 4) ** (1 / dimension): 3.75 on a line,
@@ -29,16 +27,9 @@ EVEN_SPACING = 1.05
 SAMPLED_BALLS = 4096
 # A ball with this many times the median scale is a stray.
 STRAY_SCALE = 16
-# A clump is this many times farther from all else than it is wide.
-CLUMP_GAP = 8
-# Distinct rows with more copies than this, on average, count as repeated.
-REPEATED = 1.25
-# Wide data is only a few steps across, and gets one round.
-EVENING_ROUNDS = 4
-# Evening out returns the rows that chance piles lost, but no more than this factor.
-PILE_ALLOWANCE = 1.25
+# The ties within a clump that stands alone, in units of the strongest that a ball can have.
+STANDALONE_LOOP = 2.0**20
 TIE_BITS = 60
-LEAST_SCALE = 2.0**-500
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,23 +37,36 @@ class Affinity:
     """The ties on the back end, and on the host what is known of each ball."""
 
     ties: Ties
-    mass: Floats  # Its rows, or fewer for a pile.
+    masses: Masses
     scale: Floats  # The distance to a near neighbour.
     unit: float  # The median scale.
     weight: Floats  # Its say in where a group lies: its mass, or far less for a stray.
     inner: Floats  # The ties among its own rows.
     is_wide: bool
     is_line: bool
-    repeats: float  # The rows that count as one observation.
+
+    @property
+    def mass(self) -> Floats:
+        return self.masses.mass
 
 
 class Ground(NamedTuple):
     """The balls as merging sees them."""
 
-    points: Floats
-    resident: DeviceFloats  # The same on the back end, if they are there already.
+    graph: KnnGraph
     sizes: Int64s
     affinity: Affinity
+    is_outlier: Flags  # Among all balls, whatever their clusters.
+    residuals: Floats | None
+
+
+class Geometry(NamedTuple):
+    """What the neighbour lists say of the points' shape."""
+
+    scale: Floats
+    k: int  # The neighbour whose distance that is.
+    is_wide: bool
+    is_line: bool
 
 
 def _growth(distance: Floats) -> float:
@@ -77,87 +81,30 @@ def _is_evenly_spaced(near: Neighbors, sampled: slice) -> bool:
     return bool((np.maximum(own, others) < EVEN_SPACING * np.minimum(own, others)).mean() > 0.5)
 
 
-def scale_neighbor(n_balls: int) -> int:
-    """Give the neighbour whose distance is a ball's scale. A tiny input has tiny groups."""
-    return max(1, min(SCALE_NEIGHBOR, math.isqrt(n_balls) // 2))
-
-
-def _without_piles(sizes: Int64s, near: Neighbors) -> tuple[Floats, Floats]:
-    """Give each ball's mass and scale. A pile is capped, and gets a usual scale."""
-    mass, scale = sizes.astype(np.float64), near.distance[:, -1].copy()
-    # The least of any half of a list is no more than its middle, and rules out most balls.
-    least = reduce(
-        np.minimum, (sizes.take(ball) for ball in near.ball.T[near.ball.shape[1] // 2 :])
-    )
-    large = np.flatnonzero(sizes > PILE * least)
-    mass[large] = np.minimum(sizes[large], PILE * _middle(sizes[near.ball[large]]))
-    piles = np.flatnonzero(mass < sizes)
-    scale[piles] = np.minimum(scale[piles], _middle(scale[near.ball[piles]]))
-    return mass, np.maximum(scale, LEAST_SCALE)
-
-
-def _evened_out(mass: Floats, near: Neighbors, n_rows: float, rounds: int) -> tuple[Floats, float]:
-    """Even out the masses of scattered, repeated rows, and give their usual count of copies.
-
-    Such copies are no further observations, and their chance differences would look like peaks.
-    Counts on a lattice are a histogram, and are left as they are.
-    """
-    for _ in range(rounds):
-        mass = (mass + sum_in_order(mass[near.ball])) / (1 + near.ball.shape[1])
-    mass *= n_rows / sum_in_order(mass)
-    return mass, float(np.median(mass))
-
-
-def _within_clumps(
-    scale: Floats, sizes: Int64s, near: Neighbors, k: int, min_size: float
-) -> Floats:
-    """Shorten the scale in a far clump of `k` balls or fewer that has the rows to be a cluster.
-
-    Its k-th neighbour lies outside it, and would tie it to whatever is there.
-    """
-    rows = np.column_stack([sizes, sizes[near.ball[:, : k - 1]]]).cumsum(axis=1)
-    usual = np.minimum(_middle(scale[near.ball]), np.median(scale))
-    inner = np.column_stack([usual, near.distance[:, : k - 1]])
-    is_clump = (rows >= min_size) & (near.distance[:, :k] > CLUMP_GAP * inner)
-    shortest = np.where(is_clump, np.maximum(inner, scale[:, None] / SCALE_RANGE), np.inf).min(
-        axis=1
-    )
-    return np.minimum(scale, shortest)
-
-
-def _middle(table: Reals) -> Reals:
-    return np.sort(table, axis=1)[:, table.shape[1] // 2]
-
-
-def tie_balls(
-    backend: Backend,
-    balls: Balls,
-    neighbors: Neighbors,
-    on_host: Neighbors,
-    min_size: float | None,
-) -> Affinity:
-    """Weigh the neighbour lists of two balls or more."""
-    sizes, repeats = balls.sizes, 1.0
-    sampled, k = slice(None, None, max(1, len(sizes) // SAMPLED_BALLS)), scale_neighbor(len(sizes))
-    growth = _growth(np.maximum(on_host.distance[sampled], LEAST_SCALE))
+def measure_geometry(near: Neighbors) -> Geometry:
+    n_balls = len(near.ball)
+    sampled, k = slice(None, None, max(1, n_balls // SAMPLED_BALLS)), scale_neighbor(n_balls)
+    growth = _growth(np.maximum(near.distance[sampled], LEAST_SCALE))
     is_wide, is_line = growth < WIDE_GROWTH, growth > LINE_GROWTH
-    is_lattice = k > 2 and not is_wide and _is_evenly_spaced(on_host.nearest(2), sampled)
-    k = 2 if is_lattice else k
-    mass, scale = _without_piles(sizes, on_host.nearest(k))
-    if not is_lattice and not balls.radii.any() and mass.sum() > REPEATED * len(mass):
-        n_rows = min(sizes.sum(), PILE_ALLOWANCE * mass.sum())
-        mass, repeats = _evened_out(mass, on_host, n_rows, 1 if is_wide else EVENING_ROUNDS)
-    if min_size:
-        scale = _within_clumps(scale, sizes, on_host, k, min_size)
-    unit = median(scale)
+    if k > 2 and not is_wide and _is_evenly_spaced(near.nearest(2), sampled):
+        k = 2
+    return Geometry(np.maximum(near.distance[:, k - 1], LEAST_SCALE), k, is_wide, is_line)
+
+
+def tie_balls(backend: Backend, graph: KnnGraph, geometry: Geometry, masses: Masses) -> Affinity:
+    """Weigh the neighbour lists of two balls or more."""
+    scale, _, is_wide, is_line = geometry
+    unit, mass = median(scale), np.where(masses.stands_alone, 1.0, masses.mass)
     density = unit / scale.clip(unit / SCALE_RANGE, unit * SCALE_RANGE)
     if not is_wide:  # In wide data a small scale is as often a low dimension as a crowd.
         density *= density
     # A tie is at most the larger of its two balls' mass * mass * density.
-    most = (mass * mass * density).max() * 2 * on_host.ball.size
-    density *= 2.0**TIE_BITS / power_of_two_above(most)
-    ties = backend.tie_balls(neighbors, scale, mass, density)
+    strongest = (mass * mass * density).max()
+    factor = 2.0**TIE_BITS / power_of_two_above(strongest * 2 * graph.on_host.ball.size)
+    density *= factor
+    ties = backend.tie_balls(graph.neighbors, scale, mass, density)
     nearness = (STRAY_SCALE * unit / scale).clip(2.0**-100, 1)
-    weight = mass * (nearness * nearness * nearness)
-    inner = mass * np.maximum(mass - repeats, 0) * density
-    return Affinity(ties, mass, scale, unit, weight, inner, is_wide, is_line, repeats)
+    weight = masses.mass * np.where(masses.stands_alone, 1, nearness * nearness * nearness)
+    inner = mass * np.maximum(mass - 1, 0) * density
+    inner[masses.stands_alone] = STANDALONE_LOOP * strongest * factor
+    return Affinity(ties, masses, scale, unit, weight, inner, is_wide, is_line)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int32s, Int64s
+from cpu_fallback.arrays import Flags, Floats, Int32s, Int64s
 from cpu_fallback.records import Links
 from cpu_fallback.segments import run_starts
 from gpu_lgbqpc.backends.protocols import Backend
@@ -43,7 +43,19 @@ def find_peaks(
         relative = replace(decision, delta=decision.delta / affinity.scale)
     peaks, labels = find_basins(neighborhood, relative, count)
     labels = backend.vote(affinity.ties, labels, len(peaks), peaks, VOTING_ROUNDS, False)
-    return decision, Basins(peaks, labels)
+    return decision, with_own_basins(Basins(peaks, labels), affinity.masses.stands_alone, affinity)
+
+
+def with_own_basins(basins: Basins, is_parted: Flags, affinity: Affinity) -> Basins:
+    """Make some balls basins of their own. A basin that loses all its balls keeps its peak."""
+    peaks, labels = basins
+    is_kept = np.bincount(labels[~is_parted], minlength=len(peaks)) > 0
+    parted = np.setdiff1d(np.flatnonzero(is_parted), peaks[~is_kept], assume_unique=True)
+    if len(parted) == 0:
+        return basins
+    labels = labels.copy()
+    labels[parted] = len(peaks) + np.arange(len(parted))
+    return _with_own_peaks(np.append(peaks, parted), labels, affinity.scale)
 
 
 def settle_borders(
@@ -60,8 +72,10 @@ def settle_borders(
         return basins
     count, before = int(cluster.max()) + 1, cluster[basins.labels]
     rounds = WIDE_ROUNDS if affinity.is_wide else FLAT_ROUNDS
-    after = backend.vote(affinity.ties, before, count, basins.peaks[:0], rounds, True)
-    moved = np.flatnonzero(after != before)
+    stands_alone = affinity.masses.stands_alone
+    after = backend.vote(affinity.ties, before, count, np.flatnonzero(stands_alone), rounds, True)
+    # A clump that stands alone gains no balls.
+    moved = np.flatnonzero((after != before) & (np.bincount(before, ~stands_alone) > 0)[after])
 
     # For each basin and each cluster beside it, the basin there to which it is tied most.
     ways = source[crossing] * count + cluster[links.targets[crossing]]

@@ -49,24 +49,20 @@ ValleyDepth: TypeAlias = Callable[[int, float], float]
 
 
 class Census(NamedTuple):
-    """The rows, and the fewest that the user calls a cluster, both counted in copies."""
+    """The balls' mass, and the fewest rows that the user calls a cluster."""
 
-    n_rows: int
+    n_observed: int
     min_size: float | None
-    repeats: float  # As in `Affinity`.
     on_sphere: bool
-
-    @property
-    def n_observed(self) -> int:
-        return max(1, round(self.n_rows / self.repeats))
+    of_clumps: bool  # The clumps are the clusters, however small.
 
     @property
     def usual_floor(self) -> float:
-        return SMALL_GROUP * whole_cube_root(self.n_observed) * self.repeats
+        return SMALL_GROUP * whole_cube_root(self.n_observed)
 
     @property
     def isolated_floor(self) -> float:
-        return min(ISOLATED_ROWS, max(2, math.isqrt(self.n_observed) - 1)) * self.repeats
+        return min(ISOLATED_ROWS, max(2, math.isqrt(self.n_observed) - 1))
 
 
 class Tier:
@@ -125,14 +121,19 @@ def _lesser(sides: Floats) -> Floats:
 
 
 def _smaller_sides(splits: Splits, census: Census) -> Floats:
-    return np.rint(splits.rows.min(axis=1) * census.n_rows)
+    return np.rint(splits.rows.min(axis=1) * census.n_observed)
 
 
 def _size_up(splits: Splits, census: Census, is_line: bool) -> tuple[Flags, Flags, Flags]:
     """Mark the splits whose smaller side is large enough, the isolated ones, and a crowd."""
-    smaller, n_rows = _smaller_sides(splits, census), census.n_rows
-    is_large = smaller >= (census.min_size or census.usual_floor)
-    is_eligible = smaller >= (census.min_size or census.isolated_floor)
+    smaller, n_rows = _smaller_sides(splits, census), census.n_observed
+    is_large, is_eligible = smaller >= census.usual_floor, smaller >= census.isolated_floor
+    if census.min_size:
+        is_large, is_eligible = np.tile(splits.fewest_rows >= census.min_size, (2, 1))
+    if census.of_clumps:
+        is_large, is_eligible = np.tile(splits.both_stand_alone, (2, 1))
+    is_large &= ~splits.is_background
+    is_eligible &= ~splits.is_background
     is_isolated, in_crowd = is_eligible & (splits.leak < ISOLATED_LEAK), np.zeros_like(is_large)
     in_crowd[crowd_apart(splits, is_eligible, is_line)] = True
     if smaller[(is_isolated | in_crowd) & ~is_large].sum() > CRUMB_SHARE * n_rows:
@@ -148,7 +149,7 @@ def judge(splits: Splits, census: Census, affinity: Affinity, valley_depth: Vall
     is_large, is_isolated, in_crowd = _size_up(splits, census, affinity.is_line)
     before, separation = before_the_gap(splits, is_large)
     tier = np.where(is_isolated, Tier.ISOLATED, np.where(is_large, Tier.ORDINARY, Tier.SMALL))
-    tier[before] = tier[in_crowd] = Tier.NATURAL
+    tier[before] = tier[in_crowd] = tier[is_large & splits.stands_alone] = Tier.NATURAL
     if census.min_size:  # The user has said that groups of this size matter.
         tier[is_isolated & (_smaller_sides(splits, census) < census.usual_floor)] = Tier.NATURAL
     if affinity.is_wide:
@@ -188,7 +189,7 @@ def as_one_cloud(splits: Splits, census: Census, affinity: Affinity) -> Verdict:
     is_small = ~is_large | (_smaller_sides(splits, census) < census.usual_floor)
     if not census.min_size:
         is_small = ~is_large
-    tier[is_isolated & is_small] = Tier.NATURAL
+    tier[is_isolated & (is_small | splits.stands_alone)] = Tier.NATURAL
     return Verdict(tier, _values(splits, tier, affinity.is_wide), 0)
 
 

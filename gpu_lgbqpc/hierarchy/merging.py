@@ -107,6 +107,20 @@ def reorder(backend: Backend, tree: MergeTree, rank: Int64s, mass: Floats) -> tu
     return pairs, rank[order]
 
 
+def with_leaves(merges: Merges, basin_of: Int32s) -> Merges:
+    """Add leaves below the basins. Leaf i is part of `basin_of[i]`, and the basins come first."""
+    n_basins, n_added = len(merges.pairs) + 1, len(basin_of) - len(merges.pairs) - 1
+    added = n_basins + basin_of[n_basins:].argsort(kind="stable")
+    basin, made = basin_of[added], len(basin_of) + np.arange(n_added)
+    joined = np.where(np.diff(basin, prepend=-1) != 0, basin, made - 1)
+    node = np.arange(2 * n_basins - 1)
+    node[n_basins:] += 2 * n_added
+    np.maximum.at(node, basin, made)
+    strength = np.full(n_added, 2 * merges.strength.max(initial=1))
+    pairs = np.vstack([np.column_stack([joined, added]), node[merges.pairs]])
+    return Merges(pairs, np.append(strength, merges.strength))
+
+
 def roots_after(pairs: Int64s, n_basins: int) -> Int64s:
     """Give the group that each basin is part of after some merges."""
     parent = np.arange(n_basins + len(pairs))

@@ -1,53 +1,142 @@
-"""Outlier scores: how many times farther apart rows lie than is usual in their cluster."""
+"""Outlier scores, from the distance to the nearest neighbours in all features.
 
-from typing import Any
+A score is that distance over the usual one, raised to a power. In flat data the power is 1. In wide
+data distances differ little, and the power stretches them until 4 is as rare as it is on a plane.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import power_of_two_above, sum_of_squares
+from cpu_fallback.arithmetic import (
+    LARGEST_RATIO,
+    exp2,
+    log2,
+    median,
+    power_of_two_above,
+    sum_of_squares,
+)
 from cpu_fallback.arrays import (
     DeviceFloats,
     DeviceInt32s,
     DeviceReals,
+    Flags,
     Floats,
     Int32s,
-    Int64s,
     Reals,
 )
 from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.devices import as_doubles
-from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.hierarchy.affinity import Affinity
+from gpu_lgbqpc.hierarchy.cover.knn import SCALE_NEIGHBOR, KnnGraph, in_all_features, knn_distance
+from gpu_lgbqpc.hierarchy.masses import Masses
 
 VALUES_PER_BLOCK = 2**20
-SPACING_NEIGHBORS = 6
-ALL_PILES = 0.9
+# The score that the manual advises as a threshold.
+OUTLIER_SCORE = 4
+# In wide data it lies this many deviations above the median of the logarithms. A deviation is
+# the way from there to this quantile, since near copies stretch the lower side.
+OUTLIER_DEVIATIONS, UPPER_QUANTILE = 1.9, 0.84
+MAX_POWER, PLAIN_FEATURES = 64, 3
+# Ground denser than this share of the balls has no more say in what is usual.
+DENSEST_SHARE = 0.02
+# A clump that stands alone reaches at most this share of the way to its neighbours.
+STANDALONE_REACH = 1 / 8
 
 
-def spacing_of(
-    backend: Backend, sizes: Int64s, affinity: Affinity, neighbors: Neighbors
-) -> tuple[Floats, Floats]:
-    """Estimate the distance between each ball's rows, and the ball's say in what is usual.
+class OutlierScale(NamedTuple):
+    """How distances become scores. Each array has an entry for each ball."""
 
-    Dense ground has more say, so that a background does not become the norm. A pile counts as the
-    ground around it, unless the data is nearly all piles.
+    spacing: Floats  # Its distance to its nearest neighbours.
+    usual: Floats  # The spacing that scores 1 there.
+    power: float = 1.0
+    # Whether a row that is no seed is scored by its own spacing, and not by `remoteness`.
+    by_row: bool = False
+
+    @property
+    def ball_scores(self) -> Floats:
+        return self._raised(self.spacing / self.usual)
+
+    def row_scores(self, balls: Int32s, spacing: Floats, is_clump: Flags) -> Floats:
+        """Score rows by their `spacing`, which is 0 for a seed. Copies are no neighbours."""
+        least = self.spacing[balls] * (is_clump[balls] | (spacing == 0))
+        with np.errstate(over="ignore"):
+            return self._raised(np.maximum(spacing, least) / self.usual[balls])
+
+    def _raised(self, ratios: Floats) -> Floats:
+        if self.power == 1:
+            return ratios
+        return exp2(self.power * log2(ratios.clip(1 / LARGEST_RATIO, LARGEST_RATIO)))
+
+
+def is_stretched(points: Floats, is_wide: bool) -> bool:
+    """Tell whether scores take a power. A stray is as far off a curve in many features."""
+    return is_wide or points.shape[1] > PLAIN_FEATURES
+
+
+def among_all(
+    graph: KnnGraph, residuals: Floats | None, mass: Floats, is_wide: bool
+) -> OutlierScale:
+    """Scale the balls' spacing by that of the whole collection."""
+    spacing = knn_distance(graph.on_host, residuals)
+    width = np.ones(len(mass)) if is_wide else _rows_across(graph.on_host, mass)
+    places = len(spacing) // 2, int(UPPER_QUANTILE * len(spacing))
+    middle, upper = np.partition(spacing / width, places)[list(places)]
+    if not is_stretched(graph.points, is_wide):
+        return OutlierScale(spacing, middle * width)
+    wanted = float(log2(OUTLIER_SCORE)) / OUTLIER_DEVIATIONS
+    power = max(wanted / max(float(log2(upper / middle)), wanted / MAX_POWER), 1)
+    return OutlierScale(spacing, middle * width, float(power))
+
+
+def _rows_across(near: Neighbors, mass: Floats) -> Floats:
+    """Count the rows along one step between balls of a surface. A row beside a crowd is alone."""
+    others = np.minimum(mass[near.ball.T[:SCALE_NEIGHBOR]], SCALE_NEIGHBOR * mass)
+    return np.sqrt(sum(others, mass) / (1 + len(others)))
+
+
+def within_clusters(
+    overall: OutlierScale, masses: Masses, labels: Int32s, is_isolated: Flags | None
+) -> OutlierScale:
+    """Take what is usual from the dense part of each ball's cluster, so that no background is.
+
+    Wide data gives `is_isolated`, by cluster. Its clusters that touch others are held to the
+    whole collection's spacing too, or else a loose one would hide the strays that it gathers.
     """
-    mass, k = affinity.mass, min(SPACING_NEIGHBORS, neighbors.ball.shape[1])
-    own = sizes.astype(np.float64) if sizes[mass < sizes].sum() > ALL_PILES * sizes.sum() else mass
-    density = backend.crowding(neighbors, k, mass, own, affinity.unit)
-    return 1 / np.sqrt(density), own * density * np.sqrt(density)
+    mass, ratio = (
+        masses.mass,
+        (overall.spacing / overall.usual).clip(1 / LARGEST_RATIO, LARGEST_RATIO),
+    )
+    place = int(DENSEST_SHARE * len(ratio))
+    limited = np.maximum(ratio, np.partition(ratio, place)[place])
+    usual = weighted_medians(ratio, mass / (limited * limited * limited), labels)
+    if is_isolated is not None:
+        own = np.where(is_isolated, np.maximum(weighted_medians(ratio, mass, labels), 1), 1)
+        to_threshold = exp2(log2(OUTLIER_SCORE) * (1 - 1 / overall.power))
+        usual = np.minimum(own, usual * to_threshold)
+    usual = np.where(masses.stands_alone, overall.spacing, overall.usual * usual[labels])
+    return overall._replace(usual=usual)
 
 
-def ball_scores(spacing: Floats, say: Reals, labels: Int32s) -> Floats:
-    """Divide each ball's spacing by the median in its cluster, weighted by `say`."""
-    order, total = np.lexsort((spacing, labels)), sum_by_label(labels, say)
-    # A power of two brings every cluster's total near 1, and rounds nothing.
+def with_standalone(
+    scale: OutlierScale, clumps: Flags, widths: Floats, residuals: Floats | None, gaps: Floats
+) -> OutlierScale:
+    """Give clumps that are clusters the spacing within them."""
+    if not clumps.any():
+        return scale
+    own = np.maximum(widths, np.minimum(median(gaps), STANDALONE_REACH * gaps))
+    own = in_all_features(own * own, residuals)
+    return scale._replace(spacing=np.where(clumps, own, scale.spacing))
+
+
+def weighted_medians(values: Floats, weights: Reals, labels: Int32s) -> Floats:
+    """Give each label's weighted median."""
+    order, total = np.lexsort((values, labels)), sum_by_label(labels, weights)
+    # A power of two brings every label's total near 1, and rounds nothing.
     unit = power_of_two_above(total)
-    running, total = (say / unit[labels])[order].cumsum(), total / unit
-    medians = order[running.searchsorted(total.cumsum() - total / 2)]
-    return spacing / spacing[medians][labels]
+    running, total = (weights / unit[labels])[order].cumsum(), total / unit
+    return values[order[running.searchsorted(total.cumsum() - total / 2)]]
 
 
 def remoteness(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, median
-from cpu_fallback.arrays import Floats, Int64s, Reals
+from cpu_fallback.arithmetic import LARGEST_RATIO, median, sum_in_order
+from cpu_fallback.arrays import Flags, Floats, Int64s, Reals
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.hierarchy.affinity import Ground
+from gpu_lgbqpc.hierarchy.cover.index import distances_to
 from gpu_lgbqpc.hierarchy.merging import MergeTree
 from gpu_lgbqpc.peaks.centers import Basins
 
@@ -16,13 +17,20 @@ from gpu_lgbqpc.peaks.centers import Basins
 TIE_FLOOR = 0.005
 # The least length of a group, in steps from a ball to its neighbour.
 LEAST_LENGTH = 0.25
+# Outliers are a background if their squared offset from the middle is under this share of their
+# variance.
+BACKGROUND_OFFSET = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Splits:
     """Each array has an entry for each merge. Lengths are in steps between neighbouring balls."""
 
-    rows: Floats  # (merges, 2) of each side, as shares of all rows
+    rows: Floats  # (merges, 2) each side's mass, as a share of all
+    fewest_rows: Floats  # The rows of the side that has fewer.
+    stands_alone: Flags  # A side is mostly clumps that do.
+    both_stand_alone: Flags  # Each side has such a clump.
+    is_background: Flags  # A side is mostly outliers, around the middle of all rows.
     balls: Floats  # (merges, 2)
     mean_tie: Floats  # Between the two sides' rows.
     leak: Floats  # The ties that are cut, in units of one ball's ties.
@@ -43,6 +51,8 @@ class Totals(NamedTuple):
     volume: Floats  # Their ties.
     weight: Floats
     step: Floats  # Their scales, times their weights.
+    standalone: Floats  # The mass of those that stand alone.
+    outlying: Floats  # The mass of the outliers.
 
 
 def _by_node(backend: Backend, tree: MergeTree, by_basin: Floats) -> Floats:
@@ -55,7 +65,9 @@ def _by_node(backend: Backend, tree: MergeTree, by_basin: Floats) -> Floats:
 def _totals(backend: Backend, tree: MergeTree, ground: Ground, basins: Basins) -> Totals:
     affinity, links = ground.affinity, tree.links
     weight, inner = affinity.weight, np.bincount(basins.labels, affinity.inner)
-    by_ball = ground.sizes, affinity.mass, None, weight, weight * affinity.scale
+    mass, stands_alone = affinity.mass, affinity.masses.stands_alone
+    kinds = mass * stands_alone, mass * (ground.is_outlier & ~stands_alone)
+    by_ball = ground.sizes, mass, None, weight, weight * affinity.scale, *kinds
     sums = [np.bincount(basins.labels, each) for each in by_ball]
     volume = np.add.reduceat(links.weights, links.offsets[:-1]) + inner
     by_basin = np.column_stack([*sums[:3], volume, *sums[3:]])
@@ -102,28 +114,57 @@ def _shapes(
     )
 
 
+def _is_background(
+    backend: Backend,
+    tree: MergeTree,
+    ground: Ground,
+    basins: Basins,
+    centers: Floats,
+    totals: Totals,
+) -> Flags:
+    """Mark the nodes of outliers that lie around the middle, where a projection puts strays."""
+    is_outlying = 2 * totals.outlying > totals.mass
+    if ground.residuals is None or not is_outlying.any():
+        return np.zeros_like(is_outlying)
+    weight, unit, mass = ground.affinity.weight, ground.affinity.unit, totals.weight
+    rows = backend.xp.asarray(ground.graph.resident)
+    distance = (distances_to(backend, rows, centers, basins.labels) / unit).clip(0, LARGEST_RATIO)
+    offsets = ((centers - centers[0]) / unit).clip(-LARGEST_RATIO, LARGEST_RATIO)[:, :-1]
+    means = _by_node(backend, tree, offsets * mass[: len(centers), None]) / mass[:, None]
+    first, second = tree.pairs.T
+    between = sum_in_order(np.square(means[first] - means[second])) * mass[first] * mass[second]
+    within = np.bincount(basins.labels, weight * distance * distance)
+    scatter = np.append(within, between / mass[len(centers) :])
+    backend.walks.sum_up(tree.pairs, scatter[:, None])
+    from_middle = sum_in_order(np.square(means - means[-1]))
+    return is_outlying & (from_middle < BACKGROUND_OFFSET * scatter / mass)
+
+
 def describe_splits(
     backend: Backend, tree: MergeTree, ground: Ground, basins: Basins, centers: Floats
 ) -> tuple[Splits, Floats]:
-    """Measure the splits. `centers` is by basin. Also give each node's rows."""
+    """Measure the splits. `centers` is by basin. Also give each node's mass."""
     totals = _totals(backend, tree, ground, basins)
     rows, mass, balls, volume = (each[tree.pairs] for each in totals[:4])
     one_ball = _least(volume / balls)
-    # The rows of a pile count as ties only against another pile.
-    with_piles = 1 + np.maximum(_least(rows - mass), 0)[:, None] / mass
-    volume, balls = volume * with_piles, balls * with_piles
+    stands_alone = np.logical_or(*(2 * totals.standalone > totals.mass)[tree.pairs.T])
+    is_background = _is_background(backend, tree, ground, basins, centers, totals)
     first, second = (tree.ties + TIE_FLOOR * one_ball) / volume.T
     splits = Splits(
-        rows / totals.rows[-1],
+        mass / totals.mass[-1],
+        _least(rows),
+        stands_alone,
+        _least(totals.standalone[tree.pairs]) > 0,
+        np.logical_or(*is_background[tree.pairs.T]),
         balls,
         tree.ties / (mass[:, 0] * mass[:, 1]),
-        tree.ties / one_ball,
+        tree.ties / one_ball * ~stands_alone,
         np.maximum(first, second),
         first + second,
         (tree.ties + 1) / (_least(_leaving(backend, tree)[tree.pairs]) + 1),
         *_shapes(backend, tree, totals, centers),
     )
-    return splits, totals.rows
+    return splits, totals.mass
 
 
 def _least(sides: Reals) -> Reals:

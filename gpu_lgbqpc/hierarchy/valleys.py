@@ -35,7 +35,7 @@ def valley_depth(
     side = np.zeros(len(leaves), np.int8)
     side[first], side[second] = 1, -1
     balls = _thinned(side.take(basins.labels).astype(bool).nonzero()[0], SAMPLED_BALLS)
-    weight = ground.affinity.weight.take(balls) / ground.affinity.repeats
+    weight = ground.affinity.weight.take(balls)
     total = sum_in_order(weight)
     unit = float(spread * sum_in_order(weight * ground.affinity.scale.take(balls)) / total)
     # Rows arrive a ball at a time, so a window says less than its rows would.
@@ -44,7 +44,7 @@ def valley_depth(
     volume = np.add.reduceat(tree.links.weights, tree.links.offsets[:-1])
     peaks = (centers[each[_greatest(volume[each], SAMPLED_BASINS)]] for each in (first, second))
     places = _saddles(tree.links, side, centers), *peaks
-    points = ground.points.take(balls, axis=0)
+    points = ground.graph.points.take(balls, axis=0)
     rows = backend.window_sums(np.concatenate(places), points, weight, unit, WINDOWS)
     starts = [0, len(places[0]), len(places[0]) + len(places[1])]
     saddle, *peak = np.maximum.reduceat(rows, starts, axis=1).T + PRIOR_ROWS

@@ -10,7 +10,12 @@ from cpu_fallback.records import Projection
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend, Parts
 from gpu_lgbqpc.inputs.faults import first_fault
-from gpu_lgbqpc.inputs.projection import COMPONENTS, fit_projection, fit_sparse_projection, map_back
+from gpu_lgbqpc.inputs.projection import (
+    MAX_FEATURES,
+    fit_projection,
+    fit_sparse_projection,
+    map_back,
+)
 from gpu_lgbqpc.inputs.sampling import draw_sample, with_hashes
 from gpu_lgbqpc.inputs.sparse import (
     as_dense,
@@ -21,7 +26,7 @@ from gpu_lgbqpc.inputs.sparse import (
 )
 from gpu_lgbqpc.inputs.sphere import from_sphere, to_sphere
 
-SAMPLE_ROWS, SAMPLE_VALUES = 4096, 2**25
+SAMPLE_ROWS, SAMPLE_VALUES = 8192, 2**25
 # Rows with no more than this share of values other than 0 count as sparse, however they are stored.
 # Each says little, so their sample is larger.
 SPARSE_SHARE, COUNTED_ROWS = 1 / 16, 512
@@ -55,6 +60,11 @@ class Embedding(NamedTuple):
     def is_on_sphere(self) -> bool:
         return self.metric != "euclidean" and self.projection is None
 
+    @property
+    def has_residual(self) -> bool:
+        """Whether the points' last feature is the length of what the projection left out."""
+        return bool(self.projection and self.projection.has_residual)
+
     def apply(self, backend: Backend, X: DeviceOrSparse) -> DeviceReals:
         """Give the points, on the host or the back end. A row with a fault gives NaN."""
         if self.projection is None:
@@ -63,7 +73,7 @@ class Embedding(NamedTuple):
             return project_blocks(backend, X, self.projection, self.metric == "cosine")
         if not is_sparse(X) and self.metric == "euclidean":
             return backend.project(X, self.projection)
-        reduced = backend.xp.empty((X.shape[0], self.projection.basis.shape[1]))
+        reduced = backend.xp.empty((X.shape[0], self.projection.width))
         step = max(1, VALUES_PER_BLOCK // X.shape[1])
         for begin in range(0, X.shape[0], step):
             rows = self._measured(backend, as_dense(X[begin : begin + step]))
@@ -92,10 +102,12 @@ def fit_embedding(
     backend: Backend, parts: Parts, n_features: int, metric: str, refuse: Callable[[], None]
 ) -> Embedding:
     """Fit the embedding of parts that are `GivenRows`. `refuse` explains a row with a fault."""
-    if n_features <= COMPONENTS:
+    if n_features <= MAX_FEATURES:
         return Embedding(metric)
     parts = parts.update(with_hashes)
-    sample = draw_sample(parts, min(SAMPLE_ROWS, max(4 * COMPONENTS, SAMPLE_VALUES // n_features)))
+    sample = draw_sample(
+        parts, min(SAMPLE_ROWS, max(4 * MAX_FEATURES, SAMPLE_VALUES // n_features))
+    )
     some = sample[:COUNTED_ROWS]
     values_per_row = np.count_nonzero(some.data if is_sparse(some) else some) / some.shape[0]
     if values_per_row > SPARSE_SHARE * n_features:

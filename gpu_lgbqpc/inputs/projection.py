@@ -24,9 +24,11 @@ from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.inputs.sparse import project_blocks
 
-COMPONENTS = SHELF_FEATURES
+# Rows of more features are reduced to this many: the components, and the residual.
+MAX_FEATURES = SHELF_FEATURES
+COMPONENTS = MAX_FEATURES - 1
 # The spectrum of sparse data is flatter, and its products are cheap.
-ITERATIONS, SPARSE_ITERATIONS = 3, 5
+ITERATIONS, SPARSE_ITERATIONS = 5, 6
 MEDIAN_ROWS = 127
 # A sampled row is pulled in to this many times the typical extent, so that it cannot rule the rest.
 OUTLIER_PULL = 8
@@ -41,11 +43,17 @@ def fit_projection(backend: Backend, sample: Reals, refuse: Callable[[], None]) 
     """Find about the leading components of a sample on the host. `refuse` explains a NaN."""
     shift, (_, rows, columns) = _center(backend, sample, refuse)
     products = partial(backend.project, rows), partial(backend.project, columns)
-    return _iterate(backend, products, len(shift), ITERATIONS)._replace(shift=shift)
+    return _iterate(backend, products, len(shift), ITERATIONS)._replace(
+        shift=shift, has_residual=True
+    )
 
 
 def fit_sparse_projection(backend: Backend, sample: DeviceOrSparse) -> Projection:
-    """Do the same for sparse float64 rows. They are not centred, which would fill them in."""
+    """Do the same for sparse float64 rows. They are not centred, which would fill them in.
+
+    Each keeps its length. A short text loses most of its own, and would gather with all other
+    short texts near the origin.
+    """
     counts = np.bincount(sample.indices, minlength=sample.shape[1])
     n_kept = min(max(np.count_nonzero(counts), 2 * COMPONENTS), MOST_COLUMNS)
     kept = np.sort(np.argsort(-counts, kind="stable")[:n_kept])
@@ -57,7 +65,7 @@ def fit_sparse_projection(backend: Backend, sample: DeviceOrSparse) -> Projectio
     found = _iterate(backend, products, len(kept), SPARSE_ITERATIONS)
     basis = np.zeros((sample.shape[1], COMPONENTS), np.int16)
     basis[kept] = found.basis
-    return Projection(np.zeros(len(basis)), basis, found.unit)
+    return Projection(np.zeros(len(basis)), basis, found.unit, has_residual=True, keeps_length=True)
 
 
 def _iterate(
@@ -97,6 +105,7 @@ def _center(backend: Backend, sample: Reals, refuse: Callable[[], None]) -> tupl
 
 def map_back(projection: Projection, reduced: Floats) -> Floats:
     """Give the points in the user's features that project to the rows `reduced`."""
+    reduced = reduced[:, : projection.basis.shape[1]]
     # Whole numbers make a row's result exact, whichever rows come with it.
     step = np.maximum(power_of_two_above(np.abs(reduced).max(axis=1, keepdims=True)), 2.0**-900)
     step *= 2.0**-32

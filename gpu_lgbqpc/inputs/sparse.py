@@ -108,7 +108,7 @@ def project_blocks(
     backend: Backend, X: DeviceOrSparse, projection: Projection, as_directions: bool = False
 ) -> DeviceFloats:
     """Project sparse rows with no shift. As directions, a row of zeros gives NaN."""
-    reduced = backend.xp.empty((X.shape[0], projection.basis.shape[1]))
+    reduced = backend.xp.empty((X.shape[0], projection.width))
     # A block takes the whole basis with it, so it should be no smaller than that.
     for places, rows in sparse_blocks(X, max(VALUES_PER_BLOCK, projection.basis.size)):
         rows = unit_sparse_rows(rows, X.shape[1]) if as_directions else rows

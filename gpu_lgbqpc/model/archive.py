@@ -17,7 +17,7 @@ from gpu_lgbqpc.model.arrays import ARRAYS, arrays_of, fitted_from, require
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.version import __version__
 
-FORMAT, VERSION, HEADER = "gpu-lgbqpc model", 3, "header.json"
+FORMAT, VERSION, HEADER = "gpu-lgbqpc model", 4, "header.json"
 
 
 class ModelFileError(ValueError):
@@ -53,7 +53,8 @@ def write_archive(model: SavedModel, file: IO[bytes], compression: int) -> None:
 
 
 def _header_of(model: SavedModel) -> dict[str, Any]:
-    fitted, projection = model.fitted, model.fitted.embedding.projection
+    fitted = model.fitted
+    projection, hierarchy = fitted.embedding.projection, fitted.hierarchy
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -67,12 +68,17 @@ def _header_of(model: SavedModel) -> dict[str, Any]:
         "scale": fitted.router.scale,
         "n_neighbors": fitted.n_neighbors,
         "engine": fitted.decision.engine,
-        "tied_neighbors": fitted.hierarchy.n_neighbors if fitted.hierarchy else None,
+        "tied_neighbors": hierarchy.n_neighbors if hierarchy else None,
         "basis_unit": projection.unit if projection else None,
         "metric": fitted.embedding.metric,
-        "min_size": fitted.hierarchy.min_size if fitted.hierarchy else None,
+        "min_size": hierarchy.min_size if hierarchy else None,
         "noise_threshold": fitted.noise_threshold,
         "medians": fitted.medians,
+        "has_residual": fitted.embedding.has_residual,
+        "keeps_length": bool(projection and projection.keeps_length),
+        "is_refined": hierarchy.is_refined if hierarchy else None,
+        "outlier_power": hierarchy.outliers.power if hierarchy else None,
+        "scores_by_row": hierarchy.outliers.by_row if hierarchy else None,
     }
 
 

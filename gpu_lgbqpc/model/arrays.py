@@ -17,16 +17,20 @@ from gpu_lgbqpc.hierarchy.build import Hierarchy
 from gpu_lgbqpc.hierarchy.cover.index import Index
 from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
+from gpu_lgbqpc.hierarchy.masses import Masses
 from gpu_lgbqpc.hierarchy.merging import Merges
+from gpu_lgbqpc.hierarchy.outliers import OutlierScale
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.validation import METRICS, check_min_cluster_size
 from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.migrations import migrated
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 
 # Each array's type, its shape, and the axis that its values index. There are n rows, d features,
-# r features after any projection, p balls, q ends of the router, c clusters and m basins.
+# r features after any projection, of which b are components, s seeds, p balls, q ends of the
+# router, c clusters and m basins.
 GROUPS = {
     "balls": {
         "centers": ("f8", "p r", ""),
@@ -44,21 +48,30 @@ GROUPS = {
     "scales": {"ball_scale": ("f8", "p", ""), "ball_spacing": ("f8", "p", "")},
     "scaling": {"feature_shift": ("f8", "d", ""), "feature_spread": ("f8", "d", "")},
     # Since format 2.
-    "judgement": {"natural_counts": ("i8", "j", ""), "ball_say": ("f8", "p", "")},
+    "counts": {"natural_counts": ("i8", "j", "")},
+    "say": {"ball_say": ("f8", "p", "")},  # Until format 3.
     "peak_neighbors": {"near_balls": ("i4", "p k", "p"), "near_distances": ("f8", "p k", "")},
-    "projection": {"basis_shift": ("f8", "d", ""), "basis": ("i2", "d r", "")},
-    "seeds": {"seed_keys": ("i8", "p", ""), "cell_centers": ("f8", "q r", "")},
-    "seed_points": {"seed_points": ("f8", "p r", "")},  # Only if they are not the centres.
+    "projection": {"basis_shift": ("f8", "d", ""), "basis": ("i2", "d b", "")},
+    "seeds": {"seed_keys": ("i8", "s", ""), "cell_centers": ("f8", "q r", "")},
+    "seed_points": {"seed_points": ("f8", "s r", "")},  # Only if they are not the centres.
     "near_cells": {"near_cells": ("i4", "q w", "q"), "near_scale": ("f8", "q", "")},
     "filing": {
-        "filed_seeds": ("i4", "p", "p"),
+        "filed_seeds": ("i4", "s", "s"),
         "filed_ends": ("i8", "q", ""),
         "filed_scale": ("f8", "q", ""),
     },
+    # Since format 4.
+    "contraction": {"seed_balls": ("i4", "s", "p"), "ball_seeds": ("i8", "p", "s")},
+    "masses": {
+        "ball_mass": ("f8", "p", ""),
+        "is_clump": ("i1", "p", ""),
+        "stands_alone": ("i1", "p", ""),
+    },
+    "usual": {"usual_spacing": ("f8", "p", "")},
+    "row_scores": {"row_scores": ("f8", "n", "")},  # Only if they are not the balls'.
 }
 ARRAYS = {name: spec for group in GROUPS.values() for name, spec in group.items()}
-FINITE = "centers", "radii", "pivots", "basis_shift", "cell_centers", "seed_points"
-FORMAT_1_NEIGHBORS = 16
+FINITE = "centers", "radii", "pivots", "basis_shift", "cell_centers", "seed_points", "ball_mass"
 
 
 def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
@@ -75,12 +88,15 @@ def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
     }
     if hierarchy:
         groups["basins"], groups["merges"] = hierarchy.basins, hierarchy.merges
-        groups["scales"] = hierarchy.scale, hierarchy.spacing
-        groups["judgement"] = hierarchy.counts, hierarchy.say
+        groups["scales"] = hierarchy.scale, hierarchy.outliers.spacing
+        groups["counts"], groups["usual"] = [hierarchy.counts], [hierarchy.outliers.usual]
+        groups["masses"] = hierarchy.masses
+        groups["row_scores"] = None if fitted.row_scores is None else [fitted.row_scores]
         groups["peak_neighbors"] = hierarchy.peak_neighbors
     if fitted.seeds:
         points, near, filing = fitted.seeds.index
         groups["seeds"] = fitted.seeds.keys, near.origin
+        groups["contraction"] = fitted.seeds.balls, fitted.seeds.medoids
         groups["seed_points"] = None if np.array_equal(points, balls.centers) else [points]
         groups["near_cells"] = near.points.reshape(len(near.scale), -1), near.scale
         groups["filing"] = filing.points, filing.offsets[1:], filing.scale
@@ -99,7 +115,7 @@ def _checked(found: Mapping[str, Reals]) -> dict[str, Reals]:
     arrays, lengths = {}, {"2": 2}
     for name, array in found.items():
         dtype, shape, _ = ARRAYS[name]
-        require(array.dtype == "<" + dtype and array.ndim == len(shape.split()), name)
+        require(array.dtype == np.dtype("<" + dtype) and array.ndim == len(shape.split()), name)
         for axis, length in zip(shape.split(), array.shape, strict=True):
             length += axis.endswith("-1")
             require(lengths.setdefault(axis[0], length) == length > 0, name)
@@ -122,18 +138,20 @@ def _router(pivots: Floats, branches: Int32s, scale: float) -> Router:
     return Router(pivots, branches, scale)
 
 
-def _projection(shift: Floats, basis: Int16s, unit: float) -> Projection:
+def _projection(header: Mapping[str, Any], shift: Floats, basis: Int16s, width: int) -> Projection:
+    unit, flags = header["basis_unit"], (header["has_residual"], header["keeps_length"])
+    projection = Projection(shift, basis, float(unit), *map(bool, flags))
     fits = np.abs(basis.astype(np.int64)).sum(axis=0).max() < 2**BASIS_SUM_BITS
-    require(fits and basis.shape[1] <= SHELF_FEATURES and unit >= 1, "components")
-    return Projection(shift, basis, float(unit))
+    require(fits and projection.width == width <= SHELF_FEATURES and unit >= 1, "components")
+    return projection
 
 
 def _embedding(header: Mapping[str, Any], groups: Mapping[str, Any], width: int) -> Embedding:
-    metric = header["metric"] if header["version"] >= 3 else "euclidean"
+    metric = header["metric"]
     require(metric in METRICS, "settings")
     require(metric != "haversine" or (width == 3 and "projection" not in groups), "features")
     found = groups.get("projection")
-    embedding = Embedding(metric, found and _projection(found[0], found[1], header["basis_unit"]))
+    embedding = Embedding(metric, found and _projection(header, found[0], found[1], width))
     require(
         "scaling" not in groups or len(groups["scaling"][0]) == embedding.n_features(width),
         "features",
@@ -141,7 +159,7 @@ def _embedding(header: Mapping[str, Any], groups: Mapping[str, Any], width: int)
     return embedding
 
 
-def _seeds(groups: Mapping[str, Any]) -> Seeds:
+def _seeds(groups: Mapping[str, Any], has_residual: bool) -> Seeds:
     (keys, centers), (near, near_scale) = groups["seeds"], groups["near_cells"]
     (points, *_), (filed, ends, scale) = (
         groups.get("seed_points", groups["balls"]),
@@ -156,29 +174,39 @@ def _seeds(groups: Mapping[str, Any]) -> Seeds:
     require((np.diff(offsets) > 0).all() and offsets[-1] == len(filed), "shelves")
     fraction, exponent = np.frexp(np.concatenate([near_scale, scale]))
     require((fraction == 0.5).all() and np.abs(exponent).max() < 500, "shelves")
-    require(points.shape[1] <= SHELF_FEATURES, "seeds")
+    require(len(points) == len(keys) and points.shape[1] <= SHELF_FEATURES, "seeds")
+    balls, medoids = groups["contraction"]
+    require(np.array_equal(balls[medoids], np.arange(len(medoids))), "ball_seeds")
     cells = Shelving(near.ravel(), np.arange(n_cells + 1) * near.shape[1], centers, near_scale)
-    return Seeds(keys, Index(points, cells, Shelving(filed, offsets, centers, scale)))
+    index = Index(points, cells, Shelving(filed, offsets, centers, scale))
+    return Seeds(keys, index, balls, medoids, has_residual)
 
 
-def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any], balls: Balls) -> Hierarchy:
+def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any]) -> Hierarchy:
     basins, merges = Basins(*groups["basins"]), Merges(*groups["merges"])
     made = len(basins.peaks) + np.arange(len(merges.pairs))[:, None]
     require(((merges.pairs >= 0) & (merges.pairs < made)).all(), "merge_pairs")
-    if header["version"] == 1:
-        counts, say = np.array([len(groups["clusters"][0])]), balls.sizes
-        k = min(FORMAT_1_NEIGHBORS, len(balls) - 1)
-    else:
-        (counts, say), k = groups["judgement"], int(header["tied_neighbors"])
     near = Neighbors(*groups["peak_neighbors"]) if "peak_neighbors" in groups else None
-    scale, spacing = groups["scales"]
-    min_size = check_min_cluster_size(header.get("min_size"))
-    return Hierarchy(basins, merges, counts, scale, spacing, say, k, near, min_size)
+    (scale, spacing), (usual,), (mass, *flags) = groups["scales"], groups["usual"], groups["masses"]
+    power = float(header["outlier_power"])
+    require(1 <= power < math.inf and mass.min() > 0, "scores")
+    return Hierarchy(
+        basins=basins,
+        merges=merges,
+        counts=groups["counts"][0],
+        scale=scale,
+        masses=Masses(mass, *(each != 0 for each in flags)),
+        outliers=OutlierScale(spacing, usual, power, bool(header["scores_by_row"])),
+        n_neighbors=int(header["tied_neighbors"]),
+        peak_neighbors=near,
+        min_size=check_min_cluster_size(header["min_size"]),
+        is_refined=bool(header["is_refined"]),
+    )
 
 
 def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted:
     """Rebuild a fit of any format. A KeyError or ValueError means that the file is damaged."""
-    arrays = _checked(found)
+    header, arrays = migrated(header, _checked(found))
     groups: dict[str, Any] = {
         group: [arrays[name] for name in names]
         for group, names in GROUPS.items()
@@ -191,16 +219,18 @@ def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted
         **dict(zip(GROUPS["balls"], groups["balls"], strict=True)),
     )
     threshold = header["noise_threshold"]
+    embedding = _embedding(header, groups, balls.centers.shape[1])
     return Fitted(
         balls,
         _router(arrays["pivots"], arrays["branches"], float(header["scale"])),
         int(header["n_neighbors"]),
         Decision(arrays["density"], arrays["delta"], arrays["parent"], str(header["engine"])),
         Basins(*groups["clusters"]),
-        _hierarchy(header, groups, balls) if header["estimator"] == "AutoLGBQPC" else None,
+        _hierarchy(header, groups) if header["estimator"] == "AutoLGBQPC" else None,
         None if threshold is None else float(threshold),
         Scaling(*groups["scaling"]) if "scaling" in groups else None,
-        _embedding(header, groups, balls.centers.shape[1]),
-        _seeds(groups) if "seeds" in groups else None,
+        embedding,
+        _seeds(groups, embedding.has_residual) if "seeds" in groups else None,
         [float(median) for median in header["medians"]] if header.get("medians") else None,
+        arrays.get("row_scores"),
     )

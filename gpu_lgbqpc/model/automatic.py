@@ -9,8 +9,8 @@ from cpu_fallback.arrays import Int64s
 from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.choice import backend_for_engine
 from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
-from gpu_lgbqpc.hierarchy.build import Request, build_hierarchy
-from gpu_lgbqpc.hierarchy.cover.resolution import covers, is_too_coarse
+from gpu_lgbqpc.hierarchy.build import build_hierarchy
+from gpu_lgbqpc.hierarchy.cover.resolution import Cover, Request, covers
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
@@ -65,12 +65,15 @@ def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitte
     progress.note(job.backend_name)
     with progress.stage("projection"):
         embedding = job.embed()
-    request = request._replace(on_sphere=embedding.is_on_sphere)
-    for cover in covers(job, request.n_clusters, progress):  # Coarse balls first, if they may do.
+    request = request._replace(
+        on_sphere=embedding.is_on_sphere, has_residual=embedding.has_residual
+    )
+    for cover in covers(job, request, progress):
         progress.note(f"{job.backend_name}, {len(cover.balls):,} balls")
-        decision, hierarchy = build_hierarchy(job.backend, cover, request, progress)
-        if not is_too_coarse(cover.balls, hierarchy.scale, hierarchy.natural_count):
+        if found := build_hierarchy(job.backend, cover, request, progress):
             break
+    assert found is not None  # The finest cover always serves.
+    decision, hierarchy = found
     with progress.stage("labels"):
         count = request.n_clusters or hierarchy.natural_count
         fitted = Fitted(
@@ -84,12 +87,18 @@ def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitte
             embedding=embedding,
             seeds=cover.seeds,
         )
-        place = fitted.with_membership(None).place
-        fitted = fitted.with_membership(job.with_absent_rows(cover.balls.membership, place))
+        fitted = _with_rows(job, fitted.without_rows(), cover)
     warn_if_too_few(request.n_clusters, len(cover.balls))
     if doubt := _doubt_about(fitted, hierarchy.counts, request):
         warnings.warn(doubt, stacklevel=4)
     return fitted
+
+
+def _with_rows(job: Job, fitted: Fitted, cover: Cover) -> Fitted:
+    """Add each row's ball and, where some rows are no seeds, each row's own outlier score."""
+    membership = job.with_absent_rows(cover.balls.membership, fitted.place)
+    scores = cover.parts and job.row_scores(cover.parts, fitted.score_part, fitted.score_rows)
+    return replace(fitted, balls=replace(fitted.balls, membership=membership), row_scores=scores)
 
 
 def _request_for(job: Job, settings: AutoSettings) -> Request:
@@ -101,7 +110,7 @@ def _request_for(job: Job, settings: AutoSettings) -> Request:
             f"n_clusters={asked} of min_cluster_size={size:g} need more than the "
             f"{job.n_copies * job.copy_weight:g} rows, or weight, of X. Lower one of the two."
         )
-    return Request(asked, min_size, job.shape[1], geodesic=settings.geodesic)
+    return Request(asked, min_size, geodesic=settings.geodesic)
 
 
 def _doubt_about(fitted: Fitted, candidates: Int64s, request: Request) -> str | None:

@@ -184,7 +184,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.backend_, self.timings_ = saved.backend, saved.timings
         self.n_features_in_ = fitted.n_features
         if fitted.balls.membership is not None:
-            self.labels_ = fitted.ball_labels.take(fitted.balls.membership)
+            self.labels_ = fitted.row_labels(fitted.clusters.labels)
         if saved.feature_names is not None:
             self.feature_names_in_ = np.array(saved.feature_names, object)
 
@@ -197,7 +197,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         width: int | None = None,
     ) -> DeviceOrLazy:
         """Give one value for each new row."""
-        query = RowQuery(partial(method, self._result.with_membership(None)), dtype, name, width)
+        query = RowQuery(partial(method, self._result.without_rows()), dtype, name, width)
         check_header = partial(validate_data, self, skip_check_array=True, reset=False)
         return query.ask(
             X, self.backend, Reading() if self._result.hierarchy else None, check_header

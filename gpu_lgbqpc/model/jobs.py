@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Reals
 from gpu_lgbqpc.backends.choice import usable_for_model
-from gpu_lgbqpc.backends.devices import array_module, is_lazy
+from gpu_lgbqpc.backends.devices import array_module, is_lazy, on_host
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.job import PREDICT_COST, Job, MemoryJob, answer_rows
 
@@ -59,6 +59,21 @@ def look_up(by_ball: Reals, membership: DeviceOrLazy, name: str) -> DeviceOrLazy
 
         return lazy.look_up(by_ball, membership, name)
     return array_module(membership).asarray(by_ball).take(membership)
+
+
+def combine(
+    function: Callable[[Reals, Reals], Reals], first: Any, second: Any, dtype: type, name: str
+) -> DeviceOrLazy:
+    """Apply a function of host arrays to two results for the fitted rows, where those are."""
+    if is_lazy(first):
+        from gpu_lgbqpc.partitioned import lazy
+
+        return lazy.combine(partial(_through_host, function), first, second, dtype, name)
+    return _through_host(function, first, second)
+
+
+def _through_host(function: Callable[..., Reals], *arrays: DeviceReals) -> DeviceReals:
+    return array_module(arrays[0]).asarray(function(*map(on_host, arrays)))
 
 
 def can_be_stored(value: Any) -> bool:

@@ -18,5 +18,8 @@ class Outcome(NamedTuple):
 
 def conclude(job: Job, fitted: Fitted, progress: Progress) -> Outcome:
     with progress.stage("labels"):
-        labels = job.label_rows(fitted.ball_labels, fitted.balls.membership)
+        if fitted.noise_threshold is None:
+            labels = job.label_rows(fitted.clusters.labels, fitted.balls.membership)
+        else:
+            labels = fitted.row_labels(fitted.clusters.labels)
     return Outcome(fitted, labels, job.header, job.backend_name, progress.seconds)

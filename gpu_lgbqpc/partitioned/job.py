@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, Int32s
+from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceOrLazy, Int32s
 from cpu_fallback.records import Cut, Router
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.choice import check_backend_name, choose_backend
@@ -17,7 +17,7 @@ from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds, join_seeds, mark_seeds
 from gpu_lgbqpc.inputs.embedding import Embedding, Reading, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW
-from gpu_lgbqpc.inputs.projection import COMPONENTS
+from gpu_lgbqpc.inputs.projection import MAX_FEATURES
 from gpu_lgbqpc.inputs.validation import check_shape, column_names
 from gpu_lgbqpc.inputs.weights import weight_of_a_copy
 from gpu_lgbqpc.job import MemoryJob, answer_rows
@@ -53,7 +53,7 @@ class PartitionedJob:
         self.shape = sum(survey.n_rows for survey in self.surveys), n_features
         check_shape(self.shape)
 
-        width = min(n_features, COMPONENTS) if reading else n_features
+        width = min(n_features, MAX_FEATURES) if reading else n_features
         self.plan = tasks.Plan(backend, (self.shape[0], width))
         self.copy_weight, self.n_copies = 1.0, self.shape[0]
         self.weighted = None if self.reading.sample_weight is None else self._weigh()
@@ -103,7 +103,7 @@ class PartitionedJob:
 
     def embed(self) -> Embedding:
         metric, n_features = self.reading.metric, self.shape[1]
-        if metric == "euclidean" and n_features <= COMPONENTS and not self.weighted:
+        if metric == "euclidean" and n_features <= MAX_FEATURES and not self.weighted:
             return self.embedding
         parts = self.weighted or self._parts(
             self.executor.keep((tasks.given_rows, [shard]) for shard in self.shards)
@@ -124,6 +124,12 @@ class PartitionedJob:
             return membership
         # It gives a fitted row its own ball.
         return self._map_rows(place)
+
+    def row_scores(
+        self, _parts: Parts, _of_part: object, of_job: Callable[[MemoryJob], DeviceFloats]
+    ) -> DeviceOrLazy:
+        score = partial(answer_rows, of_job, self.plan.backend)
+        return lazy.map_rows(self.X, score, np.float64, "outlier_score")
 
     def plant(self) -> ShardedTree:
         self.rows = ShardedRows(self.executor, self.plan, self.shards, self.surveys)
@@ -164,4 +170,4 @@ def _find_balls(
     if seeds is None:
         return reached
     part = mark_seeds(job.backend, job.part(router.scale, reached), seeds.keys)
-    return join_seeds(job.backend, part, seeds).ball
+    return seeds.balls[join_seeds(job.backend, part, seeds).ball]

@@ -95,6 +95,22 @@ def _take(by_ball: Reals, membership: Any) -> DeviceReals:
     return xp.asarray(by_ball).take(xp.asarray(membership))
 
 
+def combine(
+    function: Callable[[Any, Any], DeviceReals], first: Any, second: Any, dtype: Any, name: str
+) -> DeviceOrLazy:
+    """Apply `function` to the partitions of two results for the same rows."""
+    shared, apply = dask.delayed(function, traverse=False), partial(_apply_to_both, dtype, name)
+    if is_frame(first):
+        return first.map_partitions(apply, second, shared, meta=apply(first._meta, None, function))
+    empty = array_module(first._meta).empty(0, dtype)
+    return first.map_blocks(apply, second, shared, dtype=dtype, meta=empty)
+
+
+def _apply_to_both(dtype: Any, name: str, first: Any, second: Any, function: Any) -> Any:
+    xp = array_module(first)
+    return _apply(dtype, name, (), first, lambda own: function(*map(xp.asarray, (own, second))))
+
+
 def weights_by_partition(sample_weight: Any, sizes: list[int]) -> list[Any]:
     """Cut weights of any kind into delayed pieces of the given sizes."""
     if not is_lazy(sample_weight):

@@ -26,7 +26,7 @@ from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.faults import Fault, first_fault
-from gpu_lgbqpc.inputs.projection import COMPONENTS
+from gpu_lgbqpc.inputs.projection import MAX_FEATURES
 from gpu_lgbqpc.inputs.sampling import GivenRows
 from gpu_lgbqpc.inputs.scaling import column_bounds
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows
@@ -74,7 +74,7 @@ def survey(metric: str | None, partition: Any) -> Shard:
         return np.empty((0, 0)), Survey(0)
     matrix = as_matrix(partition, metric is not None)
     fault = first_fault(matrix, metric or "euclidean")
-    if metric and matrix.shape[1] > COMPONENTS:
+    if metric and matrix.shape[1] > MAX_FEATURES:
         return matrix, Survey(matrix.shape[0], fault=fault)
     rows, found = _as_shard(as_dense(matrix), None)
     return rows, found._replace(fault=fault)

@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
+from cpu_fallback.arithmetic import exp2, log2
 from cpu_fallback.records import Neighbors, Projection, Shelving
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.hierarchy.cover.index import build_index
+from gpu_lgbqpc.inputs.sparse import sparse_blocks
 from tests.support import matrices
 
 seeds = st.integers(0, 2**32)
@@ -81,6 +83,63 @@ def test_an_index_gives_each_point_distinct_neighbours(backend, X, n_cells):
         assert all(len({own, *row}) == k + 1 for own, row in enumerate(found[0]))
         exact = np.linalg.norm(points[:, None] - points[found[0]], axis=2)
         np.testing.assert_allclose(found[1], np.sort(exact), rtol=1e-12)
+
+
+@pytest.mark.parametrize("keeps_length", [False, True])
+def test_a_projection_keeps_what_it_leaves_out(backend, keeps_length):
+    X = np.random.default_rng(0).normal(size=(70, 90))
+    X[0], X[1, 40:], X[2, 0] = 0, 0, np.nan
+    basis = 4096 * np.eye(90, 40, dtype=np.int16)
+    projection = Projection(np.zeros(90), basis, 4096.0, True, keeps_length)
+    reduced = run(backend, "project", X, projection)
+    np.testing.assert_array_equal(reduced, run("numpy", "project", X, projection))
+    assert (reduced[0].any(), reduced[1, -1], np.isnan(reduced[2]).all()) == (False, 0, True)
+    np.testing.assert_allclose(reduced[3:, -1], np.linalg.norm(X[3:, 40:], axis=1), rtol=0.01)
+    kept = np.linalg.norm(X[3:] if keeps_length else X[3:, :40], axis=1)
+    np.testing.assert_allclose(np.linalg.norm(reduced[3:, :-1], axis=1), kept, rtol=0.01)
+    rows = next(sparse_blocks(csr_array(X)))[1]
+    np.testing.assert_array_equal(run(backend, "project_sparse", rows, projection), reduced)
+
+
+def random_lists(steps, points, k, seed):
+    order = (np.random.default_rng(seed).random((len(points),) * 2) + np.eye(len(points))).argsort()
+    on_device = steps.xp.asarray(points)
+    return steps.measure_neighbors(on_device, on_device, order[:, :k].astype(np.int32))
+
+
+@given(X=matrices(120), k=st.sampled_from([1, 3, 15]), seed=seeds)
+def test_a_round_of_nn_descent_keeps_the_nearest_candidates(backend, X, k, seed):
+    steps, k = get_backend(backend), min(k, len(X) - 1)
+    lists = random_lists(steps, X, k, seed)
+    refined, n_changed = steps.refine_neighbors(steps.xp.asarray(X), lists)
+    old, (ball, distance) = steps.to_host(lists.ball), map(steps.to_host, refined)
+    exact = np.sqrt(np.add.accumulate(np.square(X[:, None] - X), axis=2)[..., -1])
+    for own, row in enumerate(old):
+        offered = {*row, *old[row[:8]].ravel(), *np.flatnonzero((old == own).any(axis=1))} - {own}
+        assert ball[own].tolist() == sorted(offered, key=lambda to: (exact[own, to], to))[:k]
+    np.testing.assert_array_equal(distance, np.take_along_axis(exact, ball, 1))
+    assert n_changed == (ball != old).any(axis=1).sum()
+
+
+@given(seed=seeds)
+def test_connected_components_keep_to_both_limits(backend, seed):
+    rng, steps = np.random.default_rng(seed), get_backend(backend)
+    lists, (outward, inward) = (
+        random_lists(steps, rng.random((90, 2)), 4, seed),
+        rng.random((2, 90)),
+    )
+    expected = np.arange(90)
+    for (own, slot), other in np.ndenumerate(steps.to_host(lists.ball)):
+        if float(lists.distance[own, slot]) <= min(outward[own], inward[other]):
+            low, high = sorted(expected[[own, other]])
+            expected[expected == high] = low
+    np.testing.assert_array_equal(steps.connected_components(lists, outward, inward), expected)
+
+
+def test_logarithms_and_powers_by_series():
+    values = np.exp(np.random.default_rng(0).uniform(-600, 600, 1000))
+    np.testing.assert_allclose(log2(values), np.log2(values), rtol=0, atol=2e-9)
+    np.testing.assert_allclose(exp2(np.log2(values)), values, rtol=1e-9)
 
 
 def random_ties(steps, seed, n_balls=120, k=7):

@@ -3,25 +3,20 @@
 import numpy as np
 import pytest
 
-from benchmarks.hard_inputs import HARD_INPUTS
-from benchmarks.quality import both_scores, fit, noise_shares
+from benchmarks.fitting import both_scores, fit
+from benchmarks.hard_inputs import HARD_INPUTS, Variant
+from benchmarks.robustness import hard_scores
 from gpu_lgbqpc.model.scores import score
 from tests.support import groups
 
-SIZE = 0.25
+SMALLER = Variant(size=0.25)
 
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", HARD_INPUTS)
 def test_the_right_result(name, seed):
-    hard = HARD_INPUTS[name]
-    assert min(both_scores(*hard.at(seed, SIZE))) >= hard.least_ari
-
-
-def test_a_heavy_background_is_noise():
-    background, blobs = noise_shares(*HARD_INPUTS["heavy_background"].at(0, SIZE))
-    assert background >= 80
-    assert blobs < 10
+    found = hard_scores(name, seed, SMALLER)
+    assert found.is_right_for(HARD_INPUTS[name]), found
 
 
 @pytest.mark.parametrize("n_features", [2, 10])

@@ -8,7 +8,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from benchmarks.data import SHARED, load_dataset
-from benchmarks.quality import fit, group_scores, held_out_scores
+from benchmarks.fitting import fit
+from benchmarks.quality import group_scores, held_out_scores
 from gpu_lgbqpc import AutoLGBQPC, load
 from gpu_lgbqpc.datasets import blobs
 from gpu_lgbqpc.model.scores import score

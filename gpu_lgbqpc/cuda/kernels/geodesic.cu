@@ -1,5 +1,6 @@
 // Each ball's nearest denser ball along the graph. CPU twin: cpu_fallback.geodesic.
 // A search that gives up writes UNFINISHED as the parent, and an upper bound as delta.
+#include "forest.cuh"
 
 #define GRAPH \
     const i64* __restrict__ offsets, const int* __restrict__ targets, const double* __restrict__ lengths
@@ -13,16 +14,6 @@ struct Table {
     int ball[TABLE_SIZE];
     int is_open[TABLE_SIZE];
 };
-
-// The densest ball so far of `ball`'s component. leader holds 1 + a denser ball, or 0 for none.
-HELPER int top_of(int* leader, int ball) {
-    for (int next = current(leader + ball); next > 0; next = current(leader + ball)) {
-        const int onward = current(leader + next - 1);
-        if (onward > 0) publish(leader + ball, onward);
-        ball = next - 1;
-    }
-    return ball;
-}
 
 // join_components: afterwards leader (p) is 0 only for the densest ball of each component.
 // Launch: a thread for each ball. Needs: leader starts at 0.

@@ -75,12 +75,13 @@ KERNEL center_rows(GIVEN, const double* __restrict__ middle, const double* __res
     rows[thread_number()] = columns[feature * n + row] = ((float)centered + 1.0f) - 1.0f;
 }
 
-// multiply_sparse: reduced (n, r) from compressed rows, rounded as round_rows does with no shift.
+// multiply_sparse: r columns of reduced (n, width), with steps and squares (n), from compressed rows
+// that are rounded as round_rows does with no shift.
 // Launch: a warp for each row, with two columns of basis (d, r) in each lane. Needs: r <= 64.
 KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ columns,
                        const double* __restrict__ values, i64 n, const short* __restrict__ basis, int r,
-                       int row_bits, int least_exponent, int most_exponent, double unit,
-                       double* __restrict__ reduced) {
+                       int row_bits, int least_exponent, int most_exponent, double unit, int width,
+                       double* __restrict__ reduced, double* __restrict__ steps, i64* __restrict__ squares) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;
     const int lane = lane_number();
@@ -91,9 +92,11 @@ KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ 
     const int exponent = min(max(field - 1022, least_exponent), most_exponent);
     const double factor = power_of_two(row_bits - exponent);
     int low = 0, high = 0;
+    i64 length = 0;
     for (i64 base = begin; base < end; base += WARP) {
         const bool live = base + lane < end;
         const int own = live ? rounded_within(values[base + lane] * 0.5 * factor, 1 << row_bits) : 0;
+        length += own * own;
         const int own_column = live ? columns[base + lane] : 0;
         for (int slot = 0; slot < min((i64)WARP, end - base); ++slot) {
             const int whole = __shfl_sync(ALL_LANES, own, slot);
@@ -103,14 +106,21 @@ KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ 
         }
     }
     const double step = field == 0x7ff ? from_bits(-1) : power_of_two(exponent - row_bits + 1) / unit;
-    if (lane < r) reduced[row * r + lane] = low * step;
-    if (lane + WARP < r) reduced[row * r + lane + WARP] = high * step;
+    if (lane < r) reduced[row * width + lane] = low * step;
+    if (lane + WARP < r) reduced[row * width + lane + WARP] = high * step;
+    length = warp_sum(length);
+    if (lane == 0) {
+        steps[row] = step;
+        squares[row] = length;
+    }
 }
 
 // round_rows: each shifted row to `row_bits` bits, two features to a word, and steps (n), what one
-// unit of its products is worth; NaN for a row that is not finite. Launch: a warp for each row.
+// unit of its products is worth; NaN for a row that is not finite. squares (n) sums the rounded row's.
+// Launch: a warp for each row.
 KERNEL round_rows(GIVEN, const double* __restrict__ half_shift, int row_bits, int least_exponent,
-                  int most_exponent, double unit, int* __restrict__ pairs, double* __restrict__ steps) {
+                  int most_exponent, double unit, int* __restrict__ pairs, double* __restrict__ steps,
+                  i64* __restrict__ squares) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;
     int field = 0;  // The largest exponent field.
@@ -122,6 +132,7 @@ KERNEL round_rows(GIVEN, const double* __restrict__ half_shift, int row_bits, in
     const int exponent = min(max(field - 1022, least_exponent), most_exponent);
     const double factor = power_of_two(row_bits - exponent);
     const int n_pairs = (d + 1) / 2;
+    i64 length = 0;
     for (int pair = lane_number(); pair < n_pairs; pair += WARP) {
         int both[2] = {};
 #pragma unroll
@@ -132,19 +143,22 @@ KERNEL round_rows(GIVEN, const double* __restrict__ half_shift, int row_bits, in
             both[side] = rounded_within(half * factor, 1 << row_bits);
         }
         pairs[row * n_pairs + pair] = packed(both[0], both[1]);
+        length += both[0] * both[0] + both[1] * both[1];
     }
-    if (lane_number() == 0)
-        steps[row] = field == 0x7ff ? from_bits(-1) : power_of_two(exponent - row_bits + 1) / unit;
+    length = warp_sum(length);
+    if (lane_number() != 0) return;
+    steps[row] = field == 0x7ff ? from_bits(-1) : power_of_two(exponent - row_bits + 1) / unit;
+    squares[row] = length;
 }
 
 constexpr int TILE = 64, DEPTH = 32, SIDE = 16, EACH = TILE / SIDE;
 static_assert(SIDE * SIDE == BLOCK);
 
-// multiply: reduced (n, r) = whole (n, d) times basis (d, r), times each row's step.
+// multiply: r columns of reduced (n, width) = whole (n, d) times basis (d, r), times each row's step.
 // Launch: a block for each 64 rows; a thread keeps 4 by 4 sums.
 // Needs: r <= 64; sums fit an int; the rows of `whole` are padded to an even length.
 TILE_KERNEL multiply(const short* __restrict__ whole, i64 n, int d, const short* __restrict__ basis, int r,
-                     const double* __restrict__ steps, double* __restrict__ reduced) {
+                     const double* __restrict__ steps, int width, double* __restrict__ reduced) {
     __shared__ int left[TILE][DEPTH + 1], right[DEPTH][TILE];
     const i64 first_row = (i64)blockIdx.x * TILE;
     const int down = threadIdx.x / SIDE, across = threadIdx.x % SIDE;
@@ -174,7 +188,23 @@ TILE_KERNEL multiply(const short* __restrict__ whole, i64 n, int d, const short*
         for (int b = 0; b < EACH; ++b) {
             const i64 row = first_row + down + a * SIDE;
             const int column = across + b * SIDE;
-            if (row < n && column < r) reduced[row * r + column] = sums[a][b] * steps[row];
+            if (row < n && column < r) reduced[row * width + column] = sums[a][b] * steps[row];
         }
     }
+}
+
+// add_residuals: the last column of reduced (n, r + 1), and with keeps_length the stretch of the others.
+// Launch: a thread for each row. Steps are powers of two, so dividing by them rounds nothing.
+KERNEL add_residuals(const double* __restrict__ steps, const i64* __restrict__ squares, i64 n, int r,
+                     double unit, double slack, int keeps_length, double* reduced) {
+    const i64 row = thread_number();
+    if (row >= n) return;
+    double* own = reduced + row * (r + 1);
+    const double total = squares[row] * (unit * unit), per_step = 1 / steps[row];
+    double kept = 0;
+    for (int column = 0; column < r; ++column) kept += square(own[column] * per_step);
+    own[r] = sqrt(fmax(total - kept * slack, 0.0)) * steps[row];
+    if (!keeps_length) return;
+    const double stretch = sqrt(total / fmax(kept, 1.0));
+    for (int column = 0; column < r; ++column) own[column] *= stretch;
 }

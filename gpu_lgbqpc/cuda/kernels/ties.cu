@@ -113,17 +113,3 @@ KERNEL sum_by_group(const double* __restrict__ points, const double* __restrict_
     for (i64 at = first[group]; at < first[group + 1]; ++at) sum += points[members[at] * d + feature] * weight[members[at]];
     sums[thread_number()] = sum;
 }
-
-// crowding: from the first k of the lists (p, width). Launch: a thread for each ball. CPU twin: cpu_fallback.groups.
-KERNEL crowding(const int* __restrict__ neighbors, const double* __restrict__ distances, i64 p, int width, int k,
-                const double* __restrict__ mass, const double* __restrict__ own, double unit, double largest,
-                double pile, double* __restrict__ crowded) {
-    const i64 ball = thread_number();
-    if (ball >= p) return;
-    double squared = 0, rows = own[ball];
-    for (i64 entry = ball * width; entry < ball * width + k; ++entry) {
-        squared += square(fmin(fmax(distances[entry] / unit, 1 / largest), largest));
-        rows += fmin(mass[neighbors[entry]], pile * mass[ball]);
-    }
-    crowded[ball] = rows / squared;
-}

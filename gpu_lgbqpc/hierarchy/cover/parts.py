@@ -20,9 +20,10 @@ class Part(NamedTuple):
     cell: Int32s
     keys: Int64s
     copies: Int64s | None
-    # These two are empty until the rows have joined their seeds.
+    # These three are empty until the rows have joined their seeds.
     ball: Int32s = np.empty(0, np.int32)
     distance: Floats = np.empty(0)  # To the ball's seed, and later to its centre.
+    spacing: Floats = np.empty(0)  # To its near seeds, for the outlier score; 0 for a seed.
 
 
 def keyed_part(

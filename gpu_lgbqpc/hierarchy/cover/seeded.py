@@ -18,6 +18,7 @@ from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend, Parts
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.hierarchy.cover.index import Index, Searcher, build_index, distances_to
+from gpu_lgbqpc.hierarchy.cover.knn import knn_distance
 from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS, Part
 
 # A small, far cell keeps enough seeds to be a cluster.
@@ -28,10 +29,13 @@ ROWS_PER_BLOCK = 2**16
 
 
 class Seeds(NamedTuple):
-    """What it takes to find a row's ball."""
+    """What it takes to find a row's ball. The seeds of a contracted clump share one ball."""
 
-    keys: Int64s  # (p,) int64, rising
+    keys: Int64s  # (s,) rising
     index: Index  # type: ignore[assignment]
+    balls: Int32s  # (s,)
+    medoids: Int64s  # (p,) the seed that stands for each ball in the graph
+    has_residual: bool = False  # As in `Embedding`.
 
     def searcher(self, backend: Backend) -> Searcher:
         return Searcher(backend, self.index, (self.keys >> HASH_BITS).astype(np.int32))
@@ -70,7 +74,9 @@ def _offer_seeds(backend: Backend, part: Part, n_seeds: int) -> tuple[Int64s, Fl
     return numbers, backend.to_host(backend.take_rows(part.rows, place[numbers]))
 
 
-def sow(backend: Backend, parts: Parts, cells: Balls, budget: int) -> tuple[Seeds, Searcher, Parts]:
+def sow(
+    backend: Backend, parts: Parts, cells: Balls, budget: int, has_residual: bool
+) -> tuple[Seeds, Searcher, Parts]:
     """Choose about `budget` seeds by their hashes, index them, and mark them in the parts."""
     quota = np.maximum(-(-cells.sizes * budget // cells.sizes.sum()), LEAST_SEEDS)
     keys = reduce(
@@ -84,7 +90,8 @@ def sow(backend: Backend, parts: Parts, cells: Balls, budget: int) -> tuple[Seed
             break
         points[numbers] = rows
     searcher = build_index(backend, points, (keys >> HASH_BITS).astype(np.int32), cells.centers)
-    return Seeds(keys, searcher.index), searcher, parts
+    own = np.arange(len(keys))
+    return Seeds(keys, searcher.index, own.astype(np.int32), own, has_residual), searcher, parts
 
 
 def search_rest(
@@ -108,10 +115,29 @@ def join_seeds(
     backend: Backend, part: Part, seeds: Seeds, searcher: Searcher | None = None
 ) -> Part:
     """Put each row of a marked part in the ball of its nearest seed."""
-    ball, distance = part.ball.copy(), np.zeros(len(part.cell))
+    ball, (distance, spacing) = part.ball.copy(), np.zeros((2, len(part.cell)))
     for places, near in search_rest(backend, part, seeds, searcher):
         ball[places], distance[places] = near.ball[:, 0], near.distance[:, 0]
-    return part._replace(ball=ball, distance=distance)
+        spacing[places] = _row_spacing(backend, part, places, near, seeds)
+    return part._replace(ball=ball, distance=distance, spacing=spacing)
+
+
+def _row_spacing(
+    backend: Backend, part: Part, places: Int64s, near: Neighbors, seeds: Seeds
+) -> Floats:
+    if not seeds.has_residual:
+        return knn_distance(near, None)
+    width = part.rows.shape[1]
+    residuals = backend.take(part.rows.reshape(-1), places * width + (width - 1))
+    return knn_distance(near, backend.to_host(residuals))
+
+
+def join_clumps(backend: Backend, part: Part, seeds: Seeds) -> Part:
+    """Move rows from their seeds to those seeds' balls."""
+    if len(seeds.medoids) == len(seeds.keys):
+        return part
+    medoids = seeds.index.points[seeds.medoids]
+    return _measure_from(backend, part._replace(ball=seeds.balls[part.ball]), medoids)
 
 
 def _sum_by_copies(part: Part, terms: Reals | None, n_balls: int) -> Int64s:
@@ -146,7 +172,7 @@ def _count_within(_backend: Backend, part: Part, limit: Floats) -> Int64s:
     return _sum_by_copies(part, part.distance <= limit[part.ball], len(limit))
 
 
-def _sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Int64s, Floats]:
+def sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Int64s, Floats]:
     return reduce(
         lambda a, b: (a[0] + b[0], np.maximum(a[1], b[1])), parts.results(_count_and_reach, n_balls)
     )
@@ -154,7 +180,7 @@ def _sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Int64s, Floats]:
 
 def measure_balls(parts: Parts, points: Floats) -> Balls:
     """Describe the balls around seeds, with no membership. The parts have joined their seeds."""
-    sizes, reach = _sizes_and_reach(parts, len(points))
+    sizes, reach = sizes_and_reach(parts, len(points))
     if not reach.any():
         return Balls(points, reach, reach, sizes, sizes, 0.0, None)
     scale = sum_scale(sizes, reach * reach)
@@ -164,23 +190,26 @@ def measure_balls(parts: Parts, points: Floats) -> Balls:
     coverage = sum(parts.results(_count_within, radii * COVERAGE_SLACK))
     # Far from the origin, a centre's rounding can leave no row within the mean distance's slack.
     coverage = np.maximum(coverage, 1)
-    return Balls(
-        centers, radii, _sizes_and_reach(parts, len(points))[1], sizes, coverage, 0.0, None
-    )
+    return Balls(centers, radii, sizes_and_reach(parts, len(points))[1], sizes, coverage, 0.0, None)
 
 
-def place_rows(backend: Backend, part: Part, seeds: Seeds, balls: Balls, labels: Int32s) -> Int32s:
-    """Give each row a ball: its nearest seed's if it lies within that, as every fitted row does.
+def place_rows(
+    backend: Backend, part: Part, seeds: Seeds, balls: Balls, labels: Int32s
+) -> tuple[Int32s, Floats]:
+    """Give each row a ball, and its spacing as in `Part`.
 
-    Any other row gets the nearest ball with the label that its near seeds favour.
+    The ball is its nearest seed's if the row lies within that, as every fitted row does. Any other
+    row gets the nearest ball with the label that its near seeds favour.
     """
     part = mark_seeds(backend, part, seeds.keys)
-    ball = part.ball.copy()
+    ball, spacing = seeds.balls[part.ball], np.zeros(len(part.ball))
     for places, near in search_rest(backend, part, seeds):
+        near = near._replace(ball=seeds.balls[near.ball])
         nearest, rows = near.ball[:, 0], backend.take(part.rows, places)
         is_inside = distances_to(backend, rows, balls.centers, nearest) <= balls.max_radii[nearest]
         ball[places] = np.where(is_inside, nearest, _favored(near, labels))
-    return ball
+        spacing[places] = _row_spacing(backend, part, places, near, seeds)
+    return ball, spacing
 
 
 def _favored(near: Neighbors, labels: Int32s) -> Int32s:

@@ -1,0 +1,53 @@
+"""Outlier scores in any dimension, for fitted rows and new ones."""
+
+import numpy as np
+import pytest
+
+from benchmarks.fitting import fit
+from benchmarks.hard_inputs import HARD_INPUTS, Variant
+from tests.support import groups
+
+
+@pytest.mark.parametrize("n_features", [2, 5, 30, 300])
+def test_four_is_the_threshold_in_any_dimension(n_features):
+    X = groups(3000, n_features)[0]
+    directions = np.random.default_rng(1).normal(size=(60, n_features))
+    length = np.sqrt(n_features) * 1.3 + 4
+    strays = directions * length / np.linalg.norm(directions, axis=1, keepdims=True)
+    assert (fit(X).score_outliers(strays) > 4).mean() > 0.95
+    scores = fit(np.vstack([X, strays[:15]])).outlier_scores_
+    assert (scores[:3000] > 4).mean() < 0.08
+    assert (scores[3000:] > 4).mean() > 0.9
+
+
+def test_a_row_that_is_strange_only_outside_the_projection():
+    rng = np.random.default_rng(0)
+    X = np.pad(groups(2000, 100)[0] % 30, [(0, 0), (0, 100)]) + rng.normal(size=(2000, 200)) * 0.01
+    strange = X[:20].copy()
+    strange[:, 100:] = rng.normal(size=(20, 100)) * 30
+    assert fit(X).score_outliers(strange).min() > 4
+
+
+def test_a_stray_that_is_no_seed_has_its_own_score(few_seeds):
+    X = groups(6000, 70)[0]
+    X[:100] += np.random.default_rng(1).normal(size=(100, 70)) * 1.5
+    model = fit(X, noise_threshold=4)
+    assert model.n_balls_ < 1000
+    assert (model.labels_[:100] == -1).mean() > 0.95
+    assert (model.labels_[100:] == -1).mean() < 0.05
+    np.testing.assert_array_equal(model.labels_ == -1, model.outlier_scores_ > 4)
+    np.testing.assert_array_equal(model.labels_ == -1, model.probabilities_ == 0)
+
+
+def test_rows_that_belong_nowhere_form_no_confident_cluster():
+    X, truth = HARD_INPUTS["off_topic"].at(0, Variant(size=0.5))
+    model = fit(X)
+    assert model.n_clusters_ == 10
+    assert np.median(model.probabilities_[truth < 0]) < 0.3 < 0.9 < np.median(model.probabilities_)
+
+
+@pytest.mark.parametrize("n_features", [2, 40])
+def test_a_loose_cluster_apart_from_the_others_is_no_noise(n_features):
+    X, truth = groups(4000, n_features, count=10)
+    X[truth == 9] = (X[truth == 9] - 270) * 6 + 500
+    assert (fit(X, noise_threshold=4).labels_[truth == 9] == -1).mean() < 0.1
