@@ -12,6 +12,9 @@ from scipy.sparse import issparse
 from cpu_fallback.arrays import Indices
 from cpu_fallback.parallelism import one_thread
 from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
+from gpu_lgbqpc.model.automatic import AutoSettings
+from gpu_lgbqpc.model.outcome import Outcome
 from gpu_lgbqpc.model.scores import score
 
 NOISE_THRESHOLD = 4
@@ -38,6 +41,28 @@ def true_count(truth: Indices) -> int:
 def both_scores(X: Any, truth: Indices) -> list[float]:
     """Give the ARI with and without the true count."""
     return [score(truth, fit(X, count).labels_).ari for count in (true_count(truth), None)]
+
+
+def _fit_with(X: Any, count: int | None, parameters: Parameters) -> Outcome:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The rows form one cloud")
+        return AutoSettings(count, metric=metric_for(X), backend="numba").fit(X, None, parameters)
+
+
+def natural_score(X: Any, truth: Indices, parameters: Parameters) -> float:
+    return score(truth, _fit_with(X, None, parameters).labels).ari
+
+
+def level_scores(X: Any, truth: Indices, parameters: Parameters = DEFAULTS) -> list[float]:
+    """Give the ARI with the true count, without it, and of the best level that is offered."""
+    fitted = _fit_with(X, None, parameters).fitted
+    assert fitted.hierarchy is not None
+    levels = [
+        score(truth, fitted.row_labels(fitted.at_count(count).clusters.labels)).ari
+        for count in fitted.hierarchy.counts.tolist()
+    ]
+    given = _fit_with(X, true_count(truth), parameters).labels
+    return [score(truth, given).ari, levels[0], max(levels)]
 
 
 def in_parallel(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:

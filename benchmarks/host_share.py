@@ -10,8 +10,8 @@ from unittest.mock import patch
 from cpu_fallback import compiled
 from cpu_fallback.arrays import Reals
 from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc.balls import budget
 from gpu_lgbqpc.balls.tree import Tree
-from gpu_lgbqpc.hierarchy.cover import budget
 from gpu_lgbqpc.inputs import sampling
 
 ON_HOST = ("merge_groups", "orthonormal", "room_for", "round_columns", "walks", "window_sums", "xp")

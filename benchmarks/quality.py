@@ -2,14 +2,13 @@
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks import robustness
 from benchmarks.data import REAL, WORKLOADS, dataset_files, load_dataset, read_rows, real_files
-from benchmarks.fitting import both_scores, fit, true_count
+from benchmarks.fitting import both_scores, fit, level_scores
 from benchmarks.report import table
 from cpu_fallback.arrays import Floats, Indices
 from gpu_lgbqpc.datasets import rings
@@ -22,14 +21,6 @@ NULL_TRIALS = 400
 FITTED_SHARE = 0.8
 
 
-def scores_of(path: Path) -> list[float]:
-    """Give the ARI with the true count, without it, and of the best level that is offered."""
-    X, truth = load_dataset(path)
-    model = fit(X)
-    levels = [score(truth, model.labels_for(count)).ari for count in model.candidate_counts_]
-    return [score(truth, fit(X, true_count(truth)).labels_).ari, levels[0], max(levels)]
-
-
 def group_scores(group: str) -> dict[str, list[float]]:
     """Give each set's three scores, followed by its peers'. NaN where a peer could not run."""
     file, names = (f"{group}/peers.csv", REAL_PEERS) if group in REAL else ("peers.csv", PEERS)
@@ -37,7 +28,10 @@ def group_scores(group: str) -> dict[str, list[float]]:
         row["dataset"]: [float(row[name] or "nan") for name in names]
         for row in read_rows(f"datasets/{file}")
     }
-    return {path.stem: scores_of(path) + peers.get(path.stem, []) for path in dataset_files(group)}
+    return {
+        path.stem: level_scores(*load_dataset(path)) + peers.get(path.stem, [])
+        for path in dataset_files(group)
+    }
 
 
 def real_scores() -> dict[str, list[float]]:

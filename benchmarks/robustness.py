@@ -17,8 +17,8 @@ from benchmarks.hard_inputs import COUSINS, HARD_INPUTS, HardInput, Variant
 from benchmarks.report import table
 from cpu_fallback.arrays import Indices, Reals
 from gpu_lgbqpc.backends.choice import get_backend
-from gpu_lgbqpc.hierarchy.cover.knn import KnnGraph, refined
 from gpu_lgbqpc.model.scores import score
+from gpu_lgbqpc.neighbors.knn import KnnGraph, refined
 
 DIRTY_ROWS, SEEDS, RECALL_QUERIES = 8000, 5, 1000
 MAX_NOISE_IN_CLUSTERS = 10

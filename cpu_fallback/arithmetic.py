@@ -27,6 +27,8 @@ BASIS_SUM_BITS = 31 - ROW_BITS
 ROW_EXPONENTS = -960, 990
 # A rounded basis is not quite orthonormal, so a row's projected square counts this much more.
 RESIDUAL_SLACK = 1 + 2.0**-10
+# The residual is stored this much shorter, since rows with like residuals are not alike.
+RESIDUAL_SCALE = 1 / 8
 # A row of length 1 is rounded to this grid, on which float32 holds it and multiples of a row meet.
 UNIT_GRID = 2.0**24
 # On a shelf's grid, the limits of a point, of a query in a product, and of a query in its length.
@@ -42,6 +44,15 @@ EXPLORED_NEIGHBORS = 8
 LARGEST_RATIO = 2.0**100
 # Distances beyond this many scales all give the weakest tie.
 FARTHEST_TIE = 2.0**20
+# Edge weights sum to under 2 ** WEIGHT_BITS. So that weak ones keep some digits, density counts
+# only within a factor of SCALE_RANGE of the median scale.
+WEIGHT_BITS, SCALE_RANGE = 60, 256
+# Memberships and the chances of a walk's steps are whole numbers out of 2 to these powers.
+SHARE_BITS, STEP_BITS = 20, 24
+# Odds or weights beyond this factor leave no doubt.
+CERTAIN = 2.0**20
+# A statistic of many points is taken on about this many, and a pass over rows takes this many.
+SAMPLED_POINTS, ROWS_PER_BLOCK = 4096, 2**16
 LN_2, ROOT_OF_HALF = 0.6931471805599453, 0.7071067811865476
 
 

@@ -107,6 +107,42 @@ def join_in_order(
         following[last[kept]], last[kept] = lost, last[lost]
 
 
+def pool_violators(pairs: Int64s, mean: Floats, weight: Floats, scratch: Int64s) -> None:
+    """Make `mean` rise from the root down, by isotonic regression. Merges of weight 0 are skipped.
+
+    Each node keeps the blocks of pooled merges below it in a skew heap, the least mean on top.
+    `weight` is overwritten. `scratch` has shape (4, 2 m - 1), and starts at -1.
+    """
+    left, right, heap, pooled_into = scratch[0], scratch[1], scratch[2], scratch[3]
+    for merge in range(len(pairs)):
+        first, second, is_last = heap[pairs[merge, 0]], heap[pairs[merge, 1]], weight[merge] == 0
+        while True:
+            top = end = -1  # Meld the two heaps along their right spines.
+            while first >= 0 or second >= 0:
+                if first < 0 or (second >= 0 and mean[second] < mean[first]):
+                    first, second = second, first
+                if end < 0:
+                    top = first
+                else:
+                    left[end] = first
+                if second < 0:
+                    break
+                end, first = first, right[first]
+                right[end] = left[end]
+            if is_last:
+                break
+            if top >= 0 and mean[top] <= mean[merge]:
+                total = weight[merge] + weight[top]
+                mean[merge] = (mean[merge] * weight[merge] + mean[top] * weight[top]) / total
+                weight[merge], pooled_into[top], first, second = total, merge, left[top], right[top]
+            else:
+                first, second, is_last = top, merge, True
+        heap[len(pairs) + 1 + merge] = top
+    for merge in range(len(pairs) - 1, -1, -1):
+        if pooled_into[merge] >= 0:
+            mean[merge] = mean[pooled_into[merge]]
+
+
 def spread_along(
     pairs: Int64s, layout: Layout, centers: Floats, mass: Floats, squared: Floats, spread: Floats
 ) -> None:
@@ -141,7 +177,8 @@ class Walks(NamedTuple):
     lay_out: Callable[..., None]
     pick_losers: Callable[..., None]
     join_in_order: Callable[..., None]
+    pool_violators: Callable[..., None]
     spread_along: Callable[..., None]
 
 
-walks = Walks(_sum_up_by_rows, lay_out, pick_losers, join_in_order, spread_along)
+walks = Walks(_sum_up_by_rows, lay_out, pick_losers, join_in_order, pool_violators, spread_along)

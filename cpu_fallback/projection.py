@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS, sum_in_order
+from cpu_fallback.arithmetic import (
+    RESIDUAL_SCALE,
+    RESIDUAL_SLACK,
+    ROW_BITS,
+    ROW_EXPONENTS,
+    sum_in_order,
+)
 from cpu_fallback.arrays import Floats, Reals
 from cpu_fallback.records import Projection, SparseRows
 
@@ -51,7 +57,8 @@ def _with_residual(products: Floats, squares: Floats, projection: Projection) ->
     total, kept = squares * (projection.unit * projection.unit), sum_in_order(products * products)
     if projection.keeps_length:
         products *= np.sqrt(total / np.maximum(kept, 1))[:, None]
-    return np.column_stack([products, np.sqrt(np.maximum(total - kept * RESIDUAL_SLACK, 0))])
+    residuals = np.sqrt(np.maximum(total - kept * RESIDUAL_SLACK, 0))
+    return np.column_stack([products, residuals * RESIDUAL_SCALE])
 
 
 def _grid_of(largest: Floats, projection: Projection) -> tuple[Floats, Floats]:

@@ -119,7 +119,7 @@ class Projection(NamedTuple):
     shift: Floats  # (d,)
     basis: Int16s  # (d, r) a column's magnitudes sum to less than 2**BASIS_SUM_BITS
     unit: float  # a power of two, the length of each column
-    has_residual: bool = False  # The residual follows as a last feature.
+    has_residual: bool = False  # The residual, times RESIDUAL_SCALE, follows as a last feature.
     keeps_length: bool = False  # The r features are stretched to the shifted row's length too.
 
     @property

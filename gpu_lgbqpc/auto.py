@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s
-from gpu_lgbqpc.hierarchy.build import Hierarchy
-from gpu_lgbqpc.hierarchy.merging import as_linkage
+from gpu_lgbqpc.hierarchy.linkage import as_linkage
+from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.inputs.validation import check_count
 from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.base import BallClusterer
@@ -17,7 +17,7 @@ class AutoLGBQPC(BallClusterer):
     """Clusters of any shape, with nothing to tune.
 
     It reduces more than 64 features to their principal components, covers the rows with granular
-    balls, finds many quality peaks, and merges their basins.
+    balls, contracts near copies, finds many quality peaks, and merges their basins.
     Features are not scaled. Clusters are numbered from the largest down.
 
     Parameters
@@ -41,11 +41,12 @@ class AutoLGBQPC(BallClusterer):
     n_clusters_, n_balls_, n_basins_, n_neighbors_ : int
         What the fit chose.
     candidate_counts_ : ndarray of shape (n_candidates,)
-        Natural counts for `labels_for`, the best first.
+        At most five levels for `with_count`, the natural count first and then the best. Any two
+        are at least 1.4 times apart.
     probabilities_ : array of shape (n_rows,)
         How firmly each row belongs to its cluster, up to 1; 0 for noise. Computed on first use.
     outlier_scores_ : array of shape (n_rows,)
-        How many times farther apart rows lie around this one than is usual in its cluster.
+        From the distance to the nearest rows, in all features. 1 is usual, and 4 is an outlier.
     linkage_ : ndarray of shape (n_basins_ - 1, 4)
         The merges of the basins, in the format of `scipy.cluster.hierarchy`.
     ball_basins_ : ndarray of shape (n_balls_,)
@@ -86,7 +87,7 @@ class AutoLGBQPC(BallClusterer):
         return tags
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Cluster the rows of X. `model.automatic.fit_automatic` lists the stages.
+        """Cluster the rows of X. `hierarchy.pipeline.build_hierarchy` lists the stages.
 
         Parameters
         ----------
@@ -133,15 +134,30 @@ class AutoLGBQPC(BallClusterer):
     def probabilities_(self) -> DeviceOrLazy:
         return self._result.row_firmness(self.backend)
 
-    def labels_for(self, n_clusters: int) -> DeviceOrLazy:
-        """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
+    def _at_count(self, n_clusters: int) -> Fitted:
         if check_count("n_clusters", n_clusters) > self.n_basins_:
             raise ValueError(
                 f"This fit has {self.n_basins_} basins, too few for n_clusters={n_clusters}. "
                 f"Fit AutoLGBQPC({n_clusters}) instead."
             )
-        clusters = self._hierarchy.clusters(self._result.balls.sizes, n_clusters)
-        return self._result.row_labels(clusters.labels)
+        return self._result.at_count(int(n_clusters))
+
+    def labels_for(self, n_clusters: int) -> DeviceOrLazy:
+        """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
+        fitted = self._at_count(n_clusters)
+        return fitted.row_labels(fitted.clusters.labels)
+
+    def with_count(self, n_clusters: int) -> Self:
+        """Give a fitted copy with another cluster count, up to `n_basins_`, with no refit.
+
+        Its labels, predictions, probabilities, saved file and report all follow that count. This
+        estimator is left as it is, and the outlier scores are the same in both.
+        """
+        fitted, copy = self._at_count(n_clusters), type(self).__new__(type(self))
+        copy.__dict__.update(vars(self), n_clusters=int(n_clusters), _fitted=fitted)
+        if fitted.balls.membership is not None:
+            copy.labels_ = fitted.row_labels(fitted.clusters.labels)
+        return copy
 
     def score_outliers(self, X: Any) -> DeviceOrLazy:
         """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""

@@ -27,7 +27,6 @@ from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, reach_balls
 from gpu_lgbqpc.balls.tree import Tree, plant
-from gpu_lgbqpc.hierarchy.cover.knn import EXACT_FEATURES
 from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
 from gpu_lgbqpc.hierarchy.cover.resolution import RowSource
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
@@ -39,6 +38,7 @@ from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows, is_sparse, take_rows
 from gpu_lgbqpc.inputs.validation import as_matrix, column_names, stand_in
 from gpu_lgbqpc.inputs.weights import as_weights, count_copies, sum_weights, weight_of_a_copy
+from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES
 
 # As a share of a fit.
 PREDICT_COST = 0.25

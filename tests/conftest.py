@@ -14,6 +14,8 @@ from hypothesis import HealthCheck, settings
 
 import gpu_lgbqpc
 from gpu_lgbqpc.cli.main import main
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.model.automatic import AutoSettings
 from tests import emulator as host_emulator
 from tests.support import EVERYTHING, groups
 
@@ -144,10 +146,9 @@ def make(request, estimator):
 @pytest.fixture
 def few_seeds(monkeypatch):
     """Make a small input take the path of a large one: a sample of seeds, and an index."""
-    resolution = import_module("gpu_lgbqpc.hierarchy.cover.resolution")
-    monkeypatch.setattr(resolution, "MOST_SEEDS", 500)
-    monkeypatch.setattr("gpu_lgbqpc.hierarchy.cover.knn.EXACT_POINTS", 100)
-    monkeypatch.setattr("gpu_lgbqpc.hierarchy.cover.seeded.LEAST_SEEDS", 4)
+    sampled = Parameters(max_landmarks=500, balls_per_cluster=4)
+    monkeypatch.setattr(AutoSettings.fit, "__defaults__", (None, sampled))
+    monkeypatch.setattr("gpu_lgbqpc.neighbors.knn.EXACT_POINTS", 100)
     return 500
 
 

@@ -1,4 +1,4 @@
-"""The rounds that spend a budget of balls, compiled: see `gpu_lgbqpc.hierarchy.cover.budget`."""
+"""The rounds that spend a budget of balls, compiled: see `gpu_lgbqpc.balls.budget`."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -158,5 +158,6 @@ walks = Walks(
     kernel(dendrogram.lay_out),
     kernel(dendrogram.pick_losers),
     kernel(dendrogram.join_in_order),
+    kernel(dendrogram.pool_violators),
     _spread_along,
 )

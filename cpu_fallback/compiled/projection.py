@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS
+from cpu_fallback.arithmetic import RESIDUAL_SCALE, RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS
 from cpu_fallback.arrays import Floats, Int16s, Int32s, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
@@ -56,7 +56,8 @@ def _finish_row(
         for column in range(n_components):
             kept += np.float64(products[column]) * np.float64(products[column])
         total = squares * (projection.unit * projection.unit)
-        reduced[n_components] = np.sqrt(max(total - kept * RESIDUAL_SLACK, 0.0)) * step
+        residual = np.sqrt(max(total - kept * RESIDUAL_SLACK, 0.0))
+        reduced[n_components] = residual * RESIDUAL_SCALE * step
         if projection.keeps_length:
             stretch = np.sqrt(total / max(kept, 1.0))
     for column in range(n_components):

@@ -143,7 +143,7 @@ class Grower(Protocol):
     def spend_budget(
         self, table: Table, count: int, budget: int, heavy: float, tolerance: float
     ) -> tuple[int, Cut]:
-        """Do as `hierarchy.cover.budget`. The table has room."""
+        """Do as `balls.budget`. The table has room."""
 
 
 class Backend(Protocol):

@@ -174,6 +174,11 @@ def build_parser() -> argparse.ArgumentParser:
             help="add how firmly each row belongs to its cluster",
         )
         each.add_argument(
+            "--levels",
+            action="store_true",
+            help="add a column for each coarser or finer level that suits the data",
+        )
+        each.add_argument(
             "--scheduler",
             metavar="ADDRESS|local",
             help="run on Dask; FILE and OUT are then folders of Parquet files",

@@ -36,6 +36,7 @@ def settings_of(options: Namespace) -> AutoSettings | PaperSettings:
         "--metric": options.metric != "euclidean",
         "--weights": options.weights,
         "--probabilities": options.probabilities,
+        "--levels": options.levels,
     }
     if flag := next(filter(automatic.get, automatic), None):
         raise ValueError(

@@ -11,14 +11,15 @@ from cpu_fallback.records import Projection
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.backends.devices import on_host, record_on_host
+from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_balls, collect_router
 from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
-from gpu_lgbqpc.hierarchy.build import build_hierarchy
-from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
-from gpu_lgbqpc.hierarchy.cover.resolution import Request, cell_count, covers_with_seeds
+from gpu_lgbqpc.hierarchy.options import FitOptions
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.hierarchy.pipeline import build_hierarchy
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.sparse import as_sparse_rows, project_blocks
 from gpu_lgbqpc.job import MemoryJob
@@ -100,15 +101,12 @@ def _automatic_stages(name: str, X: Reals) -> Stages:
     """Take the automatic mode's path for large, wide data, whatever the size of X."""
     # Some rows come again as near copies.
     X = np.vstack([X, *(X[: len(X) // 50] * (1 + step * 2.0**-20) for step in range(1, 33))])
-    job, n_seeds = MemoryJob(X, name, reading=Reading()), len(X) // 8
-    request = Request(0, None, has_residual=job.embed().has_residual)
-    covers = covers_with_seeds(job, job.plant(), cell_count(n_seeds), n_seeds, request, Progress())
-    for cover in covers:
-        if found := build_hierarchy(job.backend, cover, request, Progress()):
-            break
-    assert found is not None
+    job = MemoryJob(X, name, reading=Reading())
+    sampled = Parameters(max_landmarks=len(X) // 8, min_coarse_balls=len(X), balls_per_cluster=4)
+    options = FitOptions(has_residual=job.embed().has_residual, parameters=sampled)
+    cover, decision, hierarchy, _ = build_hierarchy(job, options, Progress())
     assert cover.seeds is not None
-    (decision, hierarchy), balls = found, cover.balls
+    balls = cover.balls
     searcher = cover.seeds.searcher(job.backend)
     neighbors = searcher.own_neighbors(min(NEIGHBORS, len(searcher.points) - 1))
     return {

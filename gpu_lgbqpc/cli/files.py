@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gpu_lgbqpc.atomic import replacing
+from gpu_lgbqpc.hierarchy.selection.levels import MAX_LEVELS
 from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.tables.features import Choice, Dataset, read_dataset
 from gpu_lgbqpc.tables.output import Result, check_room, write_delimited, writer_for
@@ -56,7 +57,9 @@ def read_input(options: Namespace, model: SavedModel | None = None) -> Dataset:
     )
     dataset = read_dataset(options.file, reading, choice_of(options, model))
     if options.output and options.command != "sweep":  # A sweep writes scores, and not the rows.
-        check_room(options.output, dataset.table, 1 + options.probabilities)
+        check_room(
+            options.output, dataset.table, 1 + options.probabilities + MAX_LEVELS * options.levels
+        )
     return dataset
 
 

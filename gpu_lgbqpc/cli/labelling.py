@@ -4,6 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cpu_fallback.arrays import Int32s
 from gpu_lgbqpc.cli.files import write_output, write_picture
 from gpu_lgbqpc.cli.summary import describe_input, facts_of, report
@@ -15,7 +17,7 @@ from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.model.fitted import Answers
 from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.tables.features import Dataset
-from gpu_lgbqpc.tables.output import with_clusters
+from gpu_lgbqpc.tables.output import Result, with_clusters
 
 TRAITS = 3
 
@@ -37,12 +39,24 @@ class Examiner(NamedTuple):
     n_clusters: int
     baseline: Baseline
     collector: Collector | None  # For a plot or a report.
+    levels: dict[int, Int32s]  # The balls' labels at each count, for --levels.
 
     @classmethod
     def of(cls, options: Namespace, model: SavedModel, some_rows: Any, n_rows: int) -> "Examiner":
         fitted, is_shown = model.fitted, options.plot or options.report
         collector = Collector.of(fitted, some_rows, n_rows) if is_shown else None
-        return cls(fitted.n_clusters, Baseline.of(some_rows, fitted.n_clusters + 1), collector)
+        counts = fitted.hierarchy.counts.tolist() if options.levels and fitted.hierarchy else []
+        levels = {count: fitted.at_count(count).clusters.labels for count in sorted(counts)}
+        baseline = Baseline.of(some_rows, fitted.n_clusters + 1)
+        return cls(fitted.n_clusters, baseline, collector, levels)
+
+    def labelled(self, dataset: Dataset, answers: Answers) -> Result:
+        """Give the table with its new columns. Noise is the same at every level."""
+        labels, firmness, balls = answers
+        levels = {
+            count: np.where(labels < 0, labels, own[balls]) for count, own in self.levels.items()
+        }
+        return with_clusters(dataset, labels, firmness, levels)
 
     def examine(self, dataset: Dataset, answers: Answers) -> Findings:
         X, weights = dataset.X, dataset.weights
@@ -119,13 +133,14 @@ def finish(
     if dataset.truth is not None:
         summary |= score(dataset.truth, labels)._asdict()
     examiner.show(options, model, exhibit, summary, dataset.table.unit, (dataset.X, labels))
-    result = with_clusters(dataset, labels, answers.firmness)
+    result = examiner.labelled(dataset, answers)
     write_output(options, result)
     if options.json and options.output in (None, "-"):
-        added = result.cells[:, dataset.table.cells.width :]
-        summary |= {
-            key: cells.to_list()
-            for key, cells in zip(("labels", "probabilities"), added, strict=False)
-        }
+        added = [cells.to_list() for cells in result.cells[:, dataset.table.cells.width :]]
+        summary["labels"] = added.pop(0)
+        if options.probabilities:
+            summary["probabilities"] = added.pop(0)
+        if options.levels:
+            summary["levels"] = dict(zip(examiner.levels, added, strict=True))
     report(options, summary)
     return 0

@@ -34,7 +34,6 @@ from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.features import Choice
 from gpu_lgbqpc.tables.folder import Part, count_groups, list_parts, sample_of
 from gpu_lgbqpc.tables.matrix import column_medians
-from gpu_lgbqpc.tables.output import with_clusters
 from gpu_lgbqpc.tables.records import listed
 
 dask = import_extra("dask", "dask", "--scheduler")
@@ -218,7 +217,7 @@ def _write_part(
     """Write one part, and give its counts by true group and what it shows of the clusters."""
     dataset, frame = part.read_with_frame(choice)
     answers = answer(dataset.X)
-    result = with_clusters(dataset, answers.labels, answers.firmness)
+    result = examiner.labelled(dataset, answers)
     added = range(dataset.table.cells.width, result.cells.width)
     path = folder / f"{part.stem}-{part.first:012}.parquet"
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -25,10 +25,10 @@ def run(options: Namespace) -> int:
     options.metric = model.fitted.embedding.metric
     if options.metric == "haversine" and not model.fitted.scaling:
         model = model._replace(fitted=replace(model.fitted, scaling=FROM_DEGREES))
-    if options.probabilities and not model.fitted.hierarchy:
+    flag = "--probabilities" if options.probabilities else "--levels" * options.levels
+    if flag and not model.fitted.hierarchy:
         raise ValueError(
-            "--probabilities belongs to the automatic method, and this model is the paper's. "
-            "Drop it."
+            f"{flag} belongs to the automatic method, and this model is the paper's. Drop it."
         )
     if options.scheduler:
         from gpu_lgbqpc.cli.on_dask import Folder, connected

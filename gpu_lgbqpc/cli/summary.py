@@ -82,8 +82,8 @@ def _cluster_lines(summary: dict[str, Any]) -> Iterator[Line]:
     if count > DESCRIBED:
         yield "", f"--json describes the {count - DESCRIBED:,} smaller ones too"
     if others := [each for each in summary["candidate_counts"] if each != count]:
-        kind = "also natural" if summary["candidate_counts"][0] > 1 else "all doubtful"
-        yield "counts", f"{kind}, the best first: {listed(others, LISTED)} (see --clusters)"
+        kind = "other counts" if summary["candidate_counts"][0] > 1 else "all doubtful"
+        yield "levels", f"{kind}, the best first: {listed(others, LISTED)} (see --levels)"
 
 
 def _score_lines(summary: dict[str, Any]) -> Iterator[Line]:

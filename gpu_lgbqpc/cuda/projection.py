@@ -3,7 +3,14 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS, UNIT_GRID, square_grid
+from cpu_fallback.arithmetic import (
+    RESIDUAL_SCALE,
+    RESIDUAL_SLACK,
+    ROW_BITS,
+    ROW_EXPONENTS,
+    UNIT_GRID,
+    square_grid,
+)
 from cpu_fallback.arrays import (
     DeviceFloat32s,
     DeviceFloats,
@@ -61,7 +68,7 @@ def _add_residuals(
 ) -> None:
     if projection.has_residual:
         inputs = steps, squares, len(steps), projection.basis.shape[1], projection.unit
-        options = RESIDUAL_SLACK, int(projection.keeps_length)
+        options = RESIDUAL_SLACK, RESIDUAL_SCALE, int(projection.keeps_length)
         launch("projection.add_residuals", len(steps), *inputs, *options, reduced)
 
 

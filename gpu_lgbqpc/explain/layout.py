@@ -15,10 +15,11 @@ from sklearn.neighbors import NearestNeighbors
 
 from cpu_fallback.arrays import Floats, Indices, Reals
 from gpu_lgbqpc.backends.devices import on_host
-from gpu_lgbqpc.hierarchy.cover.knn import cell_count
-from gpu_lgbqpc.hierarchy.cover.resolution import Request, covers_with_seeds
+from gpu_lgbqpc.hierarchy.cover.resolution import covers_with_seeds
+from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.neighbors.knn import cell_count
 from gpu_lgbqpc.progress import Progress
 
 LANDMARKS, PERPLEXITY, ITERATIONS = 2000, 25, 500
@@ -34,7 +35,7 @@ def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Fl
     job.embed()
     n_rows = job.shape[0]
     counts = cell_count(n_rows), n_rows
-    cover = next(covers_with_seeds(job, job.plant(), *counts, Request(0, None), Progress()))
+    cover = next(covers_with_seeds(job, job.plant(), *counts, FitOptions(), Progress()))
     points, ball = cover.graph.points, on_host(cover.balls.membership)
     if len(points) < LEAST_BALLS:
         angle = 2 * np.pi * ball / len(points)

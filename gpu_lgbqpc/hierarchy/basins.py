@@ -9,44 +9,47 @@ from cpu_fallback.arrays import Flags, Floats, Int32s, Int64s
 from cpu_fallback.records import Links
 from cpu_fallback.segments import run_starts
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.hierarchy.affinity import Affinity
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.options import FitOptions
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS
 from gpu_lgbqpc.peaks.centers import Basins, find_basins
-from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
+from gpu_lgbqpc.peaks.graph import CUGRAPH_WORTHY_BALLS, Decision, Neighborhood
 
-# So few neighbours rarely reach across a gap.
-PEAK_NEIGHBORS = 3
-BALLS_PER_BASIN = 8
-# Merging is the one stage that runs on a single core, so basins grow more slowly than balls.
-BASINS_PER_ROOT_OF_BALLS = 12
-LEAST_BASINS = 16
-VOTING_ROUNDS = 3
-# A vote reaches about the root of this many steps. Wide data is only a few steps across.
-FLAT_ROUNDS, WIDE_ROUNDS = 64, 12
-# Borders that cut under this share of all ties have nothing to gain.
+# Boundaries that cut under this share of all weight have nothing to gain.
 SETTLED = 1e-4
 
 
 def find_peaks(
-    neighborhood: Neighborhood, affinity: Affinity, least: int
+    backend: Backend, balls: Balls, graph: BallGraph, options: FitOptions
 ) -> tuple[Decision, Basins]:
-    """Find `least` basins or more, as LGBQPC finds clusters, and let the balls vote on them.
+    """Find basins as LGBQPC finds clusters, and tidy them by label propagation.
 
     A ball of one row has no radius, so quality here is mass / scale. Delta is judged against the
     scale too, so that sparse clusters get their share of the peaks.
     """
-    backend, n_balls = neighborhood.backend, len(affinity.scale)
-    density = neighborhood.relative_quality(PEAK_NEIGHBORS, affinity.mass / affinity.scale)
-    decision = neighborhood.decide(PEAK_NEIGHBORS, density)
-    usual = min(n_balls // BALLS_PER_BASIN, BASINS_PER_ROOT_OF_BALLS * math.isqrt(n_balls))
-    count = max(usual, LEAST_BASINS, least, int((decision.parent < 0).sum()))
+    p, scale, n_balls = options.parameters, graph.geometry.scale, len(balls)
+    is_small = options.geodesic == "auto" and n_balls < CUGRAPH_WORTHY_BALLS
+    engine, placed = (
+        "kernel" if is_small else options.geodesic,
+        replace(balls, centers=graph.knn.points),
+    )
+    neighborhood = Neighborhood(backend, placed, 0, False, graph.knn.neighbors, engine)
+    density = neighborhood.relative_quality(p.peak_neighbors, graph.masses.mass / scale)
+    decision = neighborhood.decide(p.peak_neighbors, density)
+    usual = min(n_balls // p.balls_per_basin, p.basins_per_root * math.isqrt(n_balls))
+    count = max(usual, NEIGHBORS + 1, 2 * options.n_clusters, int((decision.parent < 0).sum()))
     with np.errstate(over="ignore"):
-        relative = replace(decision, delta=decision.delta / affinity.scale)
+        relative = replace(decision, delta=decision.delta / scale)
     peaks, labels = find_basins(neighborhood, relative, count)
-    labels = backend.vote(affinity.ties, labels, len(peaks), peaks, VOTING_ROUNDS, False)
-    return decision, with_own_basins(Basins(peaks, labels), affinity.masses.stands_alone, affinity)
+    labels = backend.vote(
+        graph.affinity.edges, labels, len(peaks), peaks, p.propagation_rounds, False
+    )
+    return decision, with_own_basins(Basins(peaks, labels), graph.masses.stands_alone, scale)
 
 
-def with_own_basins(basins: Basins, is_parted: Flags, affinity: Affinity) -> Basins:
+def with_own_basins(basins: Basins, is_parted: Flags, scale: Floats) -> Basins:
     """Make some balls basins of their own. A basin that loses all its balls keeps its peak."""
     peaks, labels = basins
     is_kept = np.bincount(labels[~is_parted], minlength=len(peaks)) > 0
@@ -55,11 +58,11 @@ def with_own_basins(basins: Basins, is_parted: Flags, affinity: Affinity) -> Bas
         return basins
     labels = labels.copy()
     labels[parted] = len(peaks) + np.arange(len(parted))
-    return _with_own_peaks(np.append(peaks, parted), labels, affinity.scale)
+    return _with_own_peaks(np.append(peaks, parted), labels, scale)
 
 
-def settle_borders(
-    backend: Backend, affinity: Affinity, basins: Basins, links: Links, cluster: Int32s
+def refine_boundaries(
+    backend: Backend, graph: BallGraph, basins: Basins, links: Links, cluster: Int32s, p: Parameters
 ) -> Basins:
     """Let the borders between clusters drift to where ties are weakest, a ball at a time.
 
@@ -71,9 +74,11 @@ def settle_borders(
     if links.weights[crossing].sum() <= SETTLED * links.weights.sum():
         return basins
     count, before = int(cluster.max()) + 1, cluster[basins.labels]
-    rounds = WIDE_ROUNDS if affinity.is_wide else FLAT_ROUNDS
-    stands_alone = affinity.masses.stands_alone
-    after = backend.vote(affinity.ties, before, count, np.flatnonzero(stands_alone), rounds, True)
+    rounds = p.wide_rounds if graph.geometry.is_wide else p.flat_rounds
+    stands_alone = graph.masses.stands_alone
+    after = backend.vote(
+        graph.affinity.edges, before, count, np.flatnonzero(stands_alone), rounds, True
+    )
     # A clump that stands alone gains no balls.
     moved = np.flatnonzero((after != before) & (np.bincount(before, ~stands_alone) > 0)[after])
 
@@ -85,7 +90,7 @@ def settle_borders(
     any_basin = np.unique(cluster, return_index=True)[1][after[moved]]
     labels = basins.labels.copy()
     labels[moved] = np.where(ways[way] == wanted, links.targets[crossing[way]], any_basin)
-    return _with_own_peaks(basins.peaks, labels, affinity.scale)
+    return _with_own_peaks(basins.peaks, labels, graph.geometry.scale)
 
 
 def _strongest_of_each(ways: Int64s, weights: Int64s) -> Int64s:

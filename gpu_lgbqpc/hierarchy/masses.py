@@ -11,13 +11,7 @@ import numpy as np
 from cpu_fallback.arithmetic import log2, median, sum_in_order
 from cpu_fallback.arrays import Flags, Floats, Int64s, Reals
 from cpu_fallback.records import Neighbors
-
-# Counts are a histogram if they differ from their neighbours' by this share of chance, or less.
-HISTOGRAM_AGREEMENT = 0.7
-# Even there, a ball counts for at most this many times its neighbours' median.
-MAX_CONTRAST = 4
-# A clump needs this many times the rows of a usual ball to stand alone.
-MIN_STANDALONE = 10
+from gpu_lgbqpc.hierarchy.parameters import Parameters
 
 
 class Masses(NamedTuple):
@@ -29,7 +23,7 @@ class Masses(NamedTuple):
 
 
 def count_observations(
-    sizes: Int64s, near: Neighbors, seeds: Int64s | None
+    sizes: Int64s, near: Neighbors, seeds: Int64s | None, p: Parameters
 ) -> tuple[Floats, float]:
     """Give each ball's mass, and the rows that usually make one observation.
 
@@ -37,13 +31,13 @@ def count_observations(
     """
     if seeds is not None:
         usual, sizes = np.partition(sizes, _middle(sizes))[_middle(sizes)], sizes // seeds
-        if not _is_histogram(sizes, near):
+        if not _is_histogram(sizes, near, p):
             return np.ones(len(sizes)), float(usual)
     mass, k = sizes.astype(np.float64), near.ball.shape[1]
     # The least of any half of a list is no more than its middle, and rules out most balls.
-    large = np.flatnonzero(sizes > MAX_CONTRAST * sizes[near.ball.T[k // 2 :]].min(axis=0))
+    large = np.flatnonzero(sizes > p.max_contrast * sizes[near.ball.T[k // 2 :]].min(axis=0))
     around = np.sort(sizes[near.ball[large]], axis=1)[:, k // 2]
-    mass[large] = np.minimum(sizes[large], MAX_CONTRAST * around)
+    mass[large] = np.minimum(sizes[large], p.max_contrast * around)
     return mass, 1.0
 
 
@@ -51,7 +45,7 @@ def _middle(values: Reals) -> int:
     return (len(values) - 1) // 2
 
 
-def _is_histogram(sizes: Int64s, near: Neighbors) -> bool:
+def _is_histogram(sizes: Int64s, near: Neighbors, p: Parameters) -> bool:
     """Test the counts' spatial autocorrelation, by medians. A few balls show none but by chance."""
     if sizes.min() == sizes.max() or near.ball.shape[1] < 2:
         return False
@@ -59,13 +53,13 @@ def _is_histogram(sizes: Int64s, near: Neighbors) -> bool:
     around = sum_in_order(own[near.ball]) / near.ball.shape[1]
     # Balls in tree order lie near their numeric neighbours, so the rolled ones are far away.
     elsewhere = np.roll(around, len(sizes) // 3)
-    return median(np.abs(own - around)) < HISTOGRAM_AGREEMENT * median(np.abs(own - elsewhere))
+    return median(np.abs(own - around)) < p.histogram_agreement * median(np.abs(own - elsewhere))
 
 
-def outweighs_the_rest(sizes: Int64s) -> Flags:
+def outweighs_the_rest(sizes: Int64s, p: Parameters) -> Flags:
     """Mark the heaviest balls, down to the last that has more rows than all lighter ones."""
     if sizes.max() < len(sizes) // 2:
         return np.zeros(len(sizes), bool)
     rising = np.sort(sizes)
-    is_ruling = (2 * rising > rising.cumsum()) & (rising >= MIN_STANDALONE * rising[_middle(sizes)])
+    is_ruling = (2 * rising > rising.cumsum()) & (rising >= p.min_group * rising[_middle(sizes)])
     return sizes >= (rising[is_ruling.argmax()] if is_ruling.any() else np.inf)

@@ -10,6 +10,8 @@ import numpy as np
 
 from cpu_fallback.arithmetic import (
     LARGEST_RATIO,
+    RESIDUAL_SCALE,
+    ROWS_PER_BLOCK,
     exp2,
     log2,
     median,
@@ -29,20 +31,16 @@ from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.devices import as_doubles
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.hierarchy.cover.knn import SCALE_NEIGHBOR, KnnGraph, in_all_features, knn_distance
 from gpu_lgbqpc.hierarchy.masses import Masses
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES, KnnGraph, in_all_features, knn_distance
 
-VALUES_PER_BLOCK = 2**20
-# The score that the manual advises as a threshold.
+# The score that the manual advises as a threshold, and one that is twice as far from usual.
 OUTLIER_SCORE = 4
-# In wide data it lies this many deviations above the median of the logarithms. A deviation is
-# the way from there to this quantile, since near copies stretch the lower side.
-OUTLIER_DEVIATIONS, UPPER_QUANTILE = 1.9, 0.84
-MAX_POWER, PLAIN_FEATURES = 64, 3
-# Ground denser than this share of the balls has no more say in what is usual.
-DENSEST_SHARE = 0.02
-# A clump that stands alone reaches at most this share of the way to its neighbours.
-STANDALONE_REACH = 1 / 8
+FAR_SCORE = OUTLIER_SCORE * OUTLIER_SCORE
+# The quantile one deviation above the median. Near copies stretch the side below it.
+ONE_DEVIATION = 0.84
+MAX_POWER = 64
 
 
 class OutlierScale(NamedTuple):
@@ -70,34 +68,35 @@ class OutlierScale(NamedTuple):
         return exp2(self.power * log2(ratios.clip(1 / LARGEST_RATIO, LARGEST_RATIO)))
 
 
-def is_stretched(points: Floats, is_wide: bool) -> bool:
+def is_stretched(points: Floats) -> bool:
     """Tell whether scores take a power. A stray is as far off a curve in many features."""
-    return is_wide or points.shape[1] > PLAIN_FEATURES
+    return points.shape[1] > EXACT_FEATURES
 
 
 def among_all(
-    graph: KnnGraph, residuals: Floats | None, mass: Floats, is_wide: bool
+    graph: KnnGraph, residuals: Floats | None, mass: Floats, is_wide: bool, p: Parameters
 ) -> OutlierScale:
     """Scale the balls' spacing by that of the whole collection."""
-    spacing = knn_distance(graph.on_host, residuals)
-    width = np.ones(len(mass)) if is_wide else _rows_across(graph.on_host, mass)
-    places = len(spacing) // 2, int(UPPER_QUANTILE * len(spacing))
+    near = graph.on_host.nearest(p.scale_neighbor)
+    spacing = knn_distance(near, residuals)
+    width = np.ones(len(mass)) if is_wide else _rows_across(near, mass, p)
+    places = len(spacing) // 2, int(ONE_DEVIATION * len(spacing))
     middle, upper = np.partition(spacing / width, places)[list(places)]
-    if not is_stretched(graph.points, is_wide):
+    if not is_stretched(graph.points):
         return OutlierScale(spacing, middle * width)
-    wanted = float(log2(OUTLIER_SCORE)) / OUTLIER_DEVIATIONS
+    wanted = float(log2(OUTLIER_SCORE)) / p.outlier_deviations
     power = max(wanted / max(float(log2(upper / middle)), wanted / MAX_POWER), 1)
     return OutlierScale(spacing, middle * width, float(power))
 
 
-def _rows_across(near: Neighbors, mass: Floats) -> Floats:
+def _rows_across(near: Neighbors, mass: Floats, p: Parameters) -> Floats:
     """Count the rows along one step between balls of a surface. A row beside a crowd is alone."""
-    others = np.minimum(mass[near.ball.T[:SCALE_NEIGHBOR]], SCALE_NEIGHBOR * mass)
+    others = np.minimum(mass[near.ball.T], p.max_contrast * mass)
     return np.sqrt(sum(others, mass) / (1 + len(others)))
 
 
 def within_clusters(
-    overall: OutlierScale, masses: Masses, labels: Int32s, is_isolated: Flags | None
+    overall: OutlierScale, masses: Masses, labels: Int32s, is_isolated: Flags | None, p: Parameters
 ) -> OutlierScale:
     """Take what is usual from the dense part of each ball's cluster, so that no background is.
 
@@ -108,7 +107,7 @@ def within_clusters(
         masses.mass,
         (overall.spacing / overall.usual).clip(1 / LARGEST_RATIO, LARGEST_RATIO),
     )
-    place = int(DENSEST_SHARE * len(ratio))
+    place = int(p.rare_share * len(ratio))  # Ground denser than at this one has no more weight.
     limited = np.maximum(ratio, np.partition(ratio, place)[place])
     usual = weighted_medians(ratio, mass / (limited * limited * limited), labels)
     if is_isolated is not None:
@@ -120,12 +119,17 @@ def within_clusters(
 
 
 def with_standalone(
-    scale: OutlierScale, clumps: Flags, widths: Floats, residuals: Floats | None, gaps: Floats
+    scale: OutlierScale,
+    clumps: Flags,
+    widths: Floats,
+    residuals: Floats | None,
+    gaps: Floats,
+    p: Parameters,
 ) -> OutlierScale:
     """Give clumps that are clusters the spacing within them."""
     if not clumps.any():
         return scale
-    own = np.maximum(widths, np.minimum(median(gaps), STANDALONE_REACH * gaps))
+    own = np.maximum(widths, np.minimum(median(gaps), gaps / (p.clump_gap * p.clump_gap)))
     own = in_all_features(own * own, residuals)
     return scale._replace(spacing=np.where(clumps, own, scale.spacing))
 
@@ -140,15 +144,25 @@ def weighted_medians(values: Floats, weights: Reals, labels: Int32s) -> Floats:
 
 
 def remoteness(
-    xp: Any, X: DeviceReals, scale: float, balls: Balls, reach: Floats, membership: DeviceInt32s
+    xp: Any,
+    X: DeviceReals,
+    scale: float,
+    balls: Balls,
+    reach: Floats,
+    membership: DeviceInt32s,
+    has_residual: bool,
 ) -> DeviceFloats:
     """Give each row's distance to its ball's centre over the ball's `reach`, and at least 1."""
     columns, reach = xp.asarray(balls.centers.T), xp.asarray(reach)
-    ratios, step = xp.empty(len(X)), max(1, VALUES_PER_BLOCK // X.shape[1])
+    ratios, step = xp.empty(len(X)), ROWS_PER_BLOCK
     with np.errstate(over="ignore"):
         for begin in range(0, len(X), step):
             block = slice(begin, begin + step)
             rows, ball = as_doubles(X[block], scale).T, membership[block]
-            distance = xp.sqrt(sum_of_squares(rows - columns.take(ball, axis=1)))
+            differences = rows - columns.take(ball, axis=1)
+            if has_residual:  # Only what exceeds the ball's own, in full.
+                beyond = xp.maximum(rows[-1] - columns[-1].take(ball) - reach.take(ball), 0)
+                differences[-1] += beyond * (1 / RESIDUAL_SCALE - 1)
+            distance = xp.sqrt(sum_of_squares(differences))
             ratios[block] = xp.maximum(distance / reach.take(ball), 1.0)
     return ratios

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SHELF_FEATURES, power_of_two_above
+from cpu_fallback.arithmetic import SHELF_FEATURES, power_of_two_above, sum_in_order
 from cpu_fallback.arrays import (
     DeviceFloats,
     DeviceOrSparse,
@@ -34,6 +34,8 @@ MEDIAN_ROWS = 127
 OUTLIER_PULL = 8
 # The share of a random direction in each component, which keeps them independent.
 JITTER = 2.0**-12
+# Components of sparse rows are shrunk as if this share of the least one's variance were noise.
+NOISE_SHARE = 0.9
 # Components are sought among this many of the commonest columns of sparse rows.
 MOST_COLUMNS = 2**17
 Product: TypeAlias = Callable[[Projection], DeviceFloats]
@@ -64,7 +66,11 @@ def fit_sparse_projection(backend: Backend, sample: DeviceOrSparse) -> Projectio
     )
     found = _iterate(backend, products, len(kept), SPARSE_ITERATIONS)
     basis = np.zeros((sample.shape[1], COMPONENTS), np.int16)
-    basis[kept] = found.basis
+    # The last components are mostly common words, which would gather the short texts that use them.
+    variance = sum_in_order(np.square(on_host(products[0](found))).T)
+    basis[kept] = np.rint(
+        found.basis * (1 - NOISE_SHARE * variance.min() / np.maximum(variance, 2.0**-500))
+    )
     return Projection(np.zeros(len(basis)), basis, found.unit, has_residual=True, keeps_length=True)
 
 

@@ -13,18 +13,18 @@ from cpu_fallback.arithmetic import BASIS_SUM_BITS, MOST_FOUND, SHELF_FEATURES
 from cpu_fallback.arrays import Floats, Int16s, Int32s, Reals
 from cpu_fallback.records import Neighbors, Projection, Router, Shelving
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.hierarchy.build import Hierarchy
-from gpu_lgbqpc.hierarchy.cover.index import Index
 from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
+from gpu_lgbqpc.hierarchy.linkage import Merges
 from gpu_lgbqpc.hierarchy.masses import Masses
-from gpu_lgbqpc.hierarchy.merging import Merges
 from gpu_lgbqpc.hierarchy.outliers import OutlierScale
+from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.validation import METRICS, check_min_cluster_size
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.migrations import migrated
+from gpu_lgbqpc.neighbors.ivf import Index
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 

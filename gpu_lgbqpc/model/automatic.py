@@ -8,9 +8,10 @@ from cpu_fallback.arithmetic import median
 from cpu_fallback.arrays import Int64s
 from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.choice import backend_for_engine
-from gpu_lgbqpc.hierarchy.basins import PEAK_NEIGHBORS
-from gpu_lgbqpc.hierarchy.build import build_hierarchy
-from gpu_lgbqpc.hierarchy.cover.resolution import Cover, Request, covers
+from gpu_lgbqpc.hierarchy.cover.resolution import Cover
+from gpu_lgbqpc.hierarchy.options import FitOptions
+from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
+from gpu_lgbqpc.hierarchy.pipeline import build_hierarchy
 from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
@@ -50,36 +51,33 @@ class AutoSettings(NamedTuple):
             backend=backend_for_engine(self.backend, self.geodesic),
         )
 
-    def fit(self, X: Any, sample_weight: Any = None) -> Outcome:
+    def fit(self, X: Any, sample_weight: Any = None, parameters: Parameters = DEFAULTS) -> Outcome:
         own = self.checked()
         with (
             open_job(X, own.backend, Reading(own.metric, sample_weight)) as job,
             Progress(AUTOMATIC_STAGES, own.verbose) as progress,
         ):
-            return conclude(job, fit_automatic(job, own, progress), progress)
+            return conclude(job, fit_automatic(job, own, parameters, progress), progress)
 
 
-def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitted:
+def fit_automatic(
+    job: Job, settings: AutoSettings, parameters: Parameters, progress: Progress
+) -> Fitted:
     """Cluster a job's rows into `n_clusters`, or into their natural count."""
-    request = _request_for(job, settings)
+    options = _options_for(job, settings)._replace(parameters=parameters)
     progress.note(job.backend_name)
     with progress.stage("projection"):
         embedding = job.embed()
-    request = request._replace(
+    options = options._replace(
         on_sphere=embedding.is_on_sphere, has_residual=embedding.has_residual
     )
-    for cover in covers(job, request, progress):
-        progress.note(f"{job.backend_name}, {len(cover.balls):,} balls")
-        if found := build_hierarchy(job.backend, cover, request, progress):
-            break
-    assert found is not None  # The finest cover always serves.
-    decision, hierarchy = found
+    cover, decision, hierarchy, _ = build_hierarchy(job, options, progress)
     with progress.stage("labels"):
-        count = request.n_clusters or hierarchy.natural_count
+        count = options.n_clusters or hierarchy.natural_count
         fitted = Fitted(
             balls=replace(cover.balls, granularity=1 / median(hierarchy.scale)),
             router=cover.router,
-            n_neighbors=PEAK_NEIGHBORS,
+            n_neighbors=parameters.peak_neighbors,
             decision=decision,
             clusters=hierarchy.clusters(cover.balls.sizes, count),
             hierarchy=hierarchy,
@@ -88,8 +86,8 @@ def fit_automatic(job: Job, settings: AutoSettings, progress: Progress) -> Fitte
             seeds=cover.seeds,
         )
         fitted = _with_rows(job, fitted.without_rows(), cover)
-    warn_if_too_few(request.n_clusters, len(cover.balls))
-    if doubt := _doubt_about(fitted, hierarchy.counts, request):
+    warn_if_too_few(options.n_clusters, len(cover.balls))
+    if doubt := _doubt_about(fitted, hierarchy.counts, options):
         warnings.warn(doubt, stacklevel=4)
     return fitted
 
@@ -101,7 +99,7 @@ def _with_rows(job: Job, fitted: Fitted, cover: Cover) -> Fitted:
     return replace(fitted, balls=replace(fitted.balls, membership=membership), row_scores=scores)
 
 
-def _request_for(job: Job, settings: AutoSettings) -> Request:
+def _options_for(job: Job, settings: AutoSettings) -> FitOptions:
     count, size = settings.n_clusters, settings.min_cluster_size
     asked = 0 if count is None else check_cluster_count(count, job.n_copies)
     min_size = None if size is None else size / job.copy_weight
@@ -110,23 +108,24 @@ def _request_for(job: Job, settings: AutoSettings) -> Request:
             f"n_clusters={asked} of min_cluster_size={size:g} need more than the "
             f"{job.n_copies * job.copy_weight:g} rows, or weight, of X. Lower one of the two."
         )
-    return Request(asked, min_size, geodesic=settings.geodesic)
+    return FitOptions(asked, min_size, geodesic=settings.geodesic)
 
 
-def _doubt_about(fitted: Fitted, candidates: Int64s, request: Request) -> str | None:
+def _doubt_about(fitted: Fitted, candidates: Int64s, options: FitOptions) -> str | None:
     """Say what in a result may surprise the user."""
     sizes = sum_by_label(fitted.clusters.labels, fitted.balls.sizes)
-    if request.min_size and len(sizes) > 1 and sizes.min() < request.min_size:
+    if options.min_size and len(sizes) > 1 and sizes.min() < options.min_size:
         return (
             f"There are no {len(sizes)} clusters of min_cluster_size to be found, so some are "
             "smaller. Lower n_clusters or min_cluster_size."
         )
-    if request.n_clusters or len(sizes) > 1:
+    if options.n_clusters or len(sizes) > 1:
         return None
-    others = f" (the least doubtful are {candidates[1:].tolist()})" if len(candidates) > 1 else ""
+    levels = candidates[1:].tolist()
+    others = f", or take one of its levels {levels} by with_count or --levels" if levels else ""
     return (
         "The rows form one cloud with no natural clusters"
-        f"{' of min_cluster_size' if request.min_size else ''}, so all get one label. To divide it "
+        f"{' of min_cluster_size' if options.min_size else ''}, so all get one label. To divide it "
         f"anyway, give the count{others}. If you expected clusters, scale features whose units "
         "differ, drop those that are noise, or take logarithms of skewed ones."
     )

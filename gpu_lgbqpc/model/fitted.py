@@ -14,16 +14,16 @@ from gpu_lgbqpc.backends.devices import array_module, on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.embedded import EmbeddedBalls
 from gpu_lgbqpc.balls.result import Balls, in_user_units
-from gpu_lgbqpc.hierarchy.build import Hierarchy, tie_again
-from gpu_lgbqpc.hierarchy.cover.knn import KnnGraph, knn_graph
 from gpu_lgbqpc.hierarchy.cover.parts import Part
 from gpu_lgbqpc.hierarchy.cover.seeded import Seeds, place_rows
+from gpu_lgbqpc.hierarchy.membership import Shares, walk_to_clusters
 from gpu_lgbqpc.hierarchy.outliers import remoteness
-from gpu_lgbqpc.hierarchy.shares import Shares, walk_to_clusters
+from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.job import MemoryJob
 from gpu_lgbqpc.model.jobs import can_be_stored, combine, look_up
+from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 
@@ -67,6 +67,11 @@ class Fitted:
 
     def without_rows(self) -> "Fitted":
         return replace(self, balls=replace(self.balls, membership=None), row_scores=None)
+
+    def at_count(self, count: int) -> "Fitted":
+        """Cut the hierarchy into `count` clusters, which is at most its basins."""
+        assert self.hierarchy is not None
+        return replace(self, clusters=self.hierarchy.clusters(self.balls.sizes, count), _later={})
 
     def portable(self) -> "Fitted":
         """Bring the rows' results to the host. Lazy ones belong to their data, and are left out."""
@@ -143,7 +148,7 @@ class Fitted:
             affinity = None
             if self.n_clusters > 1:
                 backend = choose_backend(usable_for_model(backend_name), self.balls.centers.shape)
-                affinity = tie_again(backend, self._knn_graph(backend), self.hierarchy)
+                affinity = self.hierarchy.affinity(backend, self._knn_graph(backend))
             self._later["shares"] = walk_to_clusters(affinity, self.clusters.labels)
         return self._later["shares"]
 
@@ -187,7 +192,9 @@ class Fitted:
         membership, X = job.deliver(membership), job.deliver(job.matrix)
         # No fitted row is beyond this reach, whatever the rounding of its ball's centre.
         xp, reach = array_module(membership), 2 * self.balls.max_radii + self.hierarchy.scale
-        farther = remoteness(xp, X, self.router.scale, self.balls, reach, membership)
+        farther = remoteness(
+            xp, X, self.router.scale, self.balls, reach, membership, self.embedding.has_residual
+        )
         return membership, xp.asarray(self.ball_scores).take(membership) * farther
 
     def share_rows(self, job: MemoryJob) -> Floats:

@@ -11,6 +11,8 @@ from gpu_lgbqpc.balls.result import Balls
 
 # Neighbour lists, their scratch space and the edges in both directions.
 BYTES_PER_NEIGHBOR = 80
+# In a smaller graph, one kernel ends the longest search before cuGraph has built its own graph.
+CUGRAPH_WORTHY_BALLS = 250_000
 
 
 @dataclass(frozen=True, eq=False)

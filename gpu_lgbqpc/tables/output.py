@@ -3,7 +3,7 @@
 import csv
 import gzip
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -30,7 +30,7 @@ SHEET_LIMITS = (
     f"A sheet holds {SHEET_ROWS:,} rows with its header, {SHEET_COLUMNS:,} columns and "
     f"{SHEET_TEXT:,} characters a cell. Write .csv or .parquet instead."
 )
-PROBABILITY = "_probability"
+PROBABILITY, LEVEL = "_probability", "_of_{}"
 ROWS_PER_CHUNK = 2**18
 
 
@@ -44,15 +44,22 @@ class Result(NamedTuple):
     is_typed: bool = True
 
 
-def new_column_name(taken: list[str]) -> str:
+def new_column_name(taken: list[str], endings: Iterable[str]) -> str:
     candidates = ("cluster", *(f"cluster_{number}" for number in range(2, len(taken) + 3)))
-    return next(name for name in candidates if not {name, name + PROBABILITY} & set(taken))
+    endings = "", PROBABILITY, *endings
+    return next(name for name in candidates if not {name + end for end in endings} & set(taken))
 
 
 def with_clusters(
-    dataset: Dataset, clusters: Int32s, probabilities: Floats | None = None
+    dataset: Dataset,
+    clusters: Int32s,
+    probabilities: Floats | None = None,
+    levels: Mapping[int, Int32s] | None = None,
 ) -> Result:
-    """Add the clusters to the table. A row that was dropped gets none."""
+    """Add the clusters to the table, and those of any `levels` by their count.
+
+    A row that was dropped gets none.
+    """
     table, complete = dataset.table, dataset.is_complete
 
     def for_all_rows(values: Reals) -> pl.Series:
@@ -63,16 +70,16 @@ def with_clusters(
         )
 
     labels = table.labels()
-    name = new_column_name(labels)
+    extra: dict[str, Reals] = {} if probabilities is None else {PROBABILITY: probabilities}
+    extra |= {LEVEL.format(count): each for count, each in (levels or {}).items()}
+    name = new_column_name(labels, extra)
     names = table.names if table.names and table.has_header else labels
     values = {
         at: dataset.X[:, slot]
         for slot, at in enumerate(dataset.features)
         if at < len(labels) and dataset.is_as_typed and not is_sparse(dataset.X)
     }
-    added = {name: clusters} | (
-        {} if probabilities is None else {name + PROBABILITY: probabilities}
-    )
+    added = {name: clusters} | {name + ending: each for ending, each in extra.items()}
     return Result(
         by_position([*table.cells, *map(for_all_rows, added.values())]),
         [*names, *added],

@@ -9,10 +9,10 @@ from cpu_fallback.compiled import rows, threads
 from gpu_lgbqpc import LGBQPC, sweep
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.result import collect_balls
 from gpu_lgbqpc.balls.tree import plant
 from gpu_lgbqpc.datasets import blobs, rings
-from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
 from tests.support import assert_same_fit, matrices, penalties, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")

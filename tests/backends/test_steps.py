@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from cpu_fallback.arithmetic import exp2, log2
 from cpu_fallback.records import Neighbors, Projection, Shelving
 from gpu_lgbqpc.backends.choice import get_backend
-from gpu_lgbqpc.hierarchy.cover.index import build_index
 from gpu_lgbqpc.inputs.sparse import sparse_blocks
+from gpu_lgbqpc.neighbors.ivf import build_index
 from tests.support import matrices
 
 seeds = st.integers(0, 2**32)
@@ -94,7 +94,7 @@ def test_a_projection_keeps_what_it_leaves_out(backend, keeps_length):
     reduced = run(backend, "project", X, projection)
     np.testing.assert_array_equal(reduced, run("numpy", "project", X, projection))
     assert (reduced[0].any(), reduced[1, -1], np.isnan(reduced[2]).all()) == (False, 0, True)
-    np.testing.assert_allclose(reduced[3:, -1], np.linalg.norm(X[3:, 40:], axis=1), rtol=0.01)
+    np.testing.assert_allclose(8 * reduced[3:, -1], np.linalg.norm(X[3:, 40:], axis=1), rtol=0.01)
     kept = np.linalg.norm(X[3:] if keeps_length else X[3:, :40], axis=1)
     np.testing.assert_allclose(np.linalg.norm(reduced[3:, :-1], axis=1), kept, rtol=0.01)
     rows = next(sparse_blocks(csr_array(X)))[1]

@@ -30,7 +30,7 @@ struct Due {
     }
 };
 
-// spend_round: one round of gpu_lgbqpc.hierarchy.cover.budget. Launch: one block.
+// spend_round: one round of gpu_lgbqpc.balls.budget. Launch: one block.
 // A divided ball's slot goes to its first child. Needs: the table has room.
 // `cut` holds the count of divisions so far, whether the last round found none, then `budget` balls and
 // as many divided nodes. It starts at 0, which makes the root the only ball. spreads (budget) is scratch.

@@ -196,14 +196,14 @@ TILE_KERNEL multiply(const short* __restrict__ whole, i64 n, int d, const short*
 // add_residuals: the last column of reduced (n, r + 1), and with keeps_length the stretch of the others.
 // Launch: a thread for each row. Steps are powers of two, so dividing by them rounds nothing.
 KERNEL add_residuals(const double* __restrict__ steps, const i64* __restrict__ squares, i64 n, int r,
-                     double unit, double slack, int keeps_length, double* reduced) {
+                     double unit, double slack, double scale, int keeps_length, double* reduced) {
     const i64 row = thread_number();
     if (row >= n) return;
     double* own = reduced + row * (r + 1);
     const double total = squares[row] * (unit * unit), per_step = 1 / steps[row];
     double kept = 0;
     for (int column = 0; column < r; ++column) kept += square(own[column] * per_step);
-    own[r] = sqrt(fmax(total - kept * slack, 0.0)) * steps[row];
+    own[r] = sqrt(fmax(total - kept * slack, 0.0)) * scale * steps[row];
     if (!keeps_length) return;
     const double stretch = sqrt(total / fmax(kept, 1.0));
     for (int column = 0; column < r; ++column) own[column] *= stretch;

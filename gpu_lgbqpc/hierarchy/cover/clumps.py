@@ -8,24 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LEAST_LENGTH, log2, median
 from cpu_fallback.arrays import Flags, Floats, Indices, Int32s, Int64s
 from cpu_fallback.records import Neighbors
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.hierarchy.cover.index import distances_to
-from gpu_lgbqpc.hierarchy.cover.knn import NEIGHBORS, KnnGraph
-
-# A clump is at least this many times farther from other points than its own are apart.
-CLUMP_GAP = 3
-# A jump must also be so wide that chance makes it only once in 2 ** this many lists.
-JUMP_BITS = 10
-# A larger set is a cluster, whose own shape matters, unless it is too small to fill a list.
-MAX_CLUMP_SHARE = 0.01
-# Single linkage joins points up to this many times the clumps' usual width apart.
-LINK_WIDTHS = 1.5
-# A set that it makes is a cluster from this many times that width, and this share of the points.
-CLUSTER_WIDTHS, CLUSTER_SHARE = 2, 0.05
-SAMPLED_LISTS = 2048
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.neighbors.ivf import distances_to
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, intrinsic_dimension
 
 
 class Clumps(NamedTuple):
@@ -48,13 +36,13 @@ class Clumps(NamedTuple):
         return float(np.partition(widths, len(widths) // 4)[len(widths) // 4])
 
 
-def closed_sets(backend: Backend, graph: KnnGraph) -> Clumps | None:
+def closed_sets(backend: Backend, graph: KnnGraph, p: Parameters) -> Clumps | None:
     """Find the small sets that no member's list leaves before a jump, or None if there are none."""
     n_points, near = len(graph.points), graph.on_host
-    reach = _reach(near, graph.points.shape[1])
-    component = backend.connected_components(graph.neighbors, reach, CLUMP_GAP * reach)
+    reach = _reach(near, graph.points.shape[1], p)
+    component = backend.connected_components(graph.neighbors, reach, p.clump_gap * reach)
     sizes = np.bincount(component, minlength=n_points)
-    sizes[sizes > max(MAX_CLUMP_SHARE * n_points, NEIGHBORS + 1)] = 1
+    sizes[sizes > max(p.rare_share * n_points, NEIGHBORS + 1)] = 1
     members = np.flatnonzero(sizes[component] > 1)
     is_listed = near.distance[members] <= reach[members, None]
     is_outside = component[near.ball[members]] != component[members, None]
@@ -65,39 +53,36 @@ def closed_sets(backend: Backend, graph: KnnGraph) -> Clumps | None:
     return describe_clumps(backend, graph, np.where(in_clump, component, np.arange(n_points)))
 
 
-def linked_sets(backend: Backend, graph: KnnGraph, clumps: Clumps) -> Clumps:
+def linked_sets(backend: Backend, graph: KnnGraph, clumps: Clumps, p: Parameters) -> Clumps:
     """Widen clumps by single linkage, which also joins copies with no clear gap around them."""
     is_member, width = clumps.sizes[clumps.labels] > 1, clumps.usual_width
-    own = _reach(graph.on_host, graph.points.shape[1])
-    reach = np.maximum(own * is_member, LINK_WIDTHS * width)
-    names = backend.connected_components(graph.neighbors, reach, CLUMP_GAP * reach)
+    own = _reach(graph.on_host, graph.points.shape[1], p)
+    reach = np.maximum(own * is_member, p.link_widths * width)
+    names = backend.connected_components(graph.neighbors, reach, p.clump_gap * reach)
     sets = describe_clumps(backend, graph, names)
-    is_wide = sets.widths > CLUSTER_WIDTHS * width
-    return without(sets, is_wide & (sets.sizes > CLUSTER_SHARE * len(names)))
+    # A large set that is far wider than the clumps is a dense cluster.
+    is_wide = sets.widths > p.clump_gap * width
+    return without(sets, is_wide & (sets.sizes > p.common_share * len(names)))
 
 
-def _reach(near: Neighbors, n_features: int) -> Floats:
+def _reach(near: Neighbors, n_features: int, p: Parameters) -> Floats:
     """Give each point's distance to the last neighbour before a jump, or to its last of all.
 
     In d dimensions, chance puts a jump of ratio r after j neighbours once in r ** (d j) lists.
     """
     distance, rank = near.distance, np.arange(1, near.distance.shape[1])
-    dimension = min(n_features, _highest_dimension(distance[:: 1 + len(distance) // SAMPLED_LISTS]))
-    ratio = np.maximum(np.ldexp(1.0, -(-JUMP_BITS // (dimension * rank))), CLUMP_GAP)
+    # A jump lowers the estimate at the ranks around it, and only there.
+    doubled = (1 << bit for bit in range(distance.shape[1].bit_length() - 1))
+    estimates = [intrinsic_dimension(near, each, 2 * each) for each in doubled]
+    dimension = max(1, min(n_features, round(max(estimates, default=1))))
+    ratio = np.maximum(np.ldexp(1.0, -(-p.jump_bits // (dimension * rank))), p.clump_gap)
     reach = distance[:, -1].copy()
-    some = np.flatnonzero(reach > CLUMP_GAP * distance[:, 0])
+    some = np.flatnonzero(reach > p.clump_gap * distance[:, 0])
     point, slot = np.nonzero(distance[some, 1:] > ratio * distance[some, :-1])
     is_last = np.diff(point, append=-1) != 0
     point, slot = some[point[is_last]], slot[is_last]
     reach[point] = distance[point, slot]
     return reach
-
-
-def _highest_dimension(distance: Floats) -> int:
-    """Estimate the dimension at several ranks of the lists. A jump lowers some of them."""
-    distance = np.maximum(distance, LEAST_LENGTH)
-    growth = min(median(distance[:, 2 * rank - 1] / distance[:, rank - 1]) for rank in (1, 3, 7))
-    return max(1, round(1 / max(float(log2(growth)), 1 / JUMP_BITS)))
 
 
 def describe_clumps(backend: Backend, graph: KnnGraph, names: Indices) -> Clumps:

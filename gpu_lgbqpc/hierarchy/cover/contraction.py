@@ -11,14 +11,10 @@ from cpu_fallback.arithmetic import median
 from cpu_fallback.arrays import Floats, Int32s, Int64s
 from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.hierarchy.cover.clumps import CLUMP_GAP, Clumps, closed_sets, linked_sets, without
-from gpu_lgbqpc.hierarchy.cover.knn import NEIGHBORS, KnnGraph, restricted, scale_neighbor
-
-MAX_LEVELS = 4
-# Where closed sets hold this share of the points, their usual width finds the other clumps.
-COMMON_SHARE = 1 / 16
-# A level must remove this share of the points, unless it has a clump that could be a cluster.
-MIN_GAIN, NOTABLE_SIZE = 1 / 256, 10
+from gpu_lgbqpc.hierarchy.cover.clumps import Clumps, closed_sets, linked_sets, without
+from gpu_lgbqpc.hierarchy.options import FitOptions
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, restricted, scale_neighbor
 
 
 class Level(NamedTuple):
@@ -33,57 +29,59 @@ class Level(NamedTuple):
 
 
 def contract_levels(
-    backend: Backend, graph: KnnGraph, sizes: Int64s, min_points: int, min_size: float | None
+    backend: Backend, graph: KnnGraph, sizes: Int64s, options: FitOptions
 ) -> list[Level]:
-    """List the levels from the landmarks' own up, each of `min_points` or more."""
+    """List the levels from the landmarks' own up, as far as they have the points for the count."""
     own = np.arange(len(sizes))
     levels = [Level(own.astype(np.int32), own, graph, sizes, np.zeros(len(own)), np.ones_like(own))]
-    while len(levels) <= MAX_LEVELS and len(levels[-1].sizes) > NEIGHBORS + 1:
-        above = _level_above(backend, levels[-1], min_size)
-        if above is None or len(above.sizes) < max(min_points, 2):
+    while len(levels[-1].sizes) > NEIGHBORS + 1:
+        above = _level_above(backend, levels[-1], options)
+        if above is None or len(above.sizes) < max(options.n_clusters, 2):
             break
         levels.append(above)
     return levels
 
 
-def _level_above(backend: Backend, level: Level, min_size: float | None) -> Level | None:
-    graph, closed = level.graph, closed_sets(backend, level.graph)
+def _level_above(backend: Backend, level: Level, options: FitOptions) -> Level | None:
+    graph, p = level.graph, options.parameters
+    closed = closed_sets(backend, graph, p)
     if closed is None:
         return None
-    if closed.share >= COMMON_SHARE:
-        linked = linked_sets(backend, graph, closed)
-        scale, above = _usual_scale(backend, graph, linked)
-        if CLUMP_GAP * closed.usual_width <= scale:
+    if closed.share >= p.common_share:  # Their usual width then finds the other clumps.
+        linked = linked_sets(backend, graph, closed, p)
+        scale, above = _usual_scale(backend, graph, linked, p)
+        if p.clump_gap * closed.usual_width <= scale:
             return _contracted(backend, level, linked, above)
     # A closed set whose points lie as far apart as points usually do is a small cluster. With too
     # few to fill a list, it would be tied to others, so there its own gap counts.
-    scale, above = _usual_scale(backend, graph, closed)
-    is_cluster = (CLUMP_GAP * closed.widths > scale) & (closed.sizes > NEIGHBORS)
+    scale, above = _usual_scale(backend, graph, closed, p)
+    is_cluster = (p.clump_gap * closed.widths > scale) & (closed.sizes > NEIGHBORS)
     if is_cluster.any():
         closed, above = without(closed, is_cluster), None
+    # A few small clumps do no harm, and are not worth a new graph.
     rows = sum_by_label(closed.labels, level.sizes)
-    is_notable = (closed.sizes >= NOTABLE_SIZE) | (rows >= (min_size or np.inf))
-    is_small_gain = len(closed.sizes) > (1 - MIN_GAIN) * len(level.sizes)
+    is_notable = (closed.sizes >= p.min_group) | (rows >= (options.min_size or np.inf))
+    is_small_gain = len(closed.sizes) > (1 - p.rare_share) * len(level.sizes)
     if is_small_gain and not is_notable[closed.sizes > 1].any():
         return None
     return _contracted(backend, level, closed, above)
 
 
 def _usual_scale(
-    backend: Backend, graph: KnnGraph, clumps: Clumps
+    backend: Backend, graph: KnnGraph, clumps: Clumps, p: Parameters
 ) -> tuple[float, KnnGraph | None]:
     """Give the median scale once the clumps are points, and their graph if that had to be made."""
     single = clumps.medoids[clumps.sizes == 1]
     if 2 * len(single) > len(clumps.sizes):
-        return median(_scales(graph)[single]), None
+        return median(_scales(graph, p)[single]), None
     if len(clumps.sizes) == 1:
         return 0.0, None
     above = restricted(backend, graph, clumps.medoids)
-    return median(_scales(above)), above
+    return median(_scales(above, p)), above
 
 
-def _scales(graph: KnnGraph) -> Floats:
-    return graph.on_host.distance[:, scale_neighbor(len(graph.points)) - 1]
+def _scales(graph: KnnGraph, p: Parameters) -> Floats:
+    return graph.on_host.distance[:, scale_neighbor(len(graph.points), p.scale_neighbor) - 1]
 
 
 def _contracted(backend: Backend, level: Level, clumps: Clumps, graph: KnnGraph | None) -> Level:

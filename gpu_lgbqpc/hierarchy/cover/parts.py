@@ -7,10 +7,10 @@ import numpy as np
 from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceReals, Floats, Int32s, Int64s
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.neighbors.knn import MOST_CELLS
 
 # A row's key is its cell, followed by this many bits of its hash.
-HASH_BITS = 52
-MOST_CELLS = 2 ** (63 - HASH_BITS)
+HASH_BITS = 63 - (MOST_CELLS - 1).bit_length()
 
 
 class Part(NamedTuple):

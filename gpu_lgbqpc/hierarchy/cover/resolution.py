@@ -1,8 +1,9 @@
 """Covering the rows with balls as fine as the data calls for."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -10,20 +11,11 @@ from cpu_fallback.arrays import DeviceOrLazy, Floats
 from cpu_fallback.records import Cut, Router
 from gpu_lgbqpc.backends.one_part import OnePart
 from gpu_lgbqpc.backends.protocols import Backend, Parts
+from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.result import Balls, collect_router, describe_balls
 from gpu_lgbqpc.balls.tree import Tree
-from gpu_lgbqpc.hierarchy.cover.budget import BALLS_PER_CLUSTER, ball_budget, cut_to_budget
 from gpu_lgbqpc.hierarchy.cover.clumps import closed_sets
 from gpu_lgbqpc.hierarchy.cover.contraction import Level, contract_levels
-from gpu_lgbqpc.hierarchy.cover.knn import (
-    EXACT_FEATURES,
-    LEAST_SCALE,
-    SCALE_NEIGHBOR,
-    KnnGraph,
-    cell_count,
-    exact_neighbors,
-    knn_graph,
-)
 from gpu_lgbqpc.hierarchy.cover.seeded import (
     Seeds,
     join_clumps,
@@ -32,31 +24,17 @@ from gpu_lgbqpc.hierarchy.cover.seeded import (
     sizes_and_reach,
     sow,
 )
+from gpu_lgbqpc.hierarchy.options import FitOptions
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.neighbors.knn import (
+    EXACT_FEATURES,
+    LEAST_SCALE,
+    KnnGraph,
+    cell_count,
+    exact_neighbors,
+    knn_graph,
+)
 from gpu_lgbqpc.progress import Progress
-
-# The cap on seeds, which keeps the cost of all later stages flat however many rows there are.
-MOST_SEEDS = 100_000
-# A ball's radius over the distance to its neighbours is about 0.3 on a plane, and grows with the
-# local dimension. Above this, balls overlap and mix clusters.
-OVERLAPPING = 0.45
-# Below this, a ball is a clump with nothing near it.
-ISOLATED = 0.15
-# A ball of fewer rows is too small for its radius to say either.
-LEAST_ROWS = 8
-# Coarse balls do not serve if this share of them lies in clumps.
-CLUMPED_SHARE = 0.25
-# A cluster needs about this many balls to stand out.
-BALLS_TO_RESOLVE = 32
-
-
-class Request(NamedTuple):
-    """What the user has said, and given."""
-
-    n_clusters: int  # Or 0.
-    min_size: float | None  # In copies of rows.
-    on_sphere: bool = False  # The points have length 1.
-    has_residual: bool = False  # As in `Embedding`.
-    geodesic: str = "auto"
 
 
 class RowSource(Protocol):
@@ -96,50 +74,53 @@ class Cover:
     parts: Parts | None = None  # If some rows are no seeds.
 
 
-def covers(job: RowSource, request: Request, progress: Progress) -> Iterator[Cover]:
+def covers(job: RowSource, options: FitOptions, progress: Progress) -> Iterator[Cover]:
     """Yield ever finer covers: the tree's own balls if those may do, and then each level's."""
-    n_rows, asked = job.n_copies, request.n_clusters
-    budget, n_seeds = ball_budget(n_rows, asked), max(MOST_SEEDS, BALLS_PER_CLUSTER * asked)
+    n_rows, p = job.n_copies, options.parameters
+    for_count = p.balls_per_cluster * options.n_clusters
+    budget = max(p.min_coarse_balls, p.coarse_balls_per_root * math.isqrt(n_rows), for_count)
+    n_seeds = max(p.max_landmarks, for_count)
     n_cells = cell_count(min(n_rows, n_seeds))
     with progress.stage("tree"):
         tree = job.plant()
-        is_divided = budget < n_rows and _is_low_dimensional(job.backend, tree, n_cells)
+        is_divided = budget < n_rows and _may_lie_flat(job.backend, tree, n_cells, p)
     if is_divided:
         cover = cover_by_dividing(job, tree, budget, progress)
-        if cover.balls.radii.any() and not _needs_contraction(job.backend, cover, request.min_size):
+        if cover.balls.radii.any() and not _needs_contraction(job.backend, cover, options):
             yield cover
-    yield from covers_with_seeds(job, tree, n_cells, n_seeds, request, progress)
+    yield from covers_with_seeds(job, tree, n_cells, n_seeds, options, progress)
 
 
-def _is_low_dimensional(backend: Backend, tree: Tree, n_cells: int) -> bool:
+def _may_lie_flat(backend: Backend, tree: Tree, n_cells: int, p: Parameters) -> bool:
     if tree.rows.shape[1] <= EXACT_FEATURES:
         return True
     cells = describe_balls(tree, cut_to_budget(tree, n_cells), 0.0, None)
-    if len(cells) <= SCALE_NEIGHBOR:
+    if len(cells) <= p.scale_neighbor:
         return False
-    near = exact_neighbors(backend, cells.centers, SCALE_NEIGHBOR)
-    return bool(cells.radii.any()) and _lie_flat(cells, backend.to_host(near.distance)[:, -1])
+    near = exact_neighbors(backend, cells.centers, p.scale_neighbor)
+    return bool(cells.radii.any()) and _lie_flat(cells, backend.to_host(near.distance)[:, -1], p)
 
 
-def _lie_flat(balls: Balls, scale: Floats) -> bool:
+def _lie_flat(balls: Balls, scale: Floats, p: Parameters) -> bool:
     """Tell whether most rows are in balls that tile a line or a surface, by their radii."""
     ratio = balls.radii / np.maximum(scale, LEAST_SCALE)
     # One fill value, however often it comes, says nothing of the other balls.
-    rows = np.minimum(balls.sizes, LEAST_ROWS * np.median(balls.sizes))
-    is_telling, is_odd = rows >= LEAST_ROWS, ratio < ISOLATED
+    rows = np.minimum(balls.sizes, p.min_group * np.median(balls.sizes))
+    is_telling, is_misfit = rows >= p.min_group, 2 * p.clump_gap * ratio < 1
     if balls.centers.shape[1] > EXACT_FEATURES:
-        is_odd |= ratio > OVERLAPPING
-    return bool(4 * rows[is_telling & is_odd].sum() <= rows[is_telling].sum())
+        is_misfit |= ratio > p.max_overlap
+    return bool(rows[is_telling & is_misfit].sum() <= p.max_misfit_share * rows[is_telling].sum())
 
 
-def _needs_contraction(backend: Backend, cover: Cover, min_size: float | None) -> bool:
+def _needs_contraction(backend: Backend, cover: Cover, options: FitOptions) -> bool:
     """Tell whether many coarse balls lie in clumps, or a cluster has too few to set its scale."""
-    clumps = closed_sets(backend, cover.graph)
+    p = options.parameters
+    clumps = closed_sets(backend, cover.graph, p)
     if clumps is None:
         return False
-    is_few = (clumps.sizes > 1) & (clumps.sizes <= SCALE_NEIGHBOR)
+    is_few = (clumps.sizes > 1) & (clumps.sizes <= p.scale_neighbor)
     rows = np.bincount(clumps.labels, cover.balls.sizes)[is_few]
-    return clumps.share > CLUMPED_SHARE or bool((rows >= (min_size or np.inf)).any())
+    return clumps.share > p.max_misfit_share or bool((rows >= (options.min_size or np.inf)).any())
 
 
 def cover_by_dividing(job: RowSource, tree: Tree, budget: int, progress: Progress) -> Cover:
@@ -151,19 +132,19 @@ def cover_by_dividing(job: RowSource, tree: Tree, budget: int, progress: Progres
 
 
 def covers_with_seeds(
-    job: RowSource, tree: Tree, n_cells: int, n_seeds: int, request: Request, progress: Progress
+    job: RowSource, tree: Tree, n_cells: int, n_seeds: int, options: FitOptions, progress: Progress
 ) -> Iterator[Cover]:
     """Divide cells around their seeds, and yield each level of contraction from the top down."""
     with progress.stage("tree"):
         cut = cut_to_budget(tree, n_cells)
         router, parts = collect_router(tree, cut), job.parts(tree, cut)
         cells = describe_balls(tree, cut, 0.0, None)
-        seeds, searcher, parts = sow(job.backend, parts, cells, n_seeds, request.has_residual)
+        seeds, searcher, parts = sow(job.backend, parts, cells, n_seeds, options)
         parts = parts.update(join_seeds, seeds, searcher if isinstance(parts, OnePart) else None)
         sizes, reach = sizes_and_reach(parts, len(seeds.keys))
     with progress.stage("neighbours"):
         graph = knn_graph(job.backend, seeds.index.points, searcher)
-        levels = contract_levels(job.backend, graph, sizes, request.n_clusters, request.min_size)
+        levels = contract_levels(job.backend, graph, sizes, options)
     for level in reversed(levels):
         with progress.stage("tree"):
             seeds = seeds._replace(balls=level.point_of, medoids=level.landmarks)
@@ -173,7 +154,6 @@ def covers_with_seeds(
         yield Cover(balls, router, level.graph, seeds, level, joined if reach.any() else None)
 
 
-def is_too_coarse(balls: Balls, scale: Floats, n_clusters: int) -> bool:
-    """Tell whether fine balls may show what these coarse ones, which gave `n_clusters`, do not."""
-    is_resolved = 1 < n_clusters <= len(balls) // BALLS_TO_RESOLVE
-    return not (is_resolved and _lie_flat(balls, scale))
+def resolves(balls: Balls, scale: Floats, n_clusters: int, p: Parameters) -> bool:
+    """Tell whether coarse balls that gave `n_clusters` show all that fine ones would."""
+    return 1 < n_clusters <= len(balls) // p.balls_per_cluster and _lie_flat(balls, scale, p)

@@ -10,22 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import COVERAGE_SLACK, sum_scale
+from cpu_fallback.arithmetic import COVERAGE_SLACK, ROWS_PER_BLOCK, sum_scale
 from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.records import Neighbors
 from cpu_fallback.segments import Segments, run_starts
 from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend, Parts
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.hierarchy.cover.index import Index, Searcher, build_index, distances_to
-from gpu_lgbqpc.hierarchy.cover.knn import knn_distance
 from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS, Part
+from gpu_lgbqpc.hierarchy.options import FitOptions
+from gpu_lgbqpc.neighbors.ivf import Index, Searcher, build_index, distances_to
+from gpu_lgbqpc.neighbors.knn import knn_distance
 
-# A small, far cell keeps enough seeds to be a cluster.
-LEAST_SEEDS = 32
-# A row that is no seed looks for this many, in as many cells.
+# A row that is no seed looks for this many, in as many cells. Saved models rely on it.
 NEAR_SEEDS = 5
-ROWS_PER_BLOCK = 2**16
 
 
 class Seeds(NamedTuple):
@@ -75,10 +73,12 @@ def _offer_seeds(backend: Backend, part: Part, n_seeds: int) -> tuple[Int64s, Fl
 
 
 def sow(
-    backend: Backend, parts: Parts, cells: Balls, budget: int, has_residual: bool
+    backend: Backend, parts: Parts, cells: Balls, budget: int, options: FitOptions
 ) -> tuple[Seeds, Searcher, Parts]:
     """Choose about `budget` seeds by their hashes, index them, and mark them in the parts."""
-    quota = np.maximum(-(-cells.sizes * budget // cells.sizes.sum()), LEAST_SEEDS)
+    # A small, far cell keeps enough to be a cluster.
+    share = -(-cells.sizes * budget // cells.sizes.sum())
+    quota = np.maximum(share, options.parameters.balls_per_cluster)
     keys = reduce(
         lambda kept, more: _least_keys(np.concatenate([kept, more]), quota),
         parts.results(_offer_keys, quota),
@@ -91,7 +91,11 @@ def sow(
         points[numbers] = rows
     searcher = build_index(backend, points, (keys >> HASH_BITS).astype(np.int32), cells.centers)
     own = np.arange(len(keys))
-    return Seeds(keys, searcher.index, own.astype(np.int32), own, has_residual), searcher, parts
+    return (
+        Seeds(keys, searcher.index, own.astype(np.int32), own, options.has_residual),
+        searcher,
+        parts,
+    )
 
 
 def search_rest(
@@ -125,6 +129,7 @@ def join_seeds(
 def _row_spacing(
     backend: Backend, part: Part, places: Int64s, near: Neighbors, seeds: Seeds
 ) -> Floats:
+    near = near.nearest(NEAR_SEEDS - 1)
     if not seeds.has_residual:
         return knn_distance(near, None)
     width = part.rows.shape[1]

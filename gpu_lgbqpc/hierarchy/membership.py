@@ -4,19 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpu_fallback.arithmetic import CERTAIN, SHARE_BITS, STEP_BITS
 from cpu_fallback.arrays import Floats, Indices, Int32s
 from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.hierarchy.affinity import Affinity
 
 WALK_STEPS = 8
-# Shares and the chances of steps are whole numbers out of these, so their sums are exact.
-SHARE_BITS, STEP_BITS = 20, 24
 # Shares under this are dropped, which keeps the table sparse however many clusters there are.
 LEAST_SHARE = 2 ** (SHARE_BITS - 14)
 # At this outlier score, half of a row's membership is spread evenly over all clusters.
 HALF_DOUBT = 8
-# A row's own cluster leads by at least this share.
-LEAST_LEAD = 2.0**-20
 
 
 class Shares(NamedTuple):
@@ -64,10 +61,10 @@ def _chances_of_steps(affinity: Affinity) -> Any:
     """A step follows the ties, and stays in place for those among a ball's own rows."""
     from scipy.sparse import csr_array, diags_array
 
-    offsets, targets, weights = record_on_host(affinity.ties)
-    volume = np.add.reduceat(weights, offsets[:-1]) + affinity.inner
+    offsets, targets, weights = record_on_host(affinity.edges)
+    volume = np.add.reduceat(weights, offsets[:-1]) + affinity.loops
     moves = (weights / volume.repeat(np.diff(offsets)) * 2**STEP_BITS).astype(np.int64)
-    stays = (affinity.inner / volume * 2**STEP_BITS).astype(np.int64)
+    stays = (affinity.loops / volume * 2**STEP_BITS).astype(np.int64)
     return csr_array((moves, targets, offsets), (len(stays),) * 2) + diags_array(
         stays, dtype=np.int64
     )
@@ -75,7 +72,7 @@ def _chances_of_steps(affinity: Affinity) -> Any:
 
 def _with_doubt(shares: Floats, scores: Floats, n_clusters: int) -> Floats:
     """Spread a part of an outlier's membership evenly, in place."""
-    kept = np.maximum(1 / (1 + np.square(np.minimum(scores / HALF_DOUBT, 2.0**100))), LEAST_LEAD)
+    kept = np.maximum(1 / (1 + np.square(np.minimum(scores / HALF_DOUBT, 2.0**100))), 1 / CERTAIN)
     shares *= kept
     shares += (1 - kept) / n_clusters
     return shares

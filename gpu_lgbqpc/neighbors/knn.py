@@ -9,21 +9,27 @@ from functools import cached_property
 
 import numpy as np
 
-from cpu_fallback.arithmetic import MOST_FOUND, sum_of_squares
+from cpu_fallback.arithmetic import (
+    MOST_FOUND,
+    RESIDUAL_SCALE,
+    SAMPLED_POINTS,
+    log2,
+    median,
+    sum_of_squares,
+)
 from cpu_fallback.arrays import DeviceFloats, Floats, Int32s, Int64s
 from cpu_fallback.records import Neighbors
 from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.result import collect_balls
 from gpu_lgbqpc.balls.tree import plant
-from gpu_lgbqpc.hierarchy.cover.budget import cut_to_budget
-from gpu_lgbqpc.hierarchy.cover.index import Searcher, build_index
-from gpu_lgbqpc.hierarchy.cover.parts import MOST_CELLS
+from gpu_lgbqpc.neighbors.ivf import Searcher, build_index
 from gpu_lgbqpc.peaks.graph import search_exactly
 
 NEIGHBORS = MOST_FOUND - 1
-SCALE_NEIGHBOR, LEAST_SCALE = 4, 2.0**-500
-CELLS_PER_ROOT_OF_SEEDS = 2
+LEAST_SCALE = 2.0**-500
+CELLS_PER_ROOT_OF_SEEDS, MOST_CELLS = 2, 2048
 # Up to this many points, or features, an exact search costs no more than one through cells.
 EXACT_POINTS, EXACT_FEATURES = 4096, 3
 # Refinement ends early once a round changes under this share of the lists.
@@ -46,22 +52,32 @@ class KnnGraph:
         return self.searcher.points if self.searcher else self.points
 
 
-def scale_neighbor(n_balls: int) -> int:
+def scale_neighbor(n_balls: int, usual: int) -> int:
     """Give the neighbour whose distance is a ball's scale. A tiny input has tiny groups."""
-    return max(1, min(SCALE_NEIGHBOR, math.isqrt(n_balls) // 2))
+    return max(1, min(usual, math.isqrt(n_balls) // 2))
+
+
+def intrinsic_dimension(near: Neighbors, inner: int, outer: int) -> float:
+    """Estimate d from two ranks of the lists, between which distance grows as rank ** (1 / d)."""
+    distance = np.maximum(near.distance[:: max(1, len(near.ball) // SAMPLED_POINTS)], LEAST_SCALE)
+    growth = float(log2(median(distance[:, outer - 1] / distance[:, inner - 1])))
+    return float(log2(outer / inner)) / max(growth, 2.0**-20)
 
 
 def knn_distance(near: Neighbors, residuals: Floats | None) -> Floats:
-    """Give the root mean square distance to the nearest points, in all features."""
-    distances = near.distance[:, :SCALE_NEIGHBOR]
+    """Give the root mean square distance to the listed points, in all features."""
+    distances = near.distance
     with np.errstate(over="ignore"):
         return in_all_features(sum_of_squares(distances.T.copy()) / distances.shape[1], residuals)
 
 
 def in_all_features(squared: Floats, residuals: Floats | None) -> Floats:
-    """Two rows' residuals point in unrelated directions, so each adds its square."""
+    """Two rows' residuals point in unrelated directions, so each adds its square.
+
+    `residuals` is the last feature of projected rows.
+    """
     if residuals is not None:
-        squared = squared + 2 * residuals * residuals
+        squared = squared + 2 * np.square(residuals / RESIDUAL_SCALE)
     return np.maximum(np.sqrt(squared), LEAST_SCALE)
 
 

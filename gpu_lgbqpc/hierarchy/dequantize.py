@@ -1,4 +1,4 @@
-"""Undoing the stripes that a rounded column makes.
+"""Dequantisation: undoing the stripes that a rounded column makes.
 
 Where rows lie closer than the column's step, a ball's neighbours all share its value, and every
 level would become a cluster. The balls are then spread over the step that the rounding took away.
@@ -6,28 +6,26 @@ level would become a cluster. The balls are then spread over the step that the r
 
 import numpy as np
 
+from cpu_fallback.arithmetic import SAMPLED_POINTS
 from cpu_fallback.arrays import Floats, Int32s
 from cpu_fallback.hashing import GOLDEN, random_words
 
-SAMPLED_BALLS = 512
-# A column of fewer levels names categories, and may well set clusters apart.
-LEAST_LEVELS = 5
 # A scale of exactly one step counts too: on such a lattice, draws would decide the neighbours.
 ONE_STEP = 0.99
 
 
-def spread_stripes(points: Floats, neighbor: Int32s, scale: Floats) -> Floats | None:
+def dequantize(points: Floats, neighbor: Int32s, scale: Floats, min_levels: int) -> Floats | None:
     """Give the points spread out, or None if no column makes stripes.
 
     `neighbor` is the ball at each ball's distance `scale`.
     """
-    sampled = slice(None, None, max(1, len(points) // SAMPLED_BALLS))
+    sampled = slice(None, None, max(1, len(points) // SAMPLED_POINTS))
     own = points[sampled]
     is_level = own == points[neighbor[sampled]]
     spread = None
     for column in np.flatnonzero(2 * is_level.sum(axis=0) > len(own)).tolist():
         levels = np.unique(own[is_level[:, column], column])
-        step = np.median(np.diff(levels)) if len(levels) >= LEAST_LEVELS else 0
+        step = np.median(np.diff(levels)) if len(levels) >= min_levels else 0
         if step > ONE_STEP * np.median(scale[sampled]):
             spread = points.copy() if spread is None else spread
             spread[:, column] += step * _even_offsets(len(points), column)

@@ -29,6 +29,7 @@ class MergeTree:
     ties: Int64s  # (m - 1,) between each pair; 0 for groups that no link joins
     layout: Layout
     links: Links  # With one of no weight for each such pair.
+    centers: Floats  # Of the basins.
 
 
 def basin_means(backend: Backend, points: DeviceFloats, weight: Floats, basins: Basins) -> Floats:
@@ -37,7 +38,7 @@ def basin_means(backend: Backend, points: DeviceFloats, weight: Floats, basins: 
     return backend.sum_by_group(points, weight, basins.labels, len(totals)) / totals[:, None]
 
 
-def merge_basins(backend: Backend, links: Links, mass: Floats, centers: Floats) -> MergeTree:
+def average_linkage(backend: Backend, links: Links, mass: Floats, centers: Floats) -> MergeTree:
     """Merge linked basins, and then the unlinked groups that remain, the nearest first."""
     n_basins = len(mass)
     pairs, ties = backend.merge_groups(links, mass)
@@ -51,7 +52,15 @@ def merge_basins(backend: Backend, links: Links, mass: Floats, centers: Floats) 
         *(np.full(*each, np.int64) for each in ((n_basins, 0), (n_nodes, 0), (n_nodes, 1)))
     )
     backend.walks.lay_out(pairs, layout)
-    return MergeTree(pairs, ties, layout, links)
+    return MergeTree(pairs, ties, layout, links, centers)
+
+
+def sum_by_node(backend: Backend, tree: MergeTree, by_basin: Floats) -> Floats:
+    """Sum the rows of a table over the basins of each node."""
+    table = np.zeros((2 * len(by_basin) - 1, by_basin.shape[1]))
+    table[: len(by_basin)] = by_basin
+    backend.walks.sum_up(tree.pairs, table)
+    return table
 
 
 def _bridges(backend: Backend, group: Int64s, mass: Floats, centers: Floats) -> Int64s:

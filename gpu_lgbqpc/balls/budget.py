@@ -1,6 +1,5 @@
 """Dividing to a budget of balls, which fixes the cost of all later steps in any dimension."""
 
-import math
 from functools import partial
 from typing import cast
 
@@ -14,17 +13,9 @@ from gpu_lgbqpc.balls.division import divide, is_fused
 from gpu_lgbqpc.balls.result import in_tree_order
 from gpu_lgbqpc.balls.tree import Tree
 
-LEAST_BUDGET = 4096
-BALLS_PER_ROOT_OF_ROWS = 8
-BALLS_PER_CLUSTER = 16
 # A round divides every ball whose spread is within this factor of the largest, and every ball with
 # this many times its share of the rows.
 TOLERANCE = 8
-
-
-def ball_budget(n_rows: int, n_clusters: int) -> int:
-    wanted = BALLS_PER_ROOT_OF_ROWS * math.isqrt(n_rows), BALLS_PER_CLUSTER * n_clusters
-    return min(n_rows, max(LEAST_BUDGET, *wanted))
 
 
 def cut_to_budget(tree: Tree, budget: int) -> Cut:

@@ -5,49 +5,44 @@ A cut counts the few ties along a line, and is noisy. A window holds many rows, 
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_in_order
+from cpu_fallback.arithmetic import SAMPLED_POINTS, sum_in_order
 from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.records import Links
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.hierarchy.affinity import Ground
-from gpu_lgbqpc.hierarchy.merging import MergeTree
+from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.hierarchy.selection.splits import Splits
 from gpu_lgbqpc.peaks.centers import Basins
 
-# The windows' radii, in deviations of the two sides.
-WINDOWS = np.array([0.8, 0.4, 0.15])
-# Both counts gain this many rows, so that the ratio of two small ones says little.
-PRIOR_ROWS = 12
-SAMPLED_BALLS, SAMPLED_BASINS, SAMPLED_LINKS = 2048, 16, 4
+# These bound the cost.
+SAMPLED_BASINS, SAMPLED_LINKS = 16, 4
 
 
 def valley_depth(
-    backend: Backend,
-    ground: Ground,
-    basins: Basins,
-    tree: MergeTree,
-    centers: Floats,
-    merge: int,
-    spread: float,
+    backend: Backend, graph: BallGraph, basins: Basins, splits: Splits, merge: int, p: Parameters
 ) -> float:
     """Give the density at the lower side's peak over that between the sides, and at least 1."""
+    tree, centers, spread = splits.tree, splits.tree.centers, splits.shapes.spread[merge]
     leaves, start, count = tree.layout
     first, second = (leaves[start[side] :][: count[side]] for side in tree.pairs[merge].tolist())
     side = np.zeros(len(leaves), np.int8)
     side[first], side[second] = 1, -1
-    balls = _thinned(side.take(basins.labels).astype(bool).nonzero()[0], SAMPLED_BALLS)
-    weight = ground.affinity.weight.take(balls)
+    balls = _thinned(side.take(basins.labels).astype(bool).nonzero()[0], SAMPLED_POINTS)
+    weight = graph.weight.take(balls)
     total = sum_in_order(weight)
-    unit = float(spread * sum_in_order(weight * ground.affinity.scale.take(balls)) / total)
+    unit = float(spread * sum_in_order(weight * graph.geometry.scale.take(balls)) / total)
     # Rows arrive a ball at a time, so a window says less than its rows would.
     weight /= np.sqrt(total / len(weight))
 
     volume = np.add.reduceat(tree.links.weights, tree.links.offsets[:-1])
     peaks = (centers[each[_greatest(volume[each], SAMPLED_BASINS)]] for each in (first, second))
     places = _saddles(tree.links, side, centers), *peaks
-    points = ground.graph.points.take(balls, axis=0)
-    rows = backend.window_sums(np.concatenate(places), points, weight, unit, WINDOWS)
+    points = graph.knn.points.take(balls, axis=0)
+    radii = p.valley_window / np.array([1, 2, 4])
+    rows = backend.window_sums(np.concatenate(places), points, weight, unit, radii)
     starts = [0, len(places[0]), len(places[0]) + len(places[1])]
-    saddle, *peak = np.maximum.reduceat(rows, starts, axis=1).T + PRIOR_ROWS
+    # Both counts gain a few rows, so that the ratio of two small ones says little.
+    saddle, *peak = np.maximum.reduceat(rows, starts, axis=1).T + p.min_group
     return max(float((np.minimum(*peak) / saddle).max()), 1.0)
 
 

@@ -1,0 +1,124 @@
+"""Every number that decides a label of `AutoLGBQPC`, with its reason.
+
+The projection, the division tree and the neighbour search have their own settings, which trade
+time against how nearly exact they are. `benchmarks.sensitivity` varies this record, and
+`benchmarks.calibration` fits the score of wide data.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parameters:
+    # Sizes that several stages share.
+    # The fewest rows that make a group: smaller ones arise by chance.
+    min_group: int = 10
+    # A set with under this share of the points is rare. It has no shape that matters to the rest.
+    rare_share: float = 0.01
+    # A set with over this share is too common to be set aside as exceptions.
+    common_share: float = 0.05
+
+    # Balls.
+    # More landmarks than this cost more time than they add resolution.
+    max_landmarks: int = 100_000
+    # Flat data gets this many coarse balls, or so many times the root of its rows. Fewer lose
+    # thin shapes.
+    min_coarse_balls: int = 4096
+    coarse_balls_per_root: int = 8
+    # A cluster needs about this many balls to stand out.
+    balls_per_cluster: int = 32
+    # A coarse ball's radius over its scale is about 0.3 on a plane. Above this, balls mix clusters.
+    max_overlap: float = 0.45
+    # Coarse balls serve unless this share of them overlap, are clumps, or lie in clumps.
+    max_misfit_share: float = 0.25
+
+    # Clumps.
+    # A clump is this many times farther from other points than its own are apart.
+    clump_gap: float = 3
+    # A jump in a neighbour list counts if chance makes it only once in 2 ** this many lists.
+    jump_bits: int = 10
+    # Copies with no clear gap are linked up to this many times the usual width of a clump.
+    link_widths: float = 1.5
+    # Up to this many distinct rows, each repeated, may name categories in any dimension.
+    max_categories: int = 1024
+    # Counts are a histogram if they differ from their neighbours' by this share of chance, or less.
+    histogram_agreement: float = 0.7
+    # Even there, a ball counts for at most this many times its neighbours, so no fill value rules.
+    max_contrast: float = 4
+
+    # The graph.
+    # The neighbour whose distance is a ball's scale. Nearer ones are noisy, and others cross gaps.
+    # It is also the fewest rows with which clumps are a level of the data.
+    scale_neighbor: int = 4
+    # From this intrinsic dimension up, between a surface's and a volume's, data is wide.
+    wide_dimension: float = 2.64
+    # Below this one it lies on lines, where chance leaves far wider gaps.
+    line_dimension: float = 1.33
+    # Where neighbours' spacings agree within this factor, the second neighbour gives the scale.
+    even_spacing: float = 1.05
+    # A rounded column of fewer levels names categories, and may well set clusters apart.
+    min_levels: int = 5
+    # In wide data, an outlier score of 4 lies this many deviations above the median.
+    outlier_deviations: float = 1.9
+
+    # Basins.
+    # Peaks are sought along so few neighbours that a path rarely crosses a gap.
+    peak_neighbors: int = 3
+    # Basins are small enough to lie within one cluster. Linkage runs on one core, so beyond that
+    # they grow with the root of the balls.
+    balls_per_basin: int = 8
+    basins_per_root: int = 12
+    # Rounds of label propagation that tidy the basins.
+    propagation_rounds: int = 3
+    # And those that refine the boundaries of clusters, which move by about the root of that many
+    # steps. Wide data is only a few steps across.
+    wide_rounds: int = 6
+    flat_rounds: int = 64
+
+    # Splits.
+    # A side of fewer observations than this times their cube root is too small beside larger ones.
+    size_floor: float = 1.25
+    # Sides are isolated if less than this share of one ball's edges joins them. Every cut gains as
+    # much, so that all wide gaps count alike.
+    isolated_cut: float = 0.005
+    # Within one even cloud, conductance changes by up to this factor from merge to merge.
+    chance_gap: float = 1.5
+    # Beside such a gap, other splits must be sharper by its ratio to this power.
+    gap_exponent: float = 0.125
+    # The least length of a group, in steps from a ball to its neighbour. A filled disc spans
+    # about its square for each ball.
+    min_length: float = 0.25
+    # A rare side is natural if its split is this many times sharper than the lower quartile.
+    rare_contrast: float = 3
+    # Outliers are a background if their squared offset from the middle is under this share of
+    # their variance.
+    background_offset: float = 0.2
+
+    # The score of wide data: log2 of the odds is linear in the logarithms of four statistics.
+    intercept: float = 6.15
+    cut_slope: float = 1.84
+    explained_slope: float = -0.96
+    fraction_slope: float = 1.28
+    size_slope: float = -0.2
+    # A smaller share of edges says no more, since stray groups have none at all.
+    cut_floor: float = 0.01
+
+    # The score of flat data.
+    # The sharpness at which a split is as likely natural as not.
+    flat_sharpness: float = 45
+    # Along a thin shape a chance gap can cut next to nothing, so a cut gains this many balls'
+    # edges.
+    chance_cut: float = 0.1
+    # A valley is measured at this radius in deviations, and at two halvings. Wide is sure, and
+    # narrow is deep.
+    valley_window: float = 0.7
+
+    # The test for a single cloud.
+    # A hole of this many deviations rules it out. It takes less beside a gap in conductance.
+    hole_depth: float = 6.75
+    # So does a gap of this ratio or, in wide data, a split of this prominence. The pieces of one
+    # cloud reach about 5.
+    prominence: float = 23
+
+
+DEFAULTS = Parameters()

@@ -1,0 +1,1 @@
+"""Choosing which merges to undo: their statistics, one score, and one pruning of the tree."""

@@ -1,0 +1,79 @@
+"""The score of a split: the odds that two rows, one from each side, belong together."""
+
+import math
+
+import numpy as np
+
+from cpu_fallback.arithmetic import CERTAIN, LARGEST_RATIO, exp2, log2, sum_in_order
+from cpu_fallback.arrays import Flags, Floats
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.hierarchy.selection.splits import Splits, lesser
+from gpu_lgbqpc.hierarchy.selection.valleys import valley_depth
+from gpu_lgbqpc.peaks.centers import Basins
+
+# The halves of an even cloud lie this many deviations apart.
+HALVES_APART = math.sqrt(12)
+# Valleys are costly, so only the splits that a usual one could decide are measured.
+DEEPEST_VALLEY, MAX_VALLEYS = 7, 64
+
+
+def wide_statistics(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
+    """Give the logarithms on which the odds of wide data depend; shape (4, merges).
+
+    A split explains a share of the sum of squares. Isolated groups are no part of that sum, so
+    that one far away does not hide all else.
+    """
+    cuts, shapes = splits.cuts, splits.shapes
+    total = shapes.within + sum_in_order(shapes.between * ~is_isolated)
+    explained = shapes.between / np.maximum(total, 1 / LARGEST_RATIO)
+    statistics = (
+        (cuts.normalized_cut + p.cut_floor) * shapes.spread,
+        explained.clip(1 / LARGEST_RATIO, 1),
+        np.minimum(*cuts.cut_fraction) + p.cut_floor,
+        splits.totals.mass[len(explained) + 1 :],
+    )
+    return log2(np.array(statistics))
+
+
+def wide_odds(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
+    """Apply a logistic regression, which `benchmarks.calibration` fits on labelled sets."""
+    slopes = np.array([p.cut_slope, p.explained_slope, p.fraction_slope, p.size_slope])
+    return exp2(p.intercept + sum_in_order(wide_statistics(splits, is_isolated, p).T * slopes))
+
+
+def flat_bluntness(splits: Splits, p: Parameters) -> Floats:
+    """Compare each cut with chance, which is 1. Halving a convex cloud of length L cuts 1 / L.
+
+    A bent or hollow shape is longer than it looks, so its cuts count for less.
+    """
+    cuts, shapes = splits.cuts, splits.shapes
+    cut = cuts.normalized_cut + p.chance_cut / lesser(splits.sides(splits.totals.balls))
+    length = np.maximum(shapes.distance, HALVES_APART * shapes.spread)
+    root = np.sqrt(np.maximum(shapes.hollowness, p.min_length * p.min_length))
+    return p.flat_sharpness * cut * length * root / np.sqrt(splits.shares.sum(axis=0) / root)
+
+
+def flat_odds(
+    backend: Backend,
+    graph: BallGraph,
+    basins: Basins,
+    splits: Splits,
+    is_open: Flags,
+    gap: float,
+    p: Parameters,
+) -> Floats:
+    """Score splits by their bluntness, and those that are open to doubt by their valley too.
+
+    Beside a wide gap a weaker split needs a little more. One that is no sharper than chance is
+    certain to be none.
+    """
+    blunt, mean_weight = flat_bluntness(splits, p), splits.cuts.mean_weight
+    blunt *= exp2(log2(gap) * p.gap_exponent)
+    doubtful = np.flatnonzero(
+        is_open & (mean_weight > 0) & (blunt < DEEPEST_VALLEY) & (blunt * DEEPEST_VALLEY > 1)
+    )
+    for merge in doubtful[blunt[doubtful].argsort(kind="stable")[:MAX_VALLEYS]].tolist():
+        blunt[merge] /= valley_depth(backend, graph, basins, splits, merge, p)
+    return np.where(blunt < 1, np.square(blunt * blunt), CERTAIN)

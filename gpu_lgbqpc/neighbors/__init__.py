@@ -1,0 +1,1 @@
+"""Nearest neighbours: the exact search, the inverted-file index, and NN-descent."""
