@@ -87,6 +87,11 @@ def _work_of(step: Step) -> Work:
         case "measure_neighbors":
             values = given[2].size * given[0].shape[1]
             return Work(8 * values, 3 * values, bus=12 * given[2].size)
+        case "refine_neighbors":  # About 80 candidates for each point are measured.
+            values = 80 * given[0].size
+            return Work(8 * values, 3 * values, 2 * values)
+        case "connected_components":
+            return Work(80 * given[0].ball.size, bus=20 * len(result))
         case "tie_balls":
             ties = len(result.targets)
             return Work(100 * ties, 2 * SLOW * ties, 250 * ties)

@@ -25,6 +25,7 @@ STEPS = {
     "measure_neighbors": "exact distances",
     "nearest_balls": "neighbours",
     "project": "projection",
+    "refine_neighbors": "NN-descent",
     "resident": "upload of X",
     "search_shelves": "search through cells",
     "spend_budget": "tree",
