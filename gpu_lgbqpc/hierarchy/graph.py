@@ -57,7 +57,9 @@ def weigh_graph(
     if clumps_are_clusters:
         stands_alone, copies = is_clump & (sizes >= (options.min_size or 0)), 1.0
     else:  # A clump is a cluster if it has the rows, and lies where no single row would.
-        is_apart = (outliers.ball_scores > FAR_SCORE) | outweighs_the_rest(sizes, p)
+        # Where all distances are alike, a high score is not yet a gap.
+        is_far = outliers.spacing > p.chance_gap * outliers.usual
+        is_apart = (is_far & (outliers.ball_scores > FAR_SCORE)) | outweighs_the_rest(sizes, p)
         stands_alone = is_clump & is_apart & (sizes >= (options.min_size or p.min_group * copies))
     masses = Masses(np.where(stands_alone, sizes / copies, mass), is_clump, stands_alone)
 

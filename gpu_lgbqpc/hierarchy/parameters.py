@@ -29,7 +29,7 @@ class Parameters:
     balls_per_cluster: int = 32
     # A coarse ball's radius over its scale is about 0.3 on a plane. Above this, balls mix clusters.
     max_overlap: float = 0.45
-    # Coarse balls serve unless this share of them overlap, are clumps, or lie in clumps.
+    # Coarse balls serve unless this share of them overlap, or are clumps themselves.
     max_misfit_share: float = 0.25
 
     # Clumps.
@@ -81,7 +81,8 @@ class Parameters:
     # Sides are isolated if less than this share of one ball's edges joins them. Every cut gains as
     # much, so that all wide gaps count alike.
     isolated_cut: float = 0.005
-    # Within one even cloud, conductance changes by up to this factor from merge to merge.
+    # A ratio up to this is no gap. Within one even cloud, conductance changes as much from merge to
+    # merge.
     chance_gap: float = 1.5
     # Beside such a gap, other splits must be sharper by its ratio to this power.
     gap_exponent: float = 0.125

@@ -175,7 +175,7 @@ def test_launches_waits_and_modules_keep_to_their_budget(emulator, name, most):
 
 
 def test_wide_rows_cross_the_bus_once(emulator):
-    rows = blobs(5000, 500)[0].astype(np.float32)
+    rows = blobs(9000, 250)[0].astype(np.float32)
     with emulator.counting() as counts:
         AutoLGBQPC(backend="cuda").fit(rows)
     assert counts.uploads.count(rows.nbytes) == 1

@@ -43,7 +43,7 @@ def test_the_automatic_mode_chooses_by_size(sssp, monkeypatch):
 
     monkeypatch.setattr("gpu_lgbqpc.cuda.geodesic.LONG_SEARCH_SHARE", 0)
     assert (engine_of(), engine_of(geodesic="cugraph")) == ("kernel", "cugraph")
-    monkeypatch.setattr("gpu_lgbqpc.hierarchy.build.CUGRAPH_WORTHY_BALLS", len(X))
+    monkeypatch.setattr("gpu_lgbqpc.hierarchy.basins.CUGRAPH_WORTHY_BALLS", len(X))
     assert engine_of() == "cugraph"
 
 

@@ -10,7 +10,8 @@ from tests.support import groups
 
 @pytest.mark.parametrize("n_features", [2, 5, 30, 300])
 def test_four_is_the_threshold_in_any_dimension(n_features):
-    X = groups(3000, n_features)[0]
+    X, truth = groups(3000, n_features)
+    X[:, 2:] -= 30 * truth[:, None]
     directions = np.random.default_rng(1).normal(size=(60, n_features))
     length = np.sqrt(n_features) * 1.3 + 4
     strays = directions * length / np.linalg.norm(directions, axis=1, keepdims=True)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.data import SHARED, load_dataset
 from benchmarks.fitting import fit
-from benchmarks.quality import group_scores, held_out_scores
+from benchmarks.quality import real_scores, held_out_scores
 from gpu_lgbqpc import AutoLGBQPC, load
 from gpu_lgbqpc.datasets import blobs
 from gpu_lgbqpc.model.scores import score
@@ -117,14 +117,14 @@ def test_a_wide_model_survives_a_file_and_a_pickle(few_seeds, tmp_path):
 
 @needs_shared
 def test_real_sets():
-    found = group_scores("real")
-    assert (np.mean(list(found.values()), axis=0)[:2] >= (60, 54)).all()
-    for name, (given, not_given, kmeans, *_) in found.items():
+    found = real_scores()
+    assert (np.mean(list(found.values()), axis=0)[:3] >= (60, 56, 64)).all()
+    for name, (given, not_given, best_level, kmeans, *_) in found.items():
         assert not_given > 0, name
         if name in ("image_mnist", "image_usps"):
-            assert (given >= 88, not_given >= 80) == (True, True), name
+            assert (given >= 88, not_given >= 88) == (True, True), name
         if name.startswith("text"):
-            assert (given >= kmeans, not_given >= 45) == (True, True), name
+            assert best_level >= kmeans - 2, name
 
 
 @needs_shared

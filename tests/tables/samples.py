@@ -62,7 +62,7 @@ def code():
 def customers():
     centers = np.array([[10, 10], [13.5, 11], [12, 14]])[np.arange(300) % 3]
     spend, visits = (centers + np.random.default_rng(0).normal(0, 0.25, (300, 2))).round(2).T
-    flag = (np.arange(300) % 25 == 0).astype(int)
+    flag = (np.isin(np.arange(300), np.arange(12) * 24)).astype(int)
     return pl.DataFrame({"spend": spend, "visits": visits, "complained": flag})
 
 

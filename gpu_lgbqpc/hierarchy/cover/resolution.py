@@ -120,7 +120,7 @@ def _needs_contraction(backend: Backend, cover: Cover, options: FitOptions) -> b
         return False
     is_few = (clumps.sizes > 1) & (clumps.sizes <= p.scale_neighbor)
     rows = np.bincount(clumps.labels, cover.balls.sizes)[is_few]
-    return clumps.share > p.max_misfit_share or bool((rows >= (options.min_size or np.inf)).any())
+    return clumps.share > p.common_share or bool((rows >= (options.min_size or np.inf)).any())
 
 
 def cover_by_dividing(job: RowSource, tree: Tree, budget: int, progress: Progress) -> Cover:
