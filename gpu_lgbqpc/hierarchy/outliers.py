@@ -25,6 +25,7 @@ from cpu_fallback.arrays import (
     Flags,
     Floats,
     Int32s,
+    Int64s,
     Reals,
 )
 from cpu_fallback.records import Neighbors
@@ -116,6 +117,14 @@ def within_clusters(
         usual = np.minimum(own, usual * to_threshold)
     usual = np.where(masses.stands_alone, overall.spacing, overall.usual * usual[labels])
     return overall._replace(usual=usual)
+
+
+def sparing_common(
+    scale: OutlierScale, sizes: Int64s, is_clump: Flags, p: Parameters
+) -> OutlierScale:
+    """Score at most 1 for a clump that holds too many of the rows to be an exception."""
+    is_common = is_clump & (sizes >= max(p.min_group, p.common_share * sizes.sum()))
+    return scale._replace(usual=np.maximum(scale.usual, scale.spacing * is_common))
 
 
 def with_standalone(

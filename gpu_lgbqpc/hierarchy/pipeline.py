@@ -14,7 +14,7 @@ from gpu_lgbqpc.hierarchy.cover.resolution import Cover, RowSource, covers, reso
 from gpu_lgbqpc.hierarchy.graph import BallGraph, final_neighbors, weigh_graph
 from gpu_lgbqpc.hierarchy.linkage import average_linkage, basin_clusters, basin_means, with_leaves
 from gpu_lgbqpc.hierarchy.options import FitOptions
-from gpu_lgbqpc.hierarchy.outliers import is_stretched, within_clusters
+from gpu_lgbqpc.hierarchy.outliers import is_stretched, sparing_common, within_clusters
 from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.hierarchy.selection.levels import are_apart, choose_levels
 from gpu_lgbqpc.hierarchy.selection.select import Selection, select_splits
@@ -103,6 +103,7 @@ def _as_hierarchy(
     if is_stretched(graph.knn.points):
         is_isolated = _is_isolated(found.splits.tree.links, cluster, p.isolated_cut)
     outliers = within_clusters(graph.outliers, graph.masses, cluster[basins.labels], is_isolated, p)
+    outliers = sparing_common(outliers, graph.sizes, graph.masses.is_clump, p)
     if offers_clumps:  # Every ball becomes a leaf.
         leaves = with_own_basins(basins, np.ones(len(graph.sizes), bool), graph.geometry.scale)
         basins, merges = leaves, with_leaves(merges, basins.labels[leaves.peaks])

@@ -52,3 +52,11 @@ def test_a_loose_cluster_apart_from_the_others_is_no_noise(n_features):
     X, truth = groups(4000, n_features, count=10)
     X[truth == 9] = (X[truth == 9] - 270) * 6 + 500
     assert (fit(X, noise_threshold=4).labels_[truth == 9] == -1).mean() < 0.1
+
+
+@pytest.mark.parametrize(("n_features", "offset"), [(2, 4), (10, 5), (40, 8), (200, 16)])
+def test_a_common_row_at_the_rim_is_no_outlier(n_features, offset):
+    X = np.random.default_rng(0).normal(size=(2001, n_features))
+    X[-1, 0] = offset
+    assert fit(X).outlier_scores_[-1] > 4
+    assert fit(X.repeat([1] * 2000 + [600], axis=0)).outlier_scores_[-1] < 1.001

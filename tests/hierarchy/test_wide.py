@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.data import SHARED, load_dataset
 from benchmarks.fitting import fit
-from benchmarks.quality import real_scores, held_out_scores
+from benchmarks.quality import held_out_scores, real_scores
 from gpu_lgbqpc import AutoLGBQPC, load
 from gpu_lgbqpc.datasets import blobs
 from gpu_lgbqpc.model.scores import score
