@@ -4,8 +4,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from cpu_fallback.arithmetic import log2, median
-from cpu_fallback.arrays import Int32s
+from cpu_fallback.arithmetic import LARGEST_RATIO, RESIDUAL_SCALE, log2, median, sum_in_order
+from cpu_fallback.arrays import Floats, Int32s
+from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.options import FitOptions
@@ -30,8 +31,12 @@ def role_of_clumps(
     is_lattice = graph.knn.points is not cover.graph.points or (mass[~stands_alone] > 1).any()
     if 2 * is_group.sum() <= len(is_group) or is_lattice:
         return ClumpRole.COPIES
-    labels = labels[is_clump & ~stands_alone]
+    is_judged = is_clump & ~stands_alone
+    labels = labels[is_judged]
     has_shape = len(labels) > NEIGHBORS + 1
+    if has_shape and options.has_residual:  # A projection gives even equidistant points a shape.
+        points = graph.knn.points[is_judged]
+        has_shape = variance_ratio(points, labels, options.keeps_length) > p.chance_gap
     if has_shape and np.bincount(labels).max() < (1 - p.common_share) * len(labels):
         return ClumpRole.FINER_LEVEL
     # Equal rows at over 2 ** dimension points are weights on a continuum, and name no categories.
@@ -41,3 +46,18 @@ def role_of_clumps(
     members = cover.level.members
     is_large = np.median(members.repeat(members)) > NEIGHBORS
     return ClumpRole.CLUSTERS_BELOW if is_large else ClumpRole.CLUSTERS
+
+
+def variance_ratio(points: Floats, labels: Int32s, keeps_length: bool) -> float:
+    """Give Calinski and Harabasz's ratio for projected points, in all features. Chance gives 1."""
+    points = points / max(np.abs(points).max(), 1 / LARGEST_RATIO)
+    kept, lost = points[:, :-1], np.square(points[:, -1] / RESIDUAL_SCALE)
+    if keeps_length:
+        whole = np.maximum(sum_in_order(kept * kept), 1 / LARGEST_RATIO)
+        kept = kept * np.sqrt(np.maximum(1 - lost / whole, 0))[:, None]
+    columns = kept.T - (sum_in_order(kept.T) / len(kept))[:, None]
+    sizes, sums = np.bincount(labels), np.array([sum_by_label(labels, each) for each in columns])
+    between = sum_in_order(sum_in_order(np.square(sums.T)) / np.maximum(sizes, 1))
+    within = sum_in_order(sum_in_order(np.square(columns.T)) + lost) - between
+    count = np.count_nonzero(sizes)
+    return float(between * (len(kept) - count) / max(within * (count - 1), 1 / LARGEST_RATIO))

@@ -12,3 +12,4 @@ class FitOptions(NamedTuple):
     has_residual: bool = False  # As in `Embedding`.
     geodesic: str = "auto"
     parameters: Parameters = DEFAULTS
+    keeps_length: bool = False  # As in `Projection`.

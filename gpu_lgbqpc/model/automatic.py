@@ -69,7 +69,9 @@ def fit_automatic(
     with progress.stage("projection"):
         embedding = job.embed()
     options = options._replace(
-        on_sphere=embedding.is_on_sphere, has_residual=embedding.has_residual
+        on_sphere=embedding.is_on_sphere,
+        has_residual=embedding.has_residual,
+        keeps_length=bool(embedding.projection and embedding.projection.keeps_length),
     )
     cover, decision, hierarchy, _ = build_hierarchy(job, options, progress)
     with progress.stage("labels"):

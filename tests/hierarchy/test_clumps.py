@@ -72,7 +72,7 @@ def test_towns_whose_points_pile_up_at_addresses(visits, jitter):
     assert score(town, fit(X).labels_).ari > 95
 
 
-@pytest.mark.parametrize("n_features", [2, 40])
+@pytest.mark.parametrize("n_features", [2, 40, 300])
 def test_clumps_that_show_clusters_are_a_finer_level(n_features):
     centers, truth = groups(450, n_features)
     X, clump = with_copies(centers, 7, 1e-4)

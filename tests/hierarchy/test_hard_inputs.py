@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from benchmarks.fitting import both_scores, fit
 from benchmarks.hard_inputs import HARD_INPUTS, Variant
@@ -50,9 +51,14 @@ def test_a_count_parts_a_small_group_before_it_cuts_a_large_one(n_features):
 
 def test_one_hot_levels_outside_the_sample_stay_distinct():
     levels = np.repeat(np.arange(4500), 4)
-    model = fit(np.eye(4500, dtype=bool)[levels])
-    assert 4500 in model.candidate_counts_
-    assert score(levels, model.labels_for(4500)).ari == 100
+    assert fit(np.eye(4500, dtype=bool)[levels]).n_clusters_ == 4500
+
+
+@pytest.mark.parametrize("form", [np.asarray, csr_array])
+@pytest.mark.parametrize("n_levels", [90, 700, 1500])
+def test_equidistant_clumps_are_the_clusters(n_levels, form):
+    levels = np.random.default_rng(0).integers(n_levels, size=15 * n_levels)
+    assert score(levels, fit(form(np.eye(n_levels, dtype=np.float32)[levels])).labels_).ari > 99
 
 
 def test_a_far_row_is_noise_beside_a_pile():
