@@ -50,7 +50,7 @@ def role_of_clumps(
 
 def variance_ratio(points: Floats, labels: Int32s, keeps_length: bool) -> float:
     """Give Calinski and Harabasz's ratio for projected points, in all features. Chance gives 1."""
-    points = points / max(np.abs(points).max(), 1 / LARGEST_RATIO)
+    points = points / max(float(np.abs(points).max()), 1 / LARGEST_RATIO)
     kept, lost = points[:, :-1], np.square(points[:, -1] / RESIDUAL_SCALE)
     if keeps_length:
         whole = np.maximum(sum_in_order(kept * kept), 1 / LARGEST_RATIO)

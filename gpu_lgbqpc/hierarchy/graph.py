@@ -12,7 +12,13 @@ from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.dequantize import dequantize
 from gpu_lgbqpc.hierarchy.masses import Masses, count_observations, outweighs_the_rest
 from gpu_lgbqpc.hierarchy.options import FitOptions
-from gpu_lgbqpc.hierarchy.outliers import FAR_SCORE, OutlierScale, among_all, with_standalone
+from gpu_lgbqpc.hierarchy.outliers import (
+    FAR_SCORE,
+    OutlierScale,
+    among_all,
+    trust,
+    with_standalone,
+)
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph, refined, scale_neighbor
 
@@ -25,6 +31,7 @@ class BallGraph(NamedTuple):
     affinity: Affinity
     sizes: Int64s  # In rows.
     masses: Masses
+    trusted: Masses  # As the edges count them.
     weight: Floats  # In the centre of a group: its mass, or far less for a stray.
     outliers: OutlierScale  # Among all balls, whatever their clusters.
     clumps_are_clusters: bool
@@ -64,12 +71,14 @@ def weigh_graph(
     masses = Masses(np.where(stands_alone, sizes / copies, mass), is_clump, stands_alone)
 
     nearness = (FAR_SCORE * median(geometry.scale) / geometry.scale).clip(1 / LARGEST_RATIO, 1)
+    trusted = masses._replace(mass=masses.mass * trust(outliers, residuals, geometry.scale))
     return BallGraph(
         knn=knn,
         geometry=geometry,
-        affinity=snn_affinity(backend, knn, geometry, masses),
+        affinity=snn_affinity(backend, knn, geometry, trusted),
         sizes=sizes,
         masses=masses,
+        trusted=trusted,
         weight=masses.mass * np.where(stands_alone, 1, nearness * nearness * nearness),
         outliers=with_standalone(outliers, stands_alone, widths, residuals, geometry.scale, p),
         clumps_are_clusters=clumps_are_clusters,

@@ -119,6 +119,17 @@ def within_clusters(
     return overall._replace(usual=usual)
 
 
+def trust(scale: OutlierScale, residuals: Floats | None, steps: Floats) -> Floats:
+    """Give a factor for each ball's edges. It is under 1 for outliers that a projection hides.
+
+    Their distance is mostly residual, so they seem near each other, and would tie clusters.
+    """
+    if residuals is None:
+        return np.ones(len(steps))
+    excess = (2 * scale.ball_scores / OUTLIER_SCORE).clip(1, FAR_SCORE)
+    return np.where(scale.spacing > np.sqrt(2) * steps, 1 / (excess * excess), 1)
+
+
 def sparing_common(
     scale: OutlierScale, sizes: Int64s, is_clump: Flags, p: Parameters
 ) -> OutlierScale:

@@ -102,7 +102,9 @@ def _as_hierarchy(
     is_isolated = None
     if is_stretched(graph.knn.points):
         is_isolated = _is_isolated(found.splits.tree.links, cluster, p.isolated_cut)
-    outliers = within_clusters(graph.outliers, graph.masses, cluster[basins.labels], is_isolated, p)
+    outliers = within_clusters(
+        graph.outliers, graph.trusted, cluster[basins.labels], is_isolated, p
+    )
     outliers = sparing_common(outliers, graph.sizes, graph.masses.is_clump, p)
     if offers_clumps:  # Every ball becomes a leaf.
         leaves = with_own_basins(basins, np.ones(len(graph.sizes), bool), graph.geometry.scale)

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.fitting import fit
 from benchmarks.hard_inputs import HARD_INPUTS, Variant
+from gpu_lgbqpc.hierarchy.outliers import OutlierScale, trust
 from tests.support import groups
 
 
@@ -60,3 +61,10 @@ def test_a_common_row_at_the_rim_is_no_outlier(n_features, offset):
     X[-1, 0] = offset
     assert fit(X).outlier_scores_[-1] > 4
     assert fit(X.repeat([1] * 2000 + [600], axis=0)).outlier_scores_[-1] < 1.001
+
+
+def test_only_outliers_that_the_projection_hides_lose_their_edges():
+    scale = OutlierScale(spacing=np.array([1.0, 8, 8, 1000]), usual=np.ones(4))
+    steps = np.array([0.1, 1, 7, 1])
+    assert trust(scale, np.ones(4), steps).tolist() == [1, 1 / 16, 1, 1 / 256]
+    assert trust(scale, None, steps).tolist() == [1] * 4
