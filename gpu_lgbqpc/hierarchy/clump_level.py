@@ -60,4 +60,5 @@ def variance_ratio(points: Floats, labels: Int32s, keeps_length: bool) -> float:
     between = sum_in_order(sum_in_order(np.square(sums.T)) / np.maximum(sizes, 1))
     within = sum_in_order(sum_in_order(np.square(columns.T)) + lost) - between
     count = np.count_nonzero(sizes)
-    return float(between * (len(kept) - count) / max(within * (count - 1), 1 / LARGEST_RATIO))
+    chance = max(float(within * (count - 1)), 1 / LARGEST_RATIO)
+    return float(between * (len(kept) - count)) / chance

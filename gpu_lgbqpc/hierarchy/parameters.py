@@ -96,10 +96,10 @@ class Parameters:
     background_offset: float = 0.2
 
     # The score of wide data: log2 of the odds is linear in the logarithms of four statistics.
-    intercept: float = 6.15
-    cut_slope: float = 1.84
-    explained_slope: float = -0.96
-    fraction_slope: float = 1.28
+    intercept: float = 6.0
+    cut_slope: float = 1.79
+    explained_slope: float = -0.97
+    fraction_slope: float = 1.31
     size_slope: float = -0.2
     # A smaller share of edges says no more, since stray groups have none at all.
     cut_floor: float = 0.01
