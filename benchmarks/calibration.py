@@ -1,4 +1,4 @@
-"""Fit the score of wide data, and score each family of real sets with that family left out.
+"""Fit the high-dimensional score, and score each family of real sets with that family left out.
 
 The score is a logistic regression on the splits of labelled sets. Each real set also counts as a
 sample of its rows and as a sample of its classes. Gaussian mixtures and the small tables among the
@@ -17,14 +17,14 @@ from benchmarks.data import dataset_files, load_dataset, real_files
 from benchmarks.fitting import in_parallel, level_scores, metric_for
 from benchmarks.hard_inputs import Labelled
 from benchmarks.report import table
-from cpu_fallback.arrays import Floats, Indices
+from gpu_lgbqpc.core.arrays import Floats, Indices
 from gpu_lgbqpc.hierarchy.linkage import sum_by_node
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
-from gpu_lgbqpc.hierarchy.pipeline import build_hierarchy
-from gpu_lgbqpc.hierarchy.selection.score import wide_statistics
-from gpu_lgbqpc.inputs.embedding import Reading
-from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.hierarchy.pipeline import fit_hierarchy
+from gpu_lgbqpc.hierarchy.selection.score import regression_statistics
+from gpu_lgbqpc.inputs.embedding import InputSpec
+from gpu_lgbqpc.jobs.memory import memory_job
 from gpu_lgbqpc.progress import Progress
 
 COEFFICIENTS = "intercept", "cut_slope", "explained_slope", "fraction_slope", "size_slope"
@@ -35,7 +35,7 @@ SHARPENING = 2
 MIN_WEIGHT, MAX_WEIGHT = 2e-4, 0.1
 SAMPLED_ROWS, MIXTURES = 8000, 40
 # The trees to learn from are those of the basins as they are found, whatever the score.
-UNREFINED = replace(DEFAULTS, wide_rounds=0)
+UNREFINED = replace(DEFAULTS, high_dimensional_rounds=0)
 
 
 class Examples(NamedTuple):
@@ -48,10 +48,8 @@ class Examples(NamedTuple):
 
 def examples_of(X: Any, truth: Indices) -> Examples | None:
     """Give None for flat data, which has its own score."""
-    job = MemoryJob(X, "numba", reading=Reading(metric_for(X)))
-    embedding = job.embed()
-    options = FitOptions(0, None, embedding.is_on_sphere, embedding.has_residual, "auto", UNREFINED)
-    cover, _, _, found = build_hierarchy(job, options, Progress())
+    job = memory_job(X, "numba", InputSpec(metric_for(X)))
+    _, cover, _, _, found = fit_hierarchy(job, FitOptions(parameters=UNREFINED), Progress())
     if found is None or found.splits.shapes.within == 0:
         return None
     splits, is_scored = found.splits, truth >= 0
@@ -63,7 +61,9 @@ def examples_of(X: Any, truth: Indices) -> Examples | None:
     pairs = first.sum(axis=1) * second.sum(axis=1)
     weight = np.minimum(pairs / (np.square(by_node[-1]).sum() / 2), MAX_WEIGHT)
     some = weight > MIN_WEIGHT
-    statistics = wide_statistics(splits, splits.cuts.cut_weight < DEFAULTS.isolated_cut, DEFAULTS)
+    statistics = regression_statistics(
+        splits, splits.cuts.cut_weight < DEFAULTS.isolated_cut, DEFAULTS
+    )
     together = (first * second).sum(axis=1)[some] / pairs[some]
     return Examples(statistics.T[some], together, weight[some] / weight[some].sum())
 

@@ -16,10 +16,10 @@ import cpu_fallback
 import gpu_lgbqpc
 from benchmarks.data import WORKLOADS
 from benchmarks.report import machine, median_seconds, table
-from cpu_fallback.arrays import Reals
+from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.warm_up import warm_up
-from gpu_lgbqpc.tables.features import Choice, read_dataset
+from gpu_lgbqpc.tables.columns.features import Choice, read_dataset
 from gpu_lgbqpc.tables.output import with_clusters, write_delimited
 from gpu_lgbqpc.tables.records import ReadOptions
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import gpu_lgbqpc
-from cpu_fallback.arrays import Indices, Reals
+from gpu_lgbqpc.core.arrays import Indices, Reals
 
 PENALTY, NEIGHBORS = 0.02, 8
 GRAPH_NEIGHBORS = 15
@@ -78,7 +78,7 @@ def leiden(X: Reals, _count: int) -> Run:
         reduced = PCA(min(50, X.shape[1]), random_state=0).fit_transform(X)
         found = search(reduced, n_neighbors=GRAPH_NEIGHBORS + 1).neighbor_graph[0][:, 1:]
         edges = np.column_stack([np.arange(len(X)).repeat(GRAPH_NEIGHBORS), found.ravel()])
-        graph = igraph.Graph(len(X), edges).simplify()
+        graph = igraph.Csr(len(X), edges).simplify()
         return np.array(graph.community_leiden("modularity", n_iterations=2).membership)
 
     return run

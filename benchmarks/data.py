@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from cpu_fallback.arrays import Floats, Indices, Int32s, Reals
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s, Reals
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.inputs.scaling import standardize
 

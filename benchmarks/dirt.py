@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.hard_inputs import Labelled
-from cpu_fallback.arrays import Indices, Reals
+from gpu_lgbqpc.core.arrays import Indices, Reals
 
 STEP_SAMPLE = 200
 

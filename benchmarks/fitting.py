@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.sparse import issparse
 
-from cpu_fallback.arrays import Indices
-from cpu_fallback.parallelism import one_thread
 from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc.core.arrays import Indices
+from gpu_lgbqpc.core.parallelism import one_thread
 from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
 from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.outcome import Outcome

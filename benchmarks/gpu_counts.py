@@ -14,10 +14,10 @@ from benchmarks.contenders import NEIGHBORS, PENALTY
 from benchmarks.data import WIDE_WORKLOADS, WORKLOADS, embeddings
 from benchmarks.host_share import divide_fit
 from benchmarks.report import machine, table
-from cpu_fallback.arrays import Indices, Reals
 from cpu_fallback.compiled.threads import thread_count
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.core.arrays import Indices, Reals
 
 WIDE_SAMPLE = "groups-6k-384d"
 COUNTED: dict[str, Callable[[], tuple[Reals, Indices]]] = {

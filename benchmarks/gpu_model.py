@@ -58,7 +58,7 @@ def _work_of(step: Step) -> Work:
         case "sum_offsets" | "sum_distances" | "cover":
             n_rows, n_features = given[0].shape
             return Work(8 * n_rows * n_features, n_rows * (5 * n_features + SLOW / 3))
-        case "spend_budget":
+        case "grow_best_first":
             rows, n_features = given[0].nodes.size[result.above].sum(), given[0].rows.shape[1]
             return Work(rows * (48 * n_features + 16), rows * (20 * n_features + SLOW + 4))
         case "membership":  # Each scattered write moves a sector of 32 bytes.
@@ -72,10 +72,10 @@ def _work_of(step: Step) -> Work:
             return Work(
                 0, exact, n_balls * (3 * scanned * n_features + 2000 * k), 12 * result.ball.size
             )
-        case "stock_shelves":
+        case "quantize_lists":
             values = len(given[1].points) * given[0].shape[1]
             return Work(10 * values, 6 * values, bus=given[0].nbytes)
-        case "search_shelves":  # Shelves come from memory for every eighth query.
+        case "search_lists":  # Lists come from memory for every eighth query.
             places, n_features = (
                 16 * np.diff(given[0].first_block)[given[2]].sum(),
                 given[1].shape[1],
@@ -84,7 +84,7 @@ def _work_of(step: Step) -> Work:
             return Work(
                 places * n_features / 4, rounding + 4 * places, places * (2 * n_features + 30)
             )
-        case "measure_neighbors":
+        case "rerank_exact":
             values = given[2].size * given[0].shape[1]
             return Work(8 * values, 3 * values, bus=12 * given[2].size)
         case "refine_neighbors":  # About 80 candidates for each point are measured.
@@ -92,14 +92,14 @@ def _work_of(step: Step) -> Work:
             return Work(8 * values, 3 * values, 2 * values)
         case "connected_components":
             return Work(80 * given[0].ball.size, bus=20 * len(result))
-        case "tie_balls":
-            ties = len(result.targets)
-            return Work(100 * ties, 2 * SLOW * ties, 250 * ties)
-        case "vote":  # About four passes over the ties, each a scattered read.
-            ties = len(given[0].targets) * given[4]
-            return Work(44 * ties, 3 * ties, 40 * ties)
-        case "link_groups":
-            return Work(200 * len(given[0].targets), bus=12 * len(result.targets))
+        case "snn_weights":
+            edges = len(result.indices)
+            return Work(100 * edges, 2 * SLOW * edges, 250 * edges)
+        case "propagate_labels":  # About four passes over the edges, each a scattered read.
+            edges = len(given[0].indices) * given[4]
+            return Work(44 * edges, 3 * edges, 40 * edges)
+        case "contract_graph":
+            return Work(200 * len(given[0].indices), bus=12 * len(result.indices))
         case "nearest_denser":  # A warp for each ball, which takes about ten steps.
             return Work(0, 32 * 10 * 14 * len(given[1]), 32 * 10 * 100 * len(given[1]))
         case "sum_by_group" | "sum_by_ball" | "center_rows" | "row_extents":

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from scipy.sparse import csr_array
 from sklearn.feature_extraction.text import TfidfTransformer
 
-from cpu_fallback.arrays import Floats, Indices, Reals
+from gpu_lgbqpc.core.arrays import Floats, Indices, Reals
 
 Labelled: TypeAlias = tuple[Any, Indices]
 
@@ -71,10 +71,10 @@ def many_small_clusters(rng: Generator, v: Variant) -> Labelled:
 
 
 def fill_value(rng: Generator, v: Variant) -> Labelled:
-    """Three classes, and a pile of equal rows of -9999."""
-    pile, width = v.rows(10_000), v.features(3)
-    X, truth = _groups(rng, np.outer([50, 150, 250], np.ones(width)), 3 * pile, 10 * v.spread)
-    return np.r_[X, np.full((pile, width), -9999.0)], np.r_[truth, [3] * pile]
+    """Three classes, and many equal rows of -9999."""
+    n_equal, width = v.rows(10_000), v.features(3)
+    X, truth = _groups(rng, np.outer([50, 150, 250], np.ones(width)), 3 * n_equal, 10 * v.spread)
+    return np.r_[X, np.full((n_equal, width), -9999.0)], np.r_[truth, [3] * n_equal]
 
 
 def flat_colours(rng: Generator, v: Variant) -> Labelled:
@@ -222,9 +222,9 @@ def continuum(rng: Generator, v: Variant) -> Labelled:
 
 class HardInput(NamedTuple):
     make: Callable[[Generator, Variant], Labelled]
-    least_ari: float = 98  # With the count and without it.
+    min_ari: float = 98  # With the count and without it.
     # With the advised noise threshold, the least percentage of the unscored rows that are noise.
-    least_noise: float = 0
+    min_noise: float = 0
     fits_unscored: bool = True  # Or else they are only predicted.
     counts_unscored: bool = False  # They are clusters too, numbered below the scored ones.
 
@@ -243,13 +243,13 @@ HARD_INPUTS = {
         HardInput(one_big_topic),
         HardInput(whole_number_column),
         HardInput(near_and_far, 85),
-        HardInput(heavy_background, 95, least_noise=80),
+        HardInput(heavy_background, 95, min_noise=80),
         HardInput(nine_numbers),
         HardInput(one_hot),
         HardInput(near_copies, 95),
         HardInput(viral_rows, 95),
-        HardInput(off_topic, 95, least_noise=90),
-        HardInput(unseen_topics, 95, least_noise=90, fits_unscored=False),
+        HardInput(off_topic, 95, min_noise=90),
+        HardInput(unseen_topics, 95, min_noise=90, fits_unscored=False),
         HardInput(many_identities, 95),
         HardInput(long_tail, 95),
         HardInput(groups_of_eight, 95),

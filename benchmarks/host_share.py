@@ -8,29 +8,37 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from cpu_fallback import compiled
-from cpu_fallback.arrays import Reals
 from gpu_lgbqpc import AutoLGBQPC
 from gpu_lgbqpc.balls import budget
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.inputs import sampling
 
-ON_HOST = ("merge_groups", "orthonormal", "room_for", "round_columns", "walks", "window_sums", "xp")
+ON_HOST = (
+    "average_linkage",
+    "orthonormal",
+    "room_for",
+    "round_columns",
+    "walks",
+    "window_sums",
+    "xp",
+)
 PASSES = ("membership", "sum_offsets", "sum_distances", "cover")
 RUNS, ENOUGH_SECONDS = 9, 10
 # Plain names for the costliest steps.
 STEPS = {
     "host": "host stages",
-    "link_groups": "links",
+    "contract_graph": "contraction",
     "load_rows": "loading X",
-    "measure_neighbors": "exact distances",
+    "rerank_exact": "exact distances",
     "nearest_balls": "neighbours",
     "project": "projection",
     "refine_neighbors": "NN-descent",
     "resident": "upload of X",
-    "search_shelves": "search through cells",
-    "spend_budget": "tree",
-    "tie_balls": "ties",
-    "vote": "votes",
+    "search_lists": "inverted-file search",
+    "grow_best_first": "tree",
+    "snn_weights": "edge weights",
+    "propagate_labels": "label propagation",
 }
 
 
@@ -51,7 +59,7 @@ def _device_steps() -> Iterator[tuple[Any, str]]:
     names = (name for name in compiled.__all__ if name not in ON_HOST)
     yield from ((compiled, name) for name in names if callable(getattr(compiled, name)))
     yield from ((compiled.load_rows, name) for name in PASSES)
-    yield from ((Tree, "grow"), (Tree, "reserve"), (budget, "spend_budget"))
+    yield from ((Tree, "grow"), (Tree, "reserve"), (budget, "grow_best_first"))
     yield sampling, "take_rows"
 
 

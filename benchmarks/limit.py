@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.data import WIDE_WORKLOADS, WORKLOADS
 from benchmarks.host_share import STEPS, divide_fit
 from benchmarks.report import machine, median_seconds, table, table_row
-from cpu_fallback.arrays import Reals
 from cpu_fallback.compiled.threads import run_evenly
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.core.arrays import Reals
 
 
 def stream(values: Reals) -> None:
@@ -42,7 +42,7 @@ def main() -> None:
     for name, make in (WORKLOADS | WIDE_WORKLOADS).items():
         X = make()[0]
         division = divide_fit(X)
-        tree = next(step.arguments[0] for step in division.steps if step.name == "spend_budget")
+        tree = next(step.arguments[0] for step in division.steps if step.name == "grow_best_first")
         limit = levels_of(tree) * stream_seconds(tree.rows.shape, np.float64)
         limit += stream_seconds(X.shape, X.dtype) * (tree.rows.shape != X.shape)
         fit, parts = (

@@ -24,10 +24,10 @@ from benchmarks.contenders import NEIGHBORS, PENALTY
 from benchmarks.report import machine, median_seconds, table, table_row
 from benchmarks.speed import peak_bytes
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
-from gpu_lgbqpc.cli.on_dask import LOOPBACK
+from gpu_lgbqpc.cli.scheduler import LOOPBACK
 from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.jobs.partitioned.executor import Call, ClientExecutor
 from gpu_lgbqpc.model.scores import score_counts
-from gpu_lgbqpc.partitioned.executor import Call, ClientExecutor
 
 MODELS: dict[str, Callable[[], Any]] = {
     "LGBQPC": partial(LGBQPC, 3, penalty=PENALTY, n_neighbors=NEIGHBORS, backend="numba"),

@@ -10,13 +10,13 @@ from numpy.random import Generator
 from benchmarks.data import WORKLOADS, dataset_files, load_dataset
 from benchmarks.fitting import true_count
 from benchmarks.report import table
-from cpu_fallback.arrays import Floats, Indices, Int64s, Reals
 from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int64s, Reals
 from gpu_lgbqpc.inputs.sphere import from_sphere, to_sphere
 from gpu_lgbqpc.model.scores import score
 
 SEEDS = 5
-MOST_WEIGHT = 5
+MAX_WEIGHT = 5
 # In degrees: around both poles, on and beside the date line, and elsewhere.
 LATITUDES = 90, 84, -89.5, 0, -17, 65, 51.5, 35
 LONGITUDES = 0, 100, -40, 180, -179.7, 179.5, 0, 139
@@ -72,25 +72,25 @@ def show_weights() -> None:
     rows = []
     for name, make in WORKLOADS.items():
         X = make()[0]
-        weights = np.random.default_rng(0).integers(MOST_WEIGHT, size=len(X))
+        weights = np.random.default_rng(0).integers(MAX_WEIGHT, size=len(X))
         weighted = AutoLGBQPC(backend="numba").fit_predict(X, sample_weight=weights)
         repeated = AutoLGBQPC(backend="numba").fit_predict(X.repeat(weights, axis=0))
         rows.append([name, f"{np.count_nonzero(weighted.repeat(weights) != repeated):,}"])
     print(table(["workload", "rows labelled otherwise than when repeated"], rows), end="\n\n")
 
 
-def firm_half_scores(X: Reals, truth: Indices) -> list[float]:
+def strong_half_scores(X: Reals, truth: Indices) -> list[float]:
     """Score all rows, and the half with the highest probabilities."""
     model = AutoLGBQPC(true_count(truth), backend="numba").fit(X)
-    firm = np.argsort(-model.probabilities_, kind="stable")[: len(X) // 2]
-    return [score(truth[rows], model.labels_[rows]).ari for rows in (slice(None), firm)]
+    strong = np.argsort(-model.probabilities_, kind="stable")[: len(X) // 2]
+    return [score(truth[rows], model.labels_[rows]).ari for rows in (slice(None), strong)]
 
 
 def show_probabilities() -> None:
-    found = {path.stem: firm_half_scores(*load_dataset(path)) for path in dataset_files("real")}
+    found = {path.stem: strong_half_scores(*load_dataset(path)) for path in dataset_files("real")}
     rows = [[name, *scores] for name, scores in found.items()]
     rows.append(["mean", *np.mean(list(found.values()), axis=0)])
-    print(table(["real set", "all rows", "the firmer half"], rows), end="\n\n")
+    print(table(["real set", "all rows", "the stronger half"], rows), end="\n\n")
 
 
 def main() -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.data import load_dataset, paper_files, paper_number, published_scores
 from benchmarks.report import table, table_row
-from cpu_fallback.arrays import Floats, Int64s
 from gpu_lgbqpc import sweep
+from gpu_lgbqpc.core.arrays import Floats, Int64s
 from gpu_lgbqpc.model.scores import score
 
 

@@ -2,15 +2,17 @@
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.cluster import KMeans
 
 from benchmarks import robustness
 from benchmarks.data import REAL, WORKLOADS, dataset_files, load_dataset, read_rows, real_files
-from benchmarks.fitting import both_scores, fit, level_scores
+from benchmarks.fitting import both_scores, fit, level_scores, true_count
 from benchmarks.report import table
-from cpu_fallback.arrays import Floats, Indices
+from gpu_lgbqpc.core.arrays import Floats, Indices
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
 
@@ -69,6 +71,18 @@ def show_means(each: bool) -> None:
     print(table(["mean ARI", *OURS, *PEERS], means), end="\n\n")
 
 
+def show_folder(folder: Path) -> None:
+    """Score one's own sets, beside k-means with the true count."""
+    rows = []
+    for path in sorted(folder.glob("*.npz")):
+        X, truth = load_dataset(path)
+        kmeans = KMeans(true_count(truth), n_init=1, random_state=0).fit_predict(X)
+        rows.append([path.stem, *level_scores(X, truth), score(truth, kmeans).ari])
+    if not rows:
+        raise SystemExit(f"{folder} has no .npz file. Save each set as np.savez(file, X=X, y=y).")
+    print(table(["set", *OURS, "kmeans"], rows))
+
+
 def show_held_out() -> None:
     found = {name: held_out_scores(*load_dataset(path)) for name, path in real_files().items()}
     rows = [[name, *scores] for name, scores in found.items()]
@@ -97,7 +111,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--each", action="store_true", help="also list every small set")
     parser.add_argument("--only", nargs="+", choices=["means", *parts], help="the tables to make")
+    parser.add_argument("--folder", type=Path, help="score only the .npz files here, with X and y")
     options = parser.parse_args()
+    if options.folder:
+        show_folder(options.folder)
+        return
     for name, show in ({"means": lambda: show_means(options.each)} | parts).items():
         if name in (options.only or [name]):
             show()

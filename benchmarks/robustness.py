@@ -15,8 +15,8 @@ from benchmarks.data import load_dataset, real_files, real_set
 from benchmarks.fitting import NOISE_THRESHOLD, fit, in_parallel, true_count
 from benchmarks.hard_inputs import COUSINS, HARD_INPUTS, HardInput, Variant
 from benchmarks.report import table
-from cpu_fallback.arrays import Indices, Reals
 from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.core.arrays import Indices, Reals
 from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.neighbors.knn import KnnGraph, refined
 
@@ -69,9 +69,9 @@ class HardScores(NamedTuple):
     scored_noise: float
 
     def is_right_for(self, hard: HardInput) -> bool:
-        is_found = min(self.given, self.not_given) >= hard.least_ari
-        is_spared = not hard.least_noise or self.scored_noise < MAX_NOISE_IN_CLUSTERS
-        return is_found and is_spared and self.unscored_noise >= hard.least_noise
+        is_found = min(self.given, self.not_given) >= hard.min_ari
+        is_spared = not hard.min_noise or self.scored_noise < MAX_NOISE_IN_CLUSTERS
+        return is_found and is_spared and self.unscored_noise >= hard.min_noise
 
 
 def hard_scores(name: str, seed: int, variant: Variant | None = None) -> HardScores:
@@ -81,7 +81,7 @@ def hard_scores(name: str, seed: int, variant: Variant | None = None) -> HardSco
     count = int(truth.max()) + 1 if hard.counts_unscored else true_count(truth)
     given, model = fit(rows, count), fit(rows)
     found = score(own, given.labels_).ari, score(own, model.labels_).ari
-    if not hard.least_noise:
+    if not hard.min_noise:
         return HardScores(*found, 0, 0)
     is_noise = model.score_outliers(X) > NOISE_THRESHOLD
     return HardScores(*found, 100 * is_noise[truth < 0].mean(), 100 * is_noise[truth >= 0].mean())
@@ -93,12 +93,12 @@ def recall(X: Reals) -> list[float]:
     Those are in the projection. The last figure is after it, for the neighbours in all features.
     """
     fitted, backend = fit(X)._result, get_backend("numba")
-    assert fitted.seeds is not None
-    searcher = fitted.seeds.searcher(backend)
-    before = KnnGraph(searcher.points, searcher.own_neighbors(15), searcher)
-    after, rows = refined(backend, before), np.empty((len(searcher.points), X.shape[1]), X.dtype)
-    rows[fitted.seeds.medoids[fitted.balls.membership]] = X
-    is_own = np.bincount(fitted.seeds.balls)[fitted.seeds.balls] == 1
+    assert fitted.landmarks is not None
+    index = fitted.landmarks.load_index(backend)
+    before = KnnGraph(index.points, index.own_neighbors(15), index)
+    after, rows = refined(backend, before), np.empty((len(index.points), X.shape[1]), X.dtype)
+    rows[fitted.landmarks.medoids[fitted.balls.membership]] = X
+    is_own = np.bincount(fitted.landmarks.balls)[fitted.landmarks.balls] == 1
     queries = np.flatnonzero(is_own)[:: len(rows) // RECALL_QUERIES]
 
     def found(graph: KnnGraph, points: Reals) -> float:
@@ -122,7 +122,7 @@ def show_hard() -> None:
         found = in_parallel(hard_scores, [name] * SEEDS, range(SEEDS))
         cousins = in_parallel(hard_scores, [name] * len(COUSINS), range(SEEDS, 99), COUSINS)
         right = (sum(each.is_right_for(hard) for each in some) for some in (found, cousins))
-        rows.append([name, hard.least_ari, *np.min(found, axis=0)[:3], *right])
+        rows.append([name, hard.min_ari, *np.min(found, axis=0)[:3], *right])
     header = "needed", "count given", "count not given", "noise found", "right seeds"
     print(table([f"worst of {SEEDS} seeds", *header, "right cousins"], rows), end="\n\n")
 

@@ -20,7 +20,7 @@ from gpu_lgbqpc.model.scores import score
 
 TIMED = WORKLOADS | WIDE_WORKLOADS | SPARSE_WORKLOADS
 WARM_UP_ROWS, WARM_UP_LIMIT = 5000, 300
-MOST_RUNS, REPEAT_SECONDS = 200, 5
+MAX_RUNS, REPEAT_SECONDS = 200, 5
 
 
 class Measured(NamedTuple):
@@ -49,7 +49,7 @@ def _measure(name: str, data: Path, parent: Connection) -> None:
         return
     run, times = CONTENDERS[name](X, count), list[float]()
     parent.send(None)
-    while len(times) < MOST_RUNS and sum(times) < REPEAT_SECONDS:
+    while len(times) < MAX_RUNS and sum(times) < REPEAT_SECONDS:
         began = time.perf_counter()
         labels = run()
         times.append(time.perf_counter() - began)

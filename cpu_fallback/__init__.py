@@ -3,25 +3,27 @@
 import numpy as xp
 from numpy import asarray as to_host
 
+from cpu_fallback.affinity import contract_graph, snn_weights
 from cpu_fallback.centering import center_rows, row_extents
 from cpu_fallback.cuts import best_cut, extend_cut, score_nodes
 from cpu_fallback.dendrogram import walks
 from cpu_fallback.directions import unit_rows
 from cpu_fallback.geodesic import geodesic_distances, nearest_denser
 from cpu_fallback.graph import ball_graph, relative_quality
-from cpu_fallback.groups import sum_by_group, window_sums
-from cpu_fallback.hashing import hash_rows
-from cpu_fallback.memory import room_for
-from cpu_fallback.merging import merge_groups
+from cpu_fallback.groups import sum_by_ball, sum_by_group, window_sums
+from cpu_fallback.ivf import quantize_lists, rerank_exact, search_lists
+from cpu_fallback.linkage import average_linkage
 from cpu_fallback.neighbor_lists import connected_components, refine_neighbors
 from cpu_fallback.neighbors import nearest_balls, nearest_denser_anywhere
-from cpu_fallback.orthogonal import orthonormal, round_columns
 from cpu_fallback.projection import project, project_sparse
+from cpu_fallback.propagation import propagate_labels
 from cpu_fallback.routing import label_rows, route
 from cpu_fallback.rows import NumpyRows as load_rows
-from cpu_fallback.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
-from cpu_fallback.ties import link_groups, tie_balls, vote
-from cpu_fallback.transfer import all_to_host, resident, take, take_rows, widen_rows
+from cpu_fallback.transfer import all_to_host, resident, take, take_rows
+from gpu_lgbqpc.core.arithmetic import widen_rows
+from gpu_lgbqpc.core.hashing import hash_rows
+from gpu_lgbqpc.core.memory import room_for
+from gpu_lgbqpc.core.orthogonal import orthonormal, round_columns
 
 name = "numpy"
 # The peak while the tree grows, in float64 copies of X, temporaries included.
@@ -31,18 +33,17 @@ spare_bytes = 2**29
 
 __all__ = [
     "all_to_host",
+    "average_linkage",
     "ball_graph",
     "best_cut",
     "center_rows",
     "connected_components",
+    "contract_graph",
     "extend_cut",
     "geodesic_distances",
     "hash_rows",
     "label_rows",
-    "link_groups",
     "load_rows",
-    "measure_neighbors",
-    "merge_groups",
     "name",
     "nearest_balls",
     "nearest_denser",
@@ -50,25 +51,26 @@ __all__ = [
     "orthonormal",
     "project",
     "project_sparse",
+    "propagate_labels",
+    "quantize_lists",
     "refine_neighbors",
     "relative_quality",
+    "rerank_exact",
     "resident",
     "room_for",
     "round_columns",
     "route",
     "row_extents",
     "score_nodes",
-    "search_shelves",
+    "search_lists",
+    "snn_weights",
     "spare_bytes",
-    "stock_shelves",
     "sum_by_ball",
     "sum_by_group",
     "take",
     "take_rows",
-    "tie_balls",
     "to_host",
     "unit_rows",
-    "vote",
     "walks",
     "widen_rows",
     "window_sums",

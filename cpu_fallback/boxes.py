@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats
+from gpu_lgbqpc.core.arrays import Floats
 
 # A factor on radii for the rounding of a gap, which can be far coarser than its distance.
 AMPLE = 1 + 2.0**-48

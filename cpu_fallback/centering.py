@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Reals
-from cpu_fallback.records import Centered
+from gpu_lgbqpc.core.arrays import Floats, Reals
+from gpu_lgbqpc.core.records import Centered
 
 
 def _halves(sample: Reals, middle: Floats) -> Floats:

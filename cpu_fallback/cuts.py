@@ -1,16 +1,11 @@
 """Cuts through a tree, or through several in one table, in NumPy."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from cpu_fallback.arithmetic import SCORE_SLACK
-from cpu_fallback.arrays import Flags, Floats, Int64s, Reals
-from cpu_fallback.records import Cut, Limits, Nodes, Table
-
-
-def quality(coverage: Int64s, radius: Floats, granularity: float) -> Floats:
-    return coverage / (1 + granularity * radius)
+from gpu_lgbqpc.core.arithmetic import SCORE_SLACK
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.core.records import Limits, Nodes, TreeCut, TreeTable
+from gpu_lgbqpc.core.trees import descend, quality
 
 
 def score_nodes(nodes: Nodes, count: int, cost: float, gamma: float) -> Floats:
@@ -18,36 +13,11 @@ def score_nodes(nodes: Nodes, count: int, cost: float, gamma: float) -> Floats:
     return quality(nodes.coverage[:count], nodes.radius[:count], gamma) - cost
 
 
-def interleave(first: Reals, second: Reals) -> Reals:
-    """Give first[0], second[0], first[1], second[1] and so on."""
-    both = np.empty((2 * len(first), *first.shape[1:]), first.dtype)
-    both[0::2], both[1::2] = first, second
-    return both
+def _as_cut(balls: Int64s, levels: list[Int64s]) -> TreeCut:
+    return TreeCut(balls, np.concatenate([balls[:0], *levels]))
 
 
-def sibling_pairs(first_children: Int64s) -> Int64s:
-    """List each first child followed by its sibling, which is the next node."""
-    return interleave(first_children, first_children + 1)
-
-
-def descend(
-    child: Int64s, start: Int64s, is_open: Callable[[Int64s], Flags]
-) -> tuple[Int64s, list[Int64s]]:
-    """Go down through the open nodes. Give the closed ones, and the open ones level by level."""
-    closed, levels = [start[:0]], []
-    while len(start):
-        opens = is_open(start)
-        closed.append(start[~opens])
-        levels.append(start[opens])
-        start = sibling_pairs(child[levels[-1]])
-    return np.concatenate(closed), levels[:-1]
-
-
-def _as_cut(balls: Int64s, levels: list[Int64s]) -> Cut:
-    return Cut(balls, np.concatenate([balls[:0], *levels]))
-
-
-def best_cut(child: Int64s, score: Floats) -> Cut:
+def best_cut(child: Int64s, score: Floats) -> TreeCut:
     """Find the cut of greatest total score among the nodes that have one. Near ties stay whole."""
     child = child[: len(score)]
     is_divided = (child > 0) & (child < len(score))
@@ -60,7 +30,7 @@ def best_cut(child: Int64s, score: Floats) -> Cut:
     return _as_cut(*descend(child, roots, opens.take))
 
 
-def extend_cut(table: Table, count: int, cut: Cut, limits: Limits) -> Cut:
+def extend_cut(table: TreeTable, count: int, cut: TreeCut, limits: Limits) -> TreeCut:
     """Replace each ball that exceeds the limits by its children, which it has, until none does."""
     nodes, child = table
 

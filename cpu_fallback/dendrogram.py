@@ -3,36 +3,15 @@
 The loops take their outputs and scratch from the caller, so that Numba compiles them as they are.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_in_order
-from cpu_fallback.arrays import Floats, Int64s, Reals
-from cpu_fallback.records import Links
+from gpu_lgbqpc.core.arithmetic import sum_in_order
+from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.dendrograms import LeafOrder, Regrouping, Walks
 
 # A node's spread is measured on at most this many of its leaves a side.
 SPREAD_LEAVES = 128
-
-
-class Layout(NamedTuple):
-    """The leaves in an order where each node's are adjacent."""
-
-    leaves: Int64s  # (m,)
-    start: Int64s  # (2 m - 1,) where a node's leaves begin
-    size: Int64s  # (2 m - 1,)
-
-
-class Regrouping(NamedTuple):
-    """Scratch for `join_in_order`. A group goes by the leaf that leads it."""
-
-    leader: Int64s  # (m,) each leaf's group
-    node: Int64s  # (m,) a group's node in the new tree
-    following: Int64s  # (m,) the group's next leaf, or -1
-    last: Int64s  # (m,) the group's last leaf
-    pull: Int64s  # (m,) the ties to each group, or -1
-    pulling: Int64s  # (m + 1,) the groups whose pull is set
 
 
 def sum_up(pairs: Int64s, table: Reals) -> None:
@@ -43,9 +22,9 @@ def sum_up(pairs: Int64s, table: Reals) -> None:
             table[node, column] += table[first, column] + table[second, column]
 
 
-def lay_out(pairs: Int64s, layout: Layout) -> None:
-    """Fill a layout whose sizes start at 1 and whose starts start at 0."""
-    leaves, start, size = layout
+def order_leaves(pairs: Int64s, leaf_order: LeafOrder) -> None:
+    """Fill a leaf_order whose sizes start at 1 and whose starts start at 0."""
+    leaves, start, size = leaf_order
     for merge in range(len(pairs)):
         size[len(leaves) + merge] = size[pairs[merge, 0]] + size[pairs[merge, 1]]
     for merge in range(len(pairs) - 1, -1, -1):
@@ -74,29 +53,34 @@ def pick_losers(
 
 
 def join_in_order(
-    links: Links, layout: Layout, order: Int64s, loser: Int64s, scratch: Regrouping, pairs: Int64s
+    contracted: Csr,
+    leaf_order: LeafOrder,
+    order: Int64s,
+    loser: Int64s,
+    scratch: Regrouping,
+    pairs: Int64s,
 ) -> None:
-    """Join each merge's loser to the group under that merge to which it is tied most."""
+    """Join each merge's loser to the group under that merge to which it has most weight."""
     leader, node, following, last, pull, pulling = scratch
     for step in range(len(order)):
         merge = order[step]
-        begin = layout.start[len(leader) + merge]
-        end = begin + layout.size[len(leader) + merge]
+        begin = leaf_order.start[len(leader) + merge]
+        end = begin + leaf_order.size[len(leader) + merge]
         lost = leaf = loser[merge]
         n_pulling = 0
         while leaf >= 0:
-            for link in range(links.offsets[leaf], links.offsets[leaf + 1]):
-                other = leader[links.targets[link]]
+            for edge in range(contracted.indptr[leaf], contracted.indptr[leaf + 1]):
+                other = leader[contracted.indices[edge]]
                 is_new = pull[other] < 0
                 pulling[n_pulling] = other
                 n_pulling += is_new
-                pull[other] += links.weights[link] + is_new
+                pull[other] += contracted.data[edge] + is_new
             leaf = following[leaf]
 
         kept, strongest = -1, -1
         for other in pulling[:n_pulling]:
             is_stronger = pull[other] > strongest or (pull[other] == strongest and other < kept)
-            if is_stronger and other != lost and begin <= layout.start[other] < end:
+            if is_stronger and other != lost and begin <= leaf_order.start[other] < end:
                 kept, strongest = other, pull[other]
             pull[other] = -1
         leaf = lost
@@ -144,7 +128,12 @@ def pool_violators(pairs: Int64s, mean: Floats, weight: Floats, scratch: Int64s)
 
 
 def spread_along(
-    pairs: Int64s, layout: Layout, centers: Floats, mass: Floats, squared: Floats, spread: Floats
+    pairs: Int64s,
+    leaf_order: LeafOrder,
+    centers: Floats,
+    mass: Floats,
+    squared: Floats,
+    spread: Floats,
 ) -> None:
     """Give each merge its sides' pooled variance along the line between their centres.
 
@@ -152,11 +141,11 @@ def spread_along(
     """
     squared += sum_in_order(np.square(centers[pairs[:, 0]] - centers[pairs[:, 1]]))
     for side in pairs.T:
-        stride = -(-layout.size[side] // SPREAD_LEAVES)
-        taken = -(-layout.size[side] // stride)
+        stride = -(-leaf_order.size[side] // SPREAD_LEAVES)
+        taken = -(-leaf_order.size[side] // stride)
         merge = np.repeat(np.arange(len(pairs)), taken)
         place = np.arange(len(merge)) - (taken.cumsum() - taken)[merge]
-        leaf = layout.leaves[layout.start[side][merge] + place * stride[merge]]
+        leaf = leaf_order.leaves[leaf_order.start[side][merge] + place * stride[merge]]
         along = np.zeros(len(merge))
         for column in np.ascontiguousarray(centers.T):
             line = column[pairs[:, 0]] - column[pairs[:, 1]]
@@ -170,15 +159,6 @@ def _sum_up_by_rows(pairs: Int64s, table: Reals) -> None:
         table[node] += table[first] + table[second]
 
 
-class Walks(NamedTuple):
-    """The loops above, as one back end runs them."""
-
-    sum_up: Callable[..., None]
-    lay_out: Callable[..., None]
-    pick_losers: Callable[..., None]
-    join_in_order: Callable[..., None]
-    pool_violators: Callable[..., None]
-    spread_along: Callable[..., None]
-
-
-walks = Walks(_sum_up_by_rows, lay_out, pick_losers, join_in_order, pool_violators, spread_along)
+walks = Walks(
+    _sum_up_by_rows, order_leaves, pick_losers, join_in_order, pool_violators, spread_along
+)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
 from cpu_fallback.neighbors import is_denser
-from cpu_fallback.records import Denser, Graph
-from cpu_fallback.segments import Segments, run_starts
+from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.csr import Csr, as_sparse
+from gpu_lgbqpc.core.records import Denser
+from gpu_lgbqpc.core.segments import Segments, run_starts
 
 SEARCHES_PER_BATCH = 2**14
 # The last searches of a batch are long, and run faster one at a time.
@@ -19,26 +20,14 @@ LONG_SEARCHES = 128
 EDGES_PER_ROUND = 2**23
 
 
-def as_sparse(graph: Graph) -> Any:
-    """View a graph on the host as a SciPy matrix of edge lengths."""
-    from scipy.sparse import csr_array
-
-    n_balls = len(graph.offsets) - 1
-    offsets = graph.offsets.astype(np.int32) if graph.offsets[-1] < 2**31 else graph.offsets
-    edges = slice(offsets[-1])
-    return csr_array(
-        (graph.lengths[edges], graph.targets[edges], offsets), shape=(n_balls, n_balls)
-    )
-
-
-def geodesic_distances(graph: Graph, sources: Int64s, _engine: str) -> Floats:
+def geodesic_distances(graph: Csr, sources: Int64s, _engine: str) -> Floats:
     """Measure the shortest paths from `sources` to every ball; infinite where there is none."""
     from scipy.sparse.csgraph import dijkstra
 
     return dijkstra(as_sparse(graph), indices=sources)
 
 
-def nearest_denser(graph: Graph, density: Floats, _engine: str) -> Denser:
+def nearest_denser(graph: Csr, density: Floats, _engine: str) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
     n_balls = len(density)
     result = Denser(np.full(n_balls, np.inf), np.full(n_balls, -1, np.int32), "scipy")
@@ -64,10 +53,10 @@ def _search_alone(matrix: Any, density: Floats, source: int, radius: float, resu
 
 
 def _search_together(
-    graph: Graph, density: Floats, sources: Int64s, result: Denser
+    graph: Csr, density: Floats, sources: Int64s, result: Denser
 ) -> tuple[Int64s, Floats]:
     """Advance all searches one edge a round. Give those still running, and how far each got."""
-    n_balls, degree, least_length = len(density), np.diff(graph.offsets), graph.lengths.min()
+    n_balls, degree, min_length = len(density), np.diff(graph.indptr), graph.data.min()
     # A pair is source * n_balls + ball. `known` is sorted, and `frontier` improved last round.
     known = frontier = sources * (n_balls + 1)
     known_distance = frontier_distance = np.zeros(len(sources))
@@ -75,9 +64,9 @@ def _search_together(
         source, ball = np.divmod(frontier, n_balls)
         if degree[ball].sum() > EDGES_PER_ROUND:
             break
-        edges = Segments(graph.offsets[ball], degree[ball])
-        source, ball = edges.spread(source), graph.targets[edges.positions]
-        distance = edges.spread(frontier_distance) + graph.lengths[edges.positions]
+        edges = Segments(graph.indptr[ball], degree[ball])
+        source, ball = edges.spread(source), graph.indices[edges.positions]
+        distance = edges.spread(frontier_distance) + graph.data[edges.positions]
         near = np.flatnonzero(distance <= result.delta[source])
         pairs = np.concatenate([known, source[near] * n_balls + ball[near]])
         order = np.argsort(pairs, kind="stable")
@@ -90,14 +79,14 @@ def _search_together(
         frontier, frontier_distance = pairs[improved], shortest[improved]
         source, ball = np.divmod(frontier, n_balls)
         _keep_nearest(source, ball, frontier_distance, density, result)
-        goes_on = frontier_distance + least_length <= result.delta[source]
+        goes_on = frontier_distance + min_length <= result.delta[source]
         frontier, frontier_distance = frontier[goes_on], frontier_distance[goes_on]
         is_running = np.zeros(n_balls, bool)
         is_running[source[goes_on]] = True
         sources, running = np.flatnonzero(is_running), is_running[pairs // n_balls]
         known, known_distance = pairs[running], shortest[running]
     return sources, np.maximum.reduceat(known_distance, run_starts(known // n_balls)).clip(
-        least_length
+        min_length
     )
 
 

@@ -2,7 +2,7 @@
 
 Numba notices a change only in a kernel's own file, not in the helpers and constants that it
 compiles in, and pip leaves the cache behind when it upgrades. So each entry's name ends in a digest
-of all the sources and the version.
+of the version and of all the sources, in `gpu_lgbqpc.core` too.
 """
 
 import hashlib
@@ -27,7 +27,7 @@ def digest() -> str:
         f"{_installed_version(DISTRIBUTION)} {_installed_version('numba')}".encode()
     )
     package = files("cpu_fallback")
-    for folder in (package, package / "compiled"):
+    for folder in (files("gpu_lgbqpc.core"), package, package / "compiled"):
         for source in sorted(folder.iterdir(), key=lambda each: each.name):
             if source.name.endswith(".py"):
                 hashed.update(source.name.encode() + source.read_bytes())

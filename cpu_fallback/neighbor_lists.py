@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import EXPLORED_NEIGHBORS, sum_of_squares
-from cpu_fallback.arrays import Floats, Int32s
 from cpu_fallback.graph import ball_graph
-from cpu_fallback.records import Neighbors
-from cpu_fallback.segments import run_starts
+from gpu_lgbqpc.core.arithmetic import EXPLORED_NEIGHBORS, sum_of_squares
+from gpu_lgbqpc.core.arrays import Floats, Int32s
+from gpu_lgbqpc.core.records import Neighbors
+from gpu_lgbqpc.core.segments import run_starts
 
 POINTS_PER_BLOCK = 1024
 

@@ -7,8 +7,8 @@ with a matrix product. The exact formula decides. Any order gives the same resul
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.arrays import (
+from gpu_lgbqpc.core.arithmetic import sum_of_squares
+from gpu_lgbqpc.core.arrays import (
     DeviceFlags,
     DeviceFloats,
     DeviceIndices,
@@ -17,8 +17,8 @@ from cpu_fallback.arrays import (
     Int32s,
     Int64s,
 )
-from cpu_fallback.records import Neighbors
-from cpu_fallback.segments import Segments
+from gpu_lgbqpc.core.records import Neighbors
+from gpu_lgbqpc.core.segments import Segments
 
 QUERIES_PER_TILE = 48
 BALLS_PER_BOX = 16

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import (
+from gpu_lgbqpc.core.arithmetic import (
     RESIDUAL_SCALE,
     RESIDUAL_SLACK,
     ROW_BITS,
     ROW_EXPONENTS,
     sum_in_order,
 )
-from cpu_fallback.arrays import Floats, Reals
-from cpu_fallback.records import Projection, SparseRows
+from gpu_lgbqpc.core.arrays import Floats, Reals
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Projection
 
 VALUES_PER_BLOCK = 2**18
 
@@ -33,20 +34,20 @@ def project(X: Reals, projection: Projection) -> Floats:
     return reduced
 
 
-def project_sparse(X: SparseRows, projection: Projection) -> Floats:
+def project_sparse(X: Csr, projection: Projection) -> Floats:
     """Give what `project` gives for the same rows. The projection has no shift."""
     from scipy.sparse import csr_array
 
-    sizes, halves = np.diff(X.offsets), X.values * 0.5
+    sizes, halves = np.diff(X.indptr), X.data * 0.5
     largest, filled = np.zeros(len(sizes)), np.flatnonzero(sizes)
     with np.errstate(over="ignore", invalid="ignore"):
-        largest[filled] = np.maximum.reduceat(np.abs(halves), X.offsets[filled])
+        largest[filled] = np.maximum.reduceat(np.abs(halves), X.indptr[filled])
         factor, step_size = _grid_of(largest, projection)
         whole = _rounded(halves * factor.repeat(sizes)).astype(np.int32)
-        rows = csr_array((whole, X.columns, X.offsets), (len(sizes), len(projection.basis)))
+        rows = csr_array((whole, X.indices, X.indptr), (len(sizes), len(projection.basis)))
         running = np.concatenate([[0], np.square(whole, dtype=np.int64).cumsum()])
         products = (rows @ projection.basis.astype(np.int32)).astype(np.float64)
-        squares = np.diff(running[X.offsets]).astype(np.float64)
+        squares = np.diff(running[X.indptr]).astype(np.float64)
         return _with_residual(products, squares, projection) * step_size[:, None]
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.arrays import Floats, Int32s, Reals
-from cpu_fallback.records import Router
+from gpu_lgbqpc.core.arithmetic import sum_of_squares
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Reals
+from gpu_lgbqpc.core.records import Router
 
 ROWS_PER_BLOCK = 2**14
 

@@ -5,18 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
-from cpu_fallback.records import Farthest
-from cpu_fallback.segments import Segments, farthest_in_segments
+from gpu_lgbqpc.core.arithmetic import sum_of_squares
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s, Reals
+from gpu_lgbqpc.core.records import Farthest
+from gpu_lgbqpc.core.segments import Segments, farthest_in_segments
+from gpu_lgbqpc.core.trees import Shortcuts
 
 
 class Batch(Segments):
     """Some balls and, once a pass has asked for it, a copy of their rows."""
 
-    def __init__(self, source: Floats, copies: Int64s | None, start: Int64s, size: Int64s) -> None:
+    def __init__(
+        self, source: Floats, multiplicity: Int64s | None, start: Int64s, size: Int64s
+    ) -> None:
         super().__init__(start, size)
-        self.copies = None if copies is None else copies.take(self.positions)
+        self.multiplicity = None if multiplicity is None else multiplicity.take(self.positions)
         self.source, self.n_rows = source, len(self.positions)
 
     @cached_property
@@ -37,24 +40,26 @@ class Batch(Segments):
     def farthest(self, squared: Floats) -> Farthest:
         return Farthest(*farthest_in_segments(self, squared, self.source))
 
-    def sum_by_copies(self, integers: Reals) -> Int64s:
-        return self.sum(integers if self.copies is None else integers * self.copies)
+    def weighted_sum(self, integers: Reals) -> Int64s:
+        return self.sum(integers if self.multiplicity is None else integers * self.multiplicity)
 
     def scaled_sums(self, terms: Iterator[Floats], scale: Floats) -> Int64s:
         """Sum each feature's terms exactly, as truncated multiples of 1 / scale."""
         row_scale = self.spread(scale)
         return np.stack(
-            [self.sum_by_copies((term * row_scale).astype(np.int64)) for term in terms], axis=1
+            [self.weighted_sum((term * row_scale).astype(np.int64)) for term in terms], axis=1
         )
 
 
 class NumpyRows:
     """A float64 copy of X, column by column, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: Reals, copies: Int64s | None = None) -> None:
-        self.copies, self.is_weighted = (
-            None if copies is None else copies.copy(),
-            copies is not None,
+    shortcuts = Shortcuts()
+
+    def __init__(self, X: Reals, multiplicity: Int64s | None = None) -> None:
+        self.multiplicity, self.is_weighted = (
+            None if multiplicity is None else multiplicity.copy(),
+            multiplicity is not None,
         )
         self.columns = np.array(X.T, dtype=np.float64, order="C")
         self.order = np.arange(len(X), dtype=np.int32)
@@ -67,10 +72,10 @@ class NumpyRows:
         self.columns *= factor
 
     def batch(self, start: Int64s, size: Int64s) -> Batch:
-        return Batch(self.columns, self.copies, start, size)
+        return Batch(self.columns, self.multiplicity, start, size)
 
-    def sum_copies(self, batch: Batch) -> Int64s:
-        return batch.sum_by_copies(np.ones(batch.n_rows, np.int64))
+    def sum_multiplicities(self, batch: Batch) -> Int64s:
+        return batch.weighted_sum(np.ones(batch.n_rows, np.int64))
 
     def sum_offsets(self, batch: Batch, anchor: Floats, scale: Floats) -> Int64s:
         return batch.scaled_sums(batch.differences(anchor), scale)
@@ -80,13 +85,13 @@ class NumpyRows:
     ) -> tuple[Int64s, Farthest]:
         squared = batch.squared_distances(anchor, offset)
         terms = (np.sqrt(squared) * batch.spread(scale)).astype(np.int64)
-        return batch.sum_by_copies(terms), batch.farthest(squared)
+        return batch.weighted_sum(terms), batch.farthest(squared)
 
     def cover(
         self, batch: Batch, anchor: Floats, offset: Floats, limit: Floats, alpha: Floats
     ) -> tuple[Int64s, Farthest]:
         is_covered = batch.squared_distances(anchor, offset) <= batch.spread(limit)
-        return batch.sum_by_copies(is_covered), batch.farthest(batch.squared_distances(alpha))
+        return batch.weighted_sum(is_covered), batch.farthest(batch.squared_distances(alpha))
 
     def split(self, batch: Batch, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
         to_alpha, to_beta = batch.squared_distances(alpha), batch.squared_distances(beta)
@@ -98,7 +103,7 @@ class NumpyRows:
         in_front = batch.positions < batch.spread(batch.start + alpha_size)
         front = batch.positions[np.flatnonzero(in_front > joins_alpha)]
         back = batch.positions[np.flatnonzero(in_front < joins_alpha)]
-        for values in (*self.columns, self.order, self.copies):
+        for values in (*self.columns, self.order, self.multiplicity):
             if values is not None:
                 values[front], values[back] = values[back], values[front]
         return alpha_size, np.stack(reach, axis=1)
@@ -121,7 +126,11 @@ class NumpyRows:
         )
 
     def matrix(self) -> Floats:
-        columns = self.columns if self.copies is None else np.vstack([self.columns, self.copies])
+        columns = (
+            self.columns
+            if self.multiplicity is None
+            else np.vstack([self.columns, self.multiplicity])
+        )
         return columns.T.copy()
 
     def membership(self, start: Int64s, size: Int64s) -> Int32s:

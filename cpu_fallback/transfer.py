@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from cpu_fallback.arrays import Floats, Int64s, Reals
+from gpu_lgbqpc.core.arithmetic import widen_rows
+from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
 
 
 def all_to_host(arrays: Sequence[Reals]) -> list[Reals]:
@@ -26,10 +25,3 @@ def take_rows(X: Reals, places: Int64s) -> Floats:
     rows = widen_rows(X[places], 1.0)
     rows += 0.0
     return rows
-
-
-def widen_rows(X: Reals, factor: float) -> Floats:
-    """Give a user's rows as C-ordered float64 times `factor`. It may be X itself."""
-    with np.errstate(over="ignore"):
-        rows = np.ascontiguousarray(X, np.float64)
-        return rows if factor == 1 else rows * factor

@@ -4,13 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceOrLazy, Floats, Int32s, Int64s
-from gpu_lgbqpc.hierarchy.linkage import as_linkage
+from gpu_lgbqpc.core.arrays import DeviceOrLazy, Floats, Int32s, Int64s
+from gpu_lgbqpc.hierarchy.merges import as_linkage
 from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.inputs.validation import check_count
 from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.prediction import score_rows, soft_membership_of
 
 
 class AutoLGBQPC(BallClusterer):
@@ -18,7 +19,7 @@ class AutoLGBQPC(BallClusterer):
 
     It reduces more than 64 features to their principal components, covers the rows with granular
     balls, contracts near copies, finds many quality peaks, and merges their basins.
-    Features are not scaled. Clusters are numbered from the largest down.
+    Features are not scaled. Clusters are numbered from the largest down, with their noise counted.
 
     Parameters
     ----------
@@ -44,7 +45,7 @@ class AutoLGBQPC(BallClusterer):
         At most five levels for `with_count`, the natural count first and then the best. Any two
         are at least 1.4 times apart.
     probabilities_ : array of shape (n_rows,)
-        How firmly each row belongs to its cluster, up to 1; 0 for noise. Computed on first use.
+        How strongly each row belongs to its cluster, up to 1; 0 for noise. Computed on first use.
     outlier_scores_ : array of shape (n_rows,)
         From the distance to the nearest rows, in all features. 1 is usual, and 4 is an outlier.
     linkage_ : ndarray of shape (n_basins_ - 1, 4)
@@ -87,7 +88,7 @@ class AutoLGBQPC(BallClusterer):
         return tags
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Cluster the rows of X. `hierarchy.pipeline.build_hierarchy` lists the stages.
+        """Cluster the rows of X. `hierarchy.pipeline.fit_hierarchy` lists the stages.
 
         Parameters
         ----------
@@ -132,7 +133,7 @@ class AutoLGBQPC(BallClusterer):
 
     @property
     def probabilities_(self) -> DeviceOrLazy:
-        return self._result.row_firmness(self.backend)
+        return self._result.row_strength(self.backend)
 
     def _at_count(self, n_clusters: int) -> Fitted:
         if check_count("n_clusters", n_clusters) > self.n_basins_:
@@ -161,16 +162,16 @@ class AutoLGBQPC(BallClusterer):
 
     def score_outliers(self, X: Any) -> DeviceOrLazy:
         """Give the outlier score of each row of X. For the fitted rows it is `outlier_scores_`."""
-        return self._ask(Fitted.score_rows, X, np.float64, "outlier_score")
+        return self._ask(score_rows, X, np.float64, "outlier_score")
 
     def predict_proba(self, X: Any) -> DeviceOrLazy:
-        """Give each row's share of each cluster.
+        """Give each row's membership of each cluster.
 
         Returns
         -------
-        shares : array of shape (n_rows, n_clusters_)
+        membership : array of shape (n_rows, n_clusters_)
             Each row sums to 1, and its largest entry is at its label. For noise, it is at the
             cluster that the row would otherwise have.
         """
-        self._result.shares(self.backend)  # Once here, and not on each Dask worker.
-        return self._ask(Fitted.share_rows, X, np.float64, "probability", self.n_clusters_)
+        self._result.soft_membership(self.backend)  # Once here, and not on each Dask worker.
+        return self._ask(soft_membership_of, X, np.float64, "probability", self.n_clusters_)

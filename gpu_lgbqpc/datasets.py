@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
+from gpu_lgbqpc.core.arrays import Floats, Int64s
 
 
 def rings(n_rows: int, seed: int = 0) -> tuple[Floats, Int64s]:

@@ -38,7 +38,7 @@ class LGBQPC(BallClusterer):
     ball_labels_, relative_quality_, delta_ : ndarray of shape (n_balls,)
         `delta_` is the geodesic distance to the nearest denser ball, or infinity.
     center_balls_ : ndarray of shape (n_clusters_,)
-        The ball that seeds each cluster.
+        The ball at the peak of each cluster.
     cluster_centers_ : ndarray of shape (n_clusters_, n_features)
         The centres of those balls. In a model from the command line they are scaled.
     unscaled_cluster_centers_ : ndarray of shape (n_clusters_, n_features)

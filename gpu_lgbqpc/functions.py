@@ -1,19 +1,20 @@
 """The public functions: granular balls alone, and a sweep over the paper's parameters."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceInt32s
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, in_user_units
+from gpu_lgbqpc.core.arrays import DeviceInt32s
 from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
     check_count,
     check_penalty,
 )
-from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.jobs.memory import MemoryJob, memory_job
 from gpu_lgbqpc.model.paper import warn_if_too_few
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
@@ -32,10 +33,11 @@ def granular_balls(X: Any, penalty: float = 0.04, *, backend: str = "auto") -> B
         The cost of one ball, in units of cbrt(n_rows). A higher penalty gives fewer balls.
     backend : {"auto", "cuda", "numba", "numpy"}, default="auto"
     """
-    penalty, job = check_penalty(penalty), MemoryJob(X, backend)
+    penalty, job = check_penalty(penalty), memory_job(X, backend)
     with job.memory_guard():
-        generator = job.generator()
-        balls = job.balls(generator.tree, *generator.cut(penalty))
+        generator = job.as_points().generator()
+        balls = collect_balls(generator.tree, *generator.cut(penalty))
+        balls = replace(balls, membership=job.deliver(balls.membership))
     return in_user_units(balls, generator.tree.scale)
 
 
@@ -64,10 +66,10 @@ def sweep(
     """
     costs = [check_penalty(penalty) for penalty in _listed(penalties)]
     counts = [check_count("n_neighbors", k) for k in _listed(n_neighbors)]
-    job = MemoryJob(X, backend, 1 + len(costs) * len(counts) / SETTINGS_PER_FIT)
+    job = memory_job(X, backend, fits=1 + len(costs) * len(counts) / SETTINGS_PER_FIT)
     n_clusters = check_cluster_count(n_clusters, job.shape[0])
     with job.memory_guard():
-        generator = job.generator()
+        generator = job.as_points().generator()
     return _sweep(job, generator, n_clusters, costs if counts else [], counts)
 
 

@@ -34,10 +34,10 @@ def touching(n_rows, n_features, count=4, seed=0):
 
 
 @st.composite
-def matrices(draw, most_rows=300, ties=True):
+def matrices(draw, max_rows=300, ties=True):
     """Seeded tables. With `ties`, also grids, binary data and repeated rows."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    shape = int(rng.integers(4, most_rows + 1)), draw(st.sampled_from([1, 2, 2, 3, 5, 17]))
+    shape = int(rng.integers(4, max_rows + 1)), draw(st.sampled_from([1, 2, 2, 3, 5, 17]))
     kinds = {
         "blobs": lambda: (
             rng.normal(size=shape)

@@ -5,8 +5,8 @@ import pytest
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import check_estimator
 
-from cpu_fallback import memory
 from gpu_lgbqpc import LGBQPC, granular_balls, sweep
+from gpu_lgbqpc.core import memory
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
 from tests.support import groups

@@ -81,7 +81,7 @@ def test_every_format_still_opens(version, kind):
 
 
 def test_a_wide_model_of_format_2_still_opens():
-    """It has a projection and a sample of seeds, and was fitted on the first 90 rows."""
+    """It has a projection and a sample of landmarks, and was fitted on the first 90 rows."""
     table = pd.read_csv(FIXTURES / "format-2-wide.csv", float_precision="round_trip")
     model, rows = load(FIXTURES / "format-2-wide.lgbqpc"), table.to_numpy()[:, :66]
     assert model.predict(rows).tolist() == table["wide"].tolist()
@@ -96,13 +96,13 @@ def test_a_model_of_format_3_keeps_its_metric():
     model = load(FIXTURES / "format-3-places.lgbqpc")
     assert (model.metric, model.min_cluster_size, model.n_clusters_) == ("haversine", 6, 7)
     assert model.balls_.sizes.sum() == table["visits"].sum()
-    shares = model.predict_proba(table[["lat", "lon"]])
-    assert shares.argmax(axis=1).tolist() == model.labels_.tolist() == table["cluster"].tolist()
+    membership = model.predict_proba(table[["lat", "lon"]])
+    assert membership.argmax(axis=1).tolist() == model.labels_.tolist() == table["cluster"].tolist()
 
 
 @pytest.mark.parametrize("version", [3, 4])
 def test_a_wide_model_keeps_the_scores_that_it_gave(version, tmp_path):
-    """Each has a sample of seeds and near copies, and was fitted on the first 200 rows."""
+    """Each has a sample of landmarks and near copies, and was fitted on the first 200 rows."""
     with np.load(FIXTURES / f"format-{version}-wide.npz") as given:
         model = load(FIXTURES / f"format-{version}-wide.lgbqpc")
         model.save(tmp_path / "model")
@@ -181,7 +181,7 @@ def test_a_newer_file(saved):
         "out of range",
         "shape",
         "pickle",
-        "empty shelf",
+        "empty cell",
         "one cell",
         "no seed",
         "one medoid",

@@ -10,7 +10,7 @@ from benchmarks.paper import grid_for
 from benchmarks.report import table
 from benchmarks.study.store import Store
 from benchmarks.study.variants import VARIANTS, sweep_variant
-from cpu_fallback.arrays import Floats
+from gpu_lgbqpc.core.arrays import Floats
 from gpu_lgbqpc.model.scores import score
 
 # Mean NMI and ARI over D1-D40, from the paper's table of ablations.

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Indices, Int32s, Reals
 from gpu_lgbqpc.atomic import replacing
-from gpu_lgbqpc.tables.features import Choice, read_dataset
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s, Reals
+from gpu_lgbqpc.tables.columns.features import Choice, read_dataset
 from gpu_lgbqpc.tables.records import ReadOptions
 
 MANIFEST = Path(__file__).with_name("manifest.csv")

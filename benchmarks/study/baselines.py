@@ -15,8 +15,8 @@ from benchmarks.report import table
 from benchmarks.study.ablations import grid_of
 from benchmarks.study.store import Store
 from benchmarks.study.variants import density_peaks
-from cpu_fallback.arrays import Floats, Indices, Int32s, Int64s, Reals
 from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s, Int64s, Reals
 from gpu_lgbqpc.model.scores import score
 
 SEEDS = 10

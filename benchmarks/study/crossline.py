@@ -12,14 +12,14 @@ from benchmarks.data import load_dataset, paper_files, paper_number, published_s
 from benchmarks.paper import grid_for
 from benchmarks.report import table
 from benchmarks.study.store import Store
-from cpu_fallback.arrays import Floats, Indices
 from gpu_lgbqpc import plot
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.balls.candidates import Candidates, cost_per_ball, grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.granularity import Granularity
 from gpu_lgbqpc.balls.result import collect_balls
-from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.balls.tree import init_tree
+from gpu_lgbqpc.core.arrays import Floats, Indices
 from gpu_lgbqpc.inputs.scaling import standardize
 from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.peaks.centers import find_basins
@@ -41,7 +41,7 @@ def best_of(
     X: Floats, truth: Indices, penalties: Floats, level: Level | None = None
 ) -> tuple[float, Indices]:
     """Give the best NMI over the grid, and its labels. `level` replaces the choice of gamma."""
-    tree = plant(get_backend("numba"), X)
+    tree = init_tree(get_backend("numba"), X)
     generator, results = BallGenerator(grow_candidates(tree)), []
     gamma_at = level(generator.candidates) if level else generator.granularity.at
     for penalty in penalties:

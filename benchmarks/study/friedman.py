@@ -11,7 +11,7 @@ from scipy import stats
 from benchmarks.data import published_scores
 from benchmarks.report import table
 from benchmarks.study.store import Store
-from cpu_fallback.arrays import Floats
+from gpu_lgbqpc.core.arrays import Floats
 
 SIGNIFICANCE = 0.05
 SETS = [f"D{number}" for number in range(1, 39)]

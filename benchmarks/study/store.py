@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from cpu_fallback.arrays import Floats
 from gpu_lgbqpc.atomic import replacing
+from gpu_lgbqpc.core.arrays import Floats
 
 ROOT = Path(__file__).resolve().parents[2]
 # A change in any of these can change a result.

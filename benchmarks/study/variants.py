@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
-from cpu_fallback.records import Limits
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.balls.abnormal import Rule, one_deviation
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.cut import best_cut, ensure_count, repair
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, in_tree_order
-from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.balls.tree import init_tree
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s, Reals
+from gpu_lgbqpc.core.records import Limits
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
 
@@ -83,7 +83,7 @@ def sweep_variant(
     variant: Variant, X: Reals, n_clusters: int, penalties: Iterable[float], counts: Int64s
 ) -> Iterator[Int32s]:
     """Yield the labels at each setting, in the order of `gpu_lgbqpc.sweep`."""
-    tree = plant(get_backend(BACKEND), X)
+    tree = init_tree(get_backend(BACKEND), X)
     candidates = grow_candidates(
         tree, rule=variant.rule if variant.divides_abnormal_leaves else None
     )
@@ -105,7 +105,7 @@ def sweep_variant(
 
 def gb_pojg(X: Reals, gamma: float, delta: float, least: int = 1) -> Balls:
     """GB-POJG: leaves of delta * sqrt(n) rows, quality C * exp(-gamma r), no penalty."""
-    tree = plant(get_backend(BACKEND), X)
+    tree = init_tree(get_backend(BACKEND), X)
     candidates = grow_candidates(tree, max(1, int(delta * math.sqrt(len(X)))), rule=None)
     known = slice(candidates.count)
     cut = best_cut(
@@ -117,7 +117,7 @@ def gb_pojg(X: Reals, gamma: float, delta: float, least: int = 1) -> Balls:
 
 def plain_balls(X: Reals, least: int = 1) -> Balls:
     """Divide until no ball has more than sqrt(n) rows, and do nothing else."""
-    tree = plant(get_backend(BACKEND), X)
+    tree = init_tree(get_backend(BACKEND), X)
     candidates = grow_candidates(tree, math.isqrt(len(X)), rule=None)
     cut = ensure_count(tree, best_cut(candidates, np.ones(candidates.count)), least)
     return collect_balls(tree, in_tree_order(tree, cut), 0.0)

@@ -3,31 +3,29 @@
 import numpy as xp
 from numpy import asarray as to_host
 
+from cpu_fallback.compiled.affinity import contract_graph, snn_weights
 from cpu_fallback.compiled.centering import center_rows, row_extents
 from cpu_fallback.compiled.cuts import best_cut
+from cpu_fallback.compiled.dendrogram import walks
 from cpu_fallback.compiled.directions import unit_rows
-from cpu_fallback.compiled.geodesic import geodesic_distances, nearest_denser
+from cpu_fallback.compiled.geodesic import nearest_denser
 from cpu_fallback.compiled.graph import ball_graph, relative_quality
-from cpu_fallback.compiled.groups import sum_by_group, window_sums
+from cpu_fallback.compiled.groups import sum_by_ball, sum_by_group, window_sums
 from cpu_fallback.compiled.hashing import hash_rows
-from cpu_fallback.compiled.merging import merge_groups, walks
+from cpu_fallback.compiled.ivf import quantize_lists, rerank_exact, search_lists
+from cpu_fallback.compiled.linkage import average_linkage
 from cpu_fallback.compiled.neighbor_lists import connected_components, refine_neighbors
 from cpu_fallback.compiled.neighbors import nearest_balls, nearest_denser_anywhere
 from cpu_fallback.compiled.orthogonal import orthonormal, round_columns
 from cpu_fallback.compiled.projection import project, project_sparse
+from cpu_fallback.compiled.propagation import propagate_labels
 from cpu_fallback.compiled.routing import label_rows, route
 from cpu_fallback.compiled.rows import NumbaRows as load_rows
-from cpu_fallback.compiled.shelves import (
-    measure_neighbors,
-    search_shelves,
-    stock_shelves,
-    sum_by_ball,
-)
-from cpu_fallback.compiled.ties import link_groups, tie_balls
-from cpu_fallback.compiled.votes import vote
 from cpu_fallback.cuts import extend_cut, score_nodes
-from cpu_fallback.memory import room_for
-from cpu_fallback.transfer import all_to_host, resident, take, take_rows, widen_rows
+from cpu_fallback.geodesic import geodesic_distances
+from cpu_fallback.transfer import all_to_host, resident, take, take_rows
+from gpu_lgbqpc.core.arithmetic import widen_rows
+from gpu_lgbqpc.core.memory import room_for
 
 name = "numba"
 # The peak while the tree grows, in float64 copies of X, temporaries included.
@@ -39,18 +37,17 @@ xp.empty(2**23, xp.uint8)
 
 __all__ = [
     "all_to_host",
+    "average_linkage",
     "ball_graph",
     "best_cut",
     "center_rows",
     "connected_components",
+    "contract_graph",
     "extend_cut",
     "geodesic_distances",
     "hash_rows",
     "label_rows",
-    "link_groups",
     "load_rows",
-    "measure_neighbors",
-    "merge_groups",
     "name",
     "nearest_balls",
     "nearest_denser",
@@ -58,25 +55,26 @@ __all__ = [
     "orthonormal",
     "project",
     "project_sparse",
+    "propagate_labels",
+    "quantize_lists",
     "refine_neighbors",
     "relative_quality",
+    "rerank_exact",
     "resident",
     "room_for",
     "round_columns",
     "route",
     "row_extents",
     "score_nodes",
-    "search_shelves",
+    "search_lists",
+    "snn_weights",
     "spare_bytes",
-    "stock_shelves",
     "sum_by_ball",
     "sum_by_group",
     "take",
     "take_rows",
-    "tie_balls",
     "to_host",
     "unit_rows",
-    "vote",
     "walks",
     "widen_rows",
     "window_sums",

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Float32s, Floats
 from cpu_fallback.boxes import AMPLE, frame_of
 from cpu_fallback.compiled.jit import kernel
-from cpu_fallback.compiled.lanes import WIDE
+from cpu_fallback.compiled.lanes import LANES16
+from gpu_lgbqpc.core.arrays import Float32s, Floats
 
 
-class Index(NamedTuple):
+class BoxTree(NamedTuple):
     """Node 1 is the root, and node i has children 2i and 2i + 1. Float32 is in rough units."""
 
     centers: Floats
@@ -27,7 +27,7 @@ class Index(NamedTuple):
 
 
 @kernel
-def _fill(index: Index, origin: Floats, scale: float) -> None:
+def _fill(index: BoxTree, origin: Floats, scale: float) -> None:
     """Round the balls, and widen the boxes, which start empty, around them."""
     low, high, box_radius = index.low, index.high, index.box_radius
     n_leaves = len(low) // 2
@@ -49,13 +49,13 @@ def _fill(index: Index, origin: Floats, scale: float) -> None:
             high[node, feature] = max(high[2 * node, feature], high[2 * node + 1, feature])
 
 
-def index_of(centers: Floats, radii: Floats, density: Floats) -> Index:
+def index_of(centers: Floats, radii: Floats, density: Floats) -> BoxTree:
     (n_balls, n_features), (origin, scale, error) = centers.shape, frame_of(centers, radii)
-    leaf_size = WIDE * min(4, 1 + n_features // 8)
+    leaf_size = LANES16 * min(4, 1 + n_features // 8)
     n_nodes = 2 << ((n_balls - 1) // leaf_size).bit_length()
     rough = np.empty(centers.shape, np.float32), *np.empty((2, n_balls), np.float32)
     corners = (np.full((n_nodes, n_features), bound, np.float32) for bound in (np.inf, -np.inf))
     boxes = *corners, np.zeros(n_nodes, np.float32)
-    index = Index._make([centers, radii, density, *rough, *boxes, error, leaf_size])
+    index = BoxTree._make([centers, radii, density, *rough, *boxes, error, leaf_size])
     _fill(index, origin, scale)
     return index

@@ -1,20 +1,20 @@
-"""The rounds that spend a budget of balls, compiled: see `gpu_lgbqpc.balls.budget`."""
+"""Best-first growth to a budget of balls, compiled: see `gpu_lgbqpc.balls.budget`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
 from cpu_fallback.compiled.division import UNMEASURED
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.threads import thread_count
-from cpu_fallback.records import Cut, Table
+from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.records import TreeCut, TreeTable
 
 # From parents, their first children, and the size above which children may stay unmeasured.
 Divide = Callable[[Int64s, Int64s, float], None]
 # From balls, the ends of each one's range of free nodes, and that same size.
-RunAhead = Callable[[Table, Int64s, Int64s, float], None]
+RunAhead = Callable[[TreeTable, Int64s, Int64s, float], None]
 # Subtrees go to the threads once none has more than this share of one thread's rows.
 SUBTREE_SHARE = 0.4
 # Dividing m rows down to h takes about 1.6 m / h divisions.
@@ -58,8 +58,8 @@ def _keep_widest(spread: Floats, room: int) -> None:
 
 
 @kernel
-def _spend_round(
-    table: Table, count: int, rounds: Rounds, n_balls: int, heavy: float, tolerance: float
+def _choose_round(
+    table: TreeTable, count: int, rounds: Rounds, n_balls: int, heavy: float, tolerance: float
 ) -> tuple[int, int]:
     """Replace the due balls by their children. Give their count, and that of the new divisions."""
     (nodes, child), balls, spread = table, rounds.balls, rounds.spread[:n_balls]
@@ -96,15 +96,15 @@ def _spend_round(
     return n_due, n_new
 
 
-def spend_budget(
+def grow_best_first(
     divide: Divide,
     run_ahead: RunAhead,
-    table: Table,
+    table: TreeTable,
     count: int,
     budget: int,
     heavy: float,
     tolerance: float,
-) -> tuple[int, Cut]:
+) -> tuple[int, TreeCut]:
     """The rounds nearly always divide every heavy ball, so those are done ahead, by subtree."""
     balls, above, parents, children = np.zeros((4, budget), np.int64)
     rounds, n_balls = Rounds(balls, np.empty(budget), above, parents, children), 1
@@ -117,7 +117,7 @@ def spend_budget(
                 run_ahead(table, balls[:n_balls], ends, heavy)
                 count = int(ends[-1])
             spare = 0
-        n_due, n_new = _spend_round(table, count, rounds, n_balls, float(heavy), float(tolerance))
+        n_due, n_new = _choose_round(table, count, rounds, n_balls, float(heavy), float(tolerance))
         if n_due == 0:
             break
         divide(parents[:n_new], children[:n_new], heavy)
@@ -130,4 +130,4 @@ def spend_budget(
         first = table.child[above]
         is_due = np.isin(first, lacking) | np.isin(first + 1, lacking)
         divide(above[is_due], first[is_due], np.inf)
-    return count, Cut(balls[:n_balls], above)
+    return count, TreeCut(balls[:n_balls], above)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cpu_fallback.arrays import Float32s, Floats, Reals
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import as_floats
 from cpu_fallback.compiled.projection import MAGNITUDE_BITS
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Centered
+from gpu_lgbqpc.core.arrays import Float32s, Floats, Reals
+from gpu_lgbqpc.core.records import Centered
 
 # Rows are transposed this many at a time, which fill a cache line of each column.
 ROWS_PER_TILE = 16

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SCORE_SLACK
-from cpu_fallback.arrays import Flags, Floats, Int64s
 from cpu_fallback.compiled.jit import kernel
-from cpu_fallback.records import Cut
+from gpu_lgbqpc.core.arithmetic import SCORE_SLACK
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.core.records import TreeCut
 
 
 @kernel
@@ -22,8 +22,8 @@ def _open_best(child: Int64s, best: Floats, opens: Flags, reached: Flags) -> Non
             reached[child[node]] = reached[child[node] + 1] = reached[node] & opens[node]
 
 
-def best_cut(child: Int64s, score: Floats) -> Cut:
+def best_cut(child: Int64s, score: Floats) -> TreeCut:
     """Find the cut of greatest total score among the nodes that have one. Near ties stay whole."""
     opens, reached = np.zeros(len(score), bool), np.ones(len(score), bool)
     _open_best(child, score.copy(), opens, reached)
-    return Cut(np.flatnonzero(reached & ~opens), np.flatnonzero(reached & opens))
+    return TreeCut(np.flatnonzero(reached & ~opens), np.flatnonzero(reached & opens))

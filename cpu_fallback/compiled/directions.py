@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import UNIT_GRID, square_grid
-from cpu_fallback.arrays import Float32s, Reals
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.layout import float_chunks
 from cpu_fallback.compiled.projection import MAGNITUDE_BITS, NOT_FINITE, power_of_two
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.directions import LENGTH_EXPONENTS
+from gpu_lgbqpc.core.arithmetic import LENGTH_EXPONENTS, UNIT_GRID, square_grid
+from gpu_lgbqpc.core.arrays import Float32s, Reals
 
 
 @helper

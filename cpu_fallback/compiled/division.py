@@ -5,11 +5,11 @@ This fuses the passes that `gpu_lgbqpc.balls.division` runs one after another.
 
 import numpy as np
 
-from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
-from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.compiled import passes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.records import Nodes, Table
+from gpu_lgbqpc.core.arithmetic import COVERAGE_SLACK, MIN_REACH, SUM_BITS
+from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
+from gpu_lgbqpc.core.records import Nodes, TreeTable
 
 # The coverage of a ball whose mean radius and coverage are not known.
 UNMEASURED = -1
@@ -38,7 +38,7 @@ def _measure(
     heavy: float,
 ) -> None:
     start, size, center = nodes.start[node], nodes.size[node], nodes.center[node]
-    if reach < LEAST_REACH:
+    if reach < MIN_REACH:
         nodes.radius[node] = nodes.max_radius[node] = 0.0
         nodes.coverage[node] = size
         for feature in range(len(anchor)):
@@ -120,7 +120,7 @@ def divide_whole_balls(
 def divide_heavy_balls(
     blocks: Floats,
     order: Reals,
-    table: Table,
+    table: TreeTable,
     top: int,
     free: tuple[int, int],
     stack: Int64s,

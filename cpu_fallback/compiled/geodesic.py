@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Indices, Int32s
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.threads import run_evenly
 from cpu_fallback.geodesic import geodesic_distances
-from cpu_fallback.records import Denser, Graph
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Denser
 
 __all__ = ["geodesic_distances", "nearest_denser"]
 
@@ -57,14 +58,14 @@ def _drop_least(scratch: Scratch, size: int) -> None:
 
 
 @helper
-def _search(graph: Graph, density: Floats, source: int, scratch: Scratch) -> tuple[float, int]:
+def _search(graph: Csr, density: Floats, source: int, scratch: Scratch) -> tuple[float, int]:
     shortest = scratch.shortest
     distance, touched, own_density = scratch.distance, scratch.touched, density[source]
     # The nearest denser neighbour bounds the search from the start.
     bound = np.inf
-    for edge in range(np.uintp(graph.offsets[source]), np.uintp(graph.offsets[source + 1])):
-        is_bound = density[np.uint32(graph.targets[edge])] > own_density
-        bound = min(bound, graph.lengths[edge] if is_bound else np.inf)
+    for edge in range(np.uintp(graph.indptr[source]), np.uintp(graph.indptr[source + 1])):
+        is_bound = density[np.uint32(graph.indices[edge])] > own_density
+        bound = min(bound, graph.data[edge] if is_bound else np.inf)
 
     parent, size, n_touched = -1, 1, 1
     distance[source], touched[0] = 0.0, source
@@ -81,10 +82,10 @@ def _search(graph: Graph, density: Floats, source: int, scratch: Scratch) -> tup
             continue
 
         # Listing the better paths first, without a branch, beats testing and pushing in one loop.
-        begin, end = np.uintp(graph.offsets[ball]), np.uintp(graph.offsets[ball + 1])
+        begin, end = np.uintp(graph.indptr[ball]), np.uintp(graph.indptr[ball + 1])
         is_hub, listed = end - begin > HUB_DEGREE, np.uintp(size + 1)
         for edge in range(begin, end):
-            other, onward = np.uint32(graph.targets[edge]), reached + graph.lengths[edge]
+            other, onward = np.uint32(graph.indices[edge]), reached + graph.data[edge]
             if is_hub:
                 if onward > bound:
                     break
@@ -106,7 +107,7 @@ def _search(graph: Graph, density: Floats, source: int, scratch: Scratch) -> tup
 
 @kernel
 def _search_range(
-    graph: Graph,
+    graph: Csr,
     density: Floats,
     begin: int,
     end: int,
@@ -118,25 +119,25 @@ def _search_range(
         delta[source], parent[source] = _search(graph, density, source, scratch)
 
 
-def _sort_hubs(graph: Graph) -> None:
+def _sort_hubs(graph: Csr) -> None:
     """Put each hub's edges in order of length, in place, so that a scan of them can stop early."""
-    for hub in np.flatnonzero(np.diff(graph.offsets) > HUB_DEGREE):
-        edges = slice(graph.offsets[hub], graph.offsets[hub + 1])
-        order = graph.lengths[edges].argsort()
-        graph.targets[edges], graph.lengths[edges] = (
-            graph.targets[edges][order],
-            graph.lengths[edges][order],
+    for hub in np.flatnonzero(np.diff(graph.indptr) > HUB_DEGREE):
+        edges = slice(graph.indptr[hub], graph.indptr[hub + 1])
+        order = graph.data[edges].argsort()
+        graph.indices[edges], graph.data[edges] = (
+            graph.indices[edges][order],
+            graph.data[edges][order],
         )
 
 
-def nearest_denser(graph: Graph, density: Floats, _engine: str) -> Denser:
+def nearest_denser(graph: Csr, density: Floats, _engine: str) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
-    n_balls, n_edges = len(density), len(graph.targets)
+    n_balls, n_edges = len(density), len(graph.indices)
     delta, parent = np.empty(n_balls), np.empty(n_balls, np.int32)
 
     densest = int(density.argmax())
     delta[densest], parent[densest] = np.inf, -1
-    shortest = float(graph.lengths.min())
+    shortest = float(graph.data.min())
     _sort_hubs(graph)
 
     def search(begin: int, end: int) -> None:

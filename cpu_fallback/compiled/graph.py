@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
-from cpu_fallback.arrays import Floats, Int32s, Int64s
 from cpu_fallback.compiled.jit import kernel
-from cpu_fallback.records import Graph, Neighbors
+from gpu_lgbqpc.core.arithmetic import MIN_LENGTH, OVERLAP_LENGTH
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Neighbors
 
 
 @kernel
@@ -26,34 +27,34 @@ def _list_one_way(neighbors: Int32s, degree: Int64s, one_way: Int32s) -> int:
 
 @kernel
 def _fill_edges(
-    neighbors: Neighbors, radii: Floats, one_way: Int32s, degree: Int64s, graph: Graph
+    neighbors: Neighbors, radii: Floats, one_way: Int32s, degree: Int64s, graph: Csr
 ) -> None:
     n_balls, k = neighbors.ball.shape
     for ball in range(n_balls):
-        first = graph.offsets[ball]
-        graph.offsets[ball + 1] = first + degree[ball]
+        first = graph.indptr[ball]
+        graph.indptr[ball + 1] = first + degree[ball]
         for slot in range(k):
             other, distance = neighbors.ball[ball, slot], neighbors.distance[ball, slot]
             gap = distance - (radii[ball] + radii[np.uintp(other)])
             edge = np.uintp(first + slot)
-            graph.targets[edge] = other
-            graph.lengths[edge] = max(gap, OVERLAP_LENGTH * distance, LEAST_LENGTH)
+            graph.indices[edge] = other
+            graph.data[edge] = max(gap, OVERLAP_LENGTH * distance, MIN_LENGTH)
     for entry in range(len(one_way)):
-        ball, edge = one_way[entry, 0], graph.offsets[one_way[entry, 0]] + one_way[entry, 1]
-        other = graph.targets[edge]
+        ball, edge = one_way[entry, 0], graph.indptr[one_way[entry, 0]] + one_way[entry, 1]
+        other = graph.indices[edge]
         degree[other] -= 1
-        back = graph.offsets[other] + degree[other]
-        graph.targets[back], graph.lengths[back] = ball, graph.lengths[edge]
+        back = graph.indptr[other] + degree[other]
+        graph.indices[back], graph.data[back] = ball, graph.data[edge]
 
 
-def ball_graph(neighbors: Neighbors, k: int, radii: Floats) -> Graph:
+def ball_graph(neighbors: Neighbors, k: int, radii: Floats) -> Csr:
     """Join each ball to its first `k` neighbours, in both directions."""
     neighbors = neighbors.nearest(k).contiguous()
     n_balls, k = neighbors.ball.shape
     degree, one_way = np.full(n_balls, k), np.empty((n_balls * k, 2), np.int32)
     count = _list_one_way(neighbors.ball, degree, one_way)
     n_edges = n_balls * k + count
-    graph = Graph(np.zeros(n_balls + 1, np.int64), np.empty(n_edges, np.int32), np.empty(n_edges))
+    graph = Csr(np.zeros(n_balls + 1, np.int64), np.empty(n_edges, np.int32), np.empty(n_edges))
     _fill_edges(neighbors, radii, one_way[:count], degree, graph)
     return graph
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int32s
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import read_only
 from cpu_fallback.compiled.threads import run_evenly
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
 
 
 @kernel
@@ -46,4 +46,37 @@ def window_sums(
 ) -> Floats:
     sums = np.zeros((len(radii), len(places)))
     _fill_windows(read_only(places), read_only(points), weight, unit, radii, sums)
+    return sums
+
+
+@kernel
+def _sum_by_ball(
+    rows: Floats,
+    ball: Int32s,
+    anchor: Floats,
+    scale: Floats,
+    multiplicity: Int64s | None,
+    begin: int,
+    end: int,
+    sums: Int64s,
+) -> None:
+    for row in range(len(rows)):
+        if begin <= ball[row] < end:
+            total, start, factor = sums[ball[row]], anchor[ball[row]], scale[ball[row]]
+            times = 1 if multiplicity is None else multiplicity[row]
+            for feature in range(len(total)):
+                total[feature] += np.int64((rows[row, feature] - start[feature]) * factor) * times
+
+
+def sum_by_ball(
+    rows: Floats, ball: Int32s, anchor: Floats, scale: Floats, multiplicity: Int64s | None
+) -> Int64s:
+    """Sum each ball's rows less its anchor, as truncated multiples of 1 / scale; (p, d) int64."""
+    inputs = read_only(rows), read_only(ball, np.int32), read_only(anchor), read_only(scale)
+    sums = np.zeros(anchor.shape, np.int64)
+    run_evenly(
+        lambda begin, end: _sum_by_ball(*inputs, multiplicity, begin, end, sums),
+        len(sums),
+        rows.size,
+    )
     return sums

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpu_fallback.arrays import Int64s, Reals, Words
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import float_chunks
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.hashing import MIXERS, random_words
+from gpu_lgbqpc.core.arrays import Int64s, Reals, Words
+from gpu_lgbqpc.core.hashing import MIXERS, random_words
 
 
 @kernel

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-NARROW, WIDE = 8, 16
+LANES, LANES16 = 8, 16
 I32 = ir.IntType(32)
 # A `Lanes` value, which exists only in compiled code.
 Vector: TypeAlias = Any
@@ -178,8 +178,8 @@ def _filler(width: int) -> Any:
     return function
 
 
-load, load_wide = _loader(NARROW), _loader(WIDE)
-fill, fill_wide = _filler(NARROW), _filler(WIDE)
+load, load16 = _loader(LANES), _loader(LANES16)
+fill, fill16 = _filler(LANES), _filler(LANES16)
 sqrt = _lanewise(lambda builder, vector, _: _call(builder, "sqrt", vector))
 rint = _lanewise(lambda builder, vector, _: _call(builder, "rint", vector))
 to_double = _lanewise(
@@ -231,8 +231,8 @@ def store(_context: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 @intrinsic
 def lane_numbers(_context: Any) -> Any:
-    """Give 0, 1 ... NARROW - 1."""
-    return Lanes(types.int64, NARROW)(), lambda *_: _numbers(ir.IntType(64), range(NARROW))
+    """Give 0, 1 ... LANES - 1."""
+    return Lanes(types.int64, LANES)(), lambda *_: _numbers(ir.IntType(64), range(LANES))
 
 
 @intrinsic

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SHELF_FEATURES
-from cpu_fallback.arrays import Floats, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import kernel
-from cpu_fallback.compiled.lanes import NARROW
+from cpu_fallback.compiled.lanes import LANES
 from cpu_fallback.compiled.passes import feature_lanes, value_at
 from cpu_fallback.compiled.threads import run_evenly
+from gpu_lgbqpc.core.arithmetic import MAX_INDEX_FEATURES
+from gpu_lgbqpc.core.arrays import Floats, Reals
 
 VALUES_PER_CHUNK = 2**18
 CACHE_LINE, HUGE_PAGE = 64, 2**21
@@ -43,7 +43,7 @@ def float_chunks(
     X: Reals, begin: int, end: int, narrow: bool = False
 ) -> Iterator[tuple[int, Reals]]:
     """Yield (first row, rows) as float64, or with `narrow` as float32 if that loses nothing."""
-    step = NARROW * max(1, VALUES_PER_CHUNK // (NARROW * X.shape[1]))
+    step = LANES * max(1, VALUES_PER_CHUNK // (LANES * X.shape[1]))
     for first in range(begin, end, step):
         yield first, (as_floats if narrow else read_only)(X[first : min(first + step, end)])
 
@@ -57,15 +57,15 @@ def _copy_to_blocks(
     for block in range((n_rows + 7) >> 3):
         target = blocks[(first >> 3) + block]
         for feature in range(n_features):
-            for lane in range(NARROW):
+            for lane in range(LANES):
                 target[feature, lane] = chunk[
-                    np.uintp(min(block * NARROW + lane, n_rows - 1)), feature
+                    np.uintp(min(block * LANES + lane, n_rows - 1)), feature
                 ]
     for block in range(first >> 3, (first + n_rows + 7) >> 3):
         for feature in range(n_features):
             values = feature_lanes(blocks, block, feature)
             values = lanes.where(values == values, values, np.inf)
-            low_at, high_at = feature * NARROW, (n_features + feature) * NARROW
+            low_at, high_at = feature * LANES, (n_features + feature) * LANES
             low = lanes.load(extremes, low_at)
             lanes.store(extremes, low_at, lanes.where(values < low, values, low))
             lanes.store(extremes, high_at, lanes.maximum(values, lanes.load(extremes, high_at)))
@@ -90,15 +90,15 @@ def to_blocks(X: Reals) -> tuple[Floats, Reals, tuple[Floats, Floats]]:
     """Give the blocks, the row at each position, and each feature's least and greatest value."""
     n_rows, n_features = X.shape
     # Each type compiles anew, so only wide rows, where it matters, stay as narrow as they are.
-    dtype = np.float32 if n_features > SHELF_FEATURES and _fits_float32(X) else np.float64
-    blocks = aligned_empty((-(-n_rows // NARROW), n_features, NARROW), dtype)
+    dtype = np.float32 if n_features > MAX_INDEX_FEATURES and _fits_float32(X) else np.float64
+    blocks = aligned_empty((-(-n_rows // LANES), n_features, LANES), dtype)
     order = aligned_empty((n_rows,), np.uint32)
     found = []
 
     def copy(begin: int, end: int) -> None:
-        extremes = aligned_empty((2, n_features, NARROW))
+        extremes = aligned_empty((2, n_features, LANES))
         extremes[0], extremes[1] = np.inf, -np.inf
-        for first, chunk in float_chunks(X, begin * NARROW, min(end * NARROW, n_rows)):
+        for first, chunk in float_chunks(X, begin * LANES, min(end * LANES, n_rows)):
             _copy_to_blocks(chunk, first, blocks, order, extremes)
         found.append(extremes)
 

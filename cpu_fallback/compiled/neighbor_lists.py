@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import EXPLORED_NEIGHBORS
-from cpu_fallback.arrays import Floats, Int32s, Int64s
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import NARROW
+from cpu_fallback.compiled.lanes import LANES
 from cpu_fallback.compiled.layout import read_only
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Neighbors
+from gpu_lgbqpc.core.arithmetic import EXPLORED_NEIGHBORS
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
+from gpu_lgbqpc.core.records import Neighbors
 
 # A sum in any order is within this factor of the sum in feature order.
 REORDERING_SLACK = 1 + 2.0**-40
@@ -19,8 +19,8 @@ REORDERING_SLACK = 1 + 2.0**-40
 def _rough_squared_distance(points: Floats, first: int, second: int) -> float:
     """Sum in vectors, which only rules candidates out."""
     width = points.shape[1]
-    whole, sums = width - width % NARROW, lanes.fill(0.0)
-    for feature in range(0, whole, NARROW):
+    whole, sums = width - width % LANES, lanes.fill(0.0)
+    for feature in range(0, whole, LANES):
         apart = lanes.load(points, first * width + feature)
         apart -= lanes.load(points, second * width + feature)
         sums = lanes.multiply_add(apart, apart, sums)

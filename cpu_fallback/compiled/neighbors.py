@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Float32s, Floats, Int32s, Int64s
 from cpu_fallback.compiled import lanes
-from cpu_fallback.compiled.boxes import Index, index_of
+from cpu_fallback.compiled.boxes import BoxTree, index_of
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import NARROW, WIDE, Vector, fill, fill_wide, load, load_wide
+from cpu_fallback.compiled.lanes import LANES, LANES16, Vector, fill, fill16, load, load16
 from cpu_fallback.compiled.layout import aligned_empty
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Neighbors
+from gpu_lgbqpc.core.arrays import Float32s, Floats, Int32s, Int64s
+from gpu_lgbqpc.core.records import Neighbors
 
 
 class Walk(NamedTuple):
@@ -43,7 +43,7 @@ class Shortlists(NamedTuple):
 @helper
 def _threshold(walk: Walk) -> Vector:
     """A ball is out of the question once its lower bound is above this."""
-    return load_wide(walk.most, (len(walk.most) - 1) * WIDE) + load_wide(walk.slack, 0)
+    return load16(walk.most, (len(walk.most) - 1) * LANES16) + load16(walk.slack, 0)
 
 
 @helper
@@ -52,12 +52,12 @@ def _add_square(difference: Vector, total: Vector) -> Vector:
 
 
 @helper
-def _box_matters(index: Index, walk: Walk, node: int) -> bool:
+def _box_matters(index: BoxTree, walk: Walk, node: int) -> bool:
     """Rounding is monotone, so the bound for a box never exceeds that for a ball inside it."""
-    squared = zero = fill_wide(np.float32(0))
+    squared = zero = fill16(np.float32(0))
     for feature in range(index.low.shape[1]):
-        values = load_wide(walk.rough, feature * WIDE)
-        below = fill_wide(index.low[node, feature]) - values
+        values = load16(walk.rough, feature * LANES16)
+        below = fill16(index.low[node, feature]) - values
         apart = lanes.maximum(lanes.maximum(below, values - index.high[node, feature]), zero)
         squared = _add_square(apart, squared)
     least = lanes.sqrt(squared) * (1 - index.error) - index.box_radius[node] * (1 + index.error)
@@ -65,43 +65,43 @@ def _box_matters(index: Index, walk: Walk, node: int) -> bool:
 
 
 @helper
-def _meet(index: Index, walk: Walk, ball: int, squared: Vector, n_met: int) -> int:
+def _meet(index: BoxTree, walk: Walk, ball: int, squared: Vector, n_met: int) -> int:
     """Note a ball if it may be near a query, and tighten the bounds. Give the count of such."""
     distance, radius = lanes.sqrt(squared), index.rough_radii[np.uintp(ball)]
     least = distance * (1 - index.error) - radius * (1 + index.error)
     if lanes.bits(least <= _threshold(walk)) == 0:
         return n_met
-    queries = load_wide(walk.query, 0)
+    queries = load16(walk.query, 0)
     is_barred = queries == ball
     if len(index.density):
-        density, own = load_wide(walk.density, 0), index.density[ball]
+        density, own = load16(walk.density, 0), index.density[ball]
         is_barred = (density > own) | ((density == own) & (queries <= ball))
     walk.met[np.uintp(n_met)] = ball
     lanes.store(
-        walk.least, n_met * WIDE, lanes.where(is_barred, fill_wide(np.float32(np.nan)), least)
+        walk.least, n_met * LANES16, lanes.where(is_barred, fill16(np.float32(np.nan)), least)
     )
     most = distance * (1 + index.error) - radius * (1 - index.error)
-    most = lanes.where(is_barred, fill_wide(np.float32(np.inf)), most)
-    above = load_wide(walk.most, (len(walk.most) - 1) * WIDE)
+    most = lanes.where(is_barred, fill16(np.float32(np.inf)), most)
+    above = load16(walk.most, (len(walk.most) - 1) * LANES16)
     for slot in range(len(walk.most) - 1, 0, -1):
-        below = load_wide(walk.most, (slot - 1) * WIDE)
-        lanes.store(walk.most, slot * WIDE, lanes.minimum(above, lanes.maximum(below, most)))
+        below = load16(walk.most, (slot - 1) * LANES16)
+        lanes.store(walk.most, slot * LANES16, lanes.minimum(above, lanes.maximum(below, most)))
         above = below
     lanes.store(walk.most, 0, lanes.minimum(above, most))
     return n_met + 1
 
 
 @helper
-def _scan_leaf(index: Index, walk: Walk, leaf: int, n_met: int) -> int:
+def _scan_leaf(index: BoxTree, walk: Walk, leaf: int, n_met: int) -> int:
     begin = leaf * index.leaf_size
     end = min(begin + index.leaf_size, len(index.radii))
     for base in range(begin, end, 4):  # Four sums at once hide the latency of each.
         a, b = index.rough[np.uintp(base)], index.rough[np.uintp(min(base + 1, end - 1))]
         c = index.rough[np.uintp(min(base + 2, end - 1))]
         d = index.rough[np.uintp(min(base + 3, end - 1))]
-        to_a = to_b = to_c = to_d = fill_wide(np.float32(0))
+        to_a = to_b = to_c = to_d = fill16(np.float32(0))
         for feature in range(len(a)):
-            values = load_wide(walk.rough, feature * WIDE)
+            values = load16(walk.rough, feature * LANES16)
             to_a, to_b = (
                 _add_square(values - a[feature], to_a),
                 _add_square(values - b[feature], to_b),
@@ -117,9 +117,9 @@ def _scan_leaf(index: Index, walk: Walk, leaf: int, n_met: int) -> int:
 
 
 @helper
-def _walk(index: Index, walk: Walk, queries: Int64s) -> int:
+def _walk(index: BoxTree, walk: Walk, queries: Int64s) -> int:
     """Give the count of the balls that were met."""
-    for lane in range(WIDE):
+    for lane in range(LANES16):
         query = queries[min(lane, len(queries) - 1)]
         walk.query[lane] = query
         walk.slack[lane] = 2 * index.slack[query] if lane < len(queries) else -np.inf
@@ -127,10 +127,10 @@ def _walk(index: Index, walk: Walk, queries: Int64s) -> int:
         for feature in range(index.rough.shape[1]):
             walk.rough[feature, lane] = index.rough[query, feature]
     for slot in range(len(walk.most)):
-        lanes.store(walk.most, slot * WIDE, fill_wide(np.float32(np.inf)))
+        lanes.store(walk.most, slot * LANES16, fill16(np.float32(np.inf)))
 
     # Walking node ^ (home's bits at that depth) visits the home leaf first, then outward.
-    n_leaves, home = len(index.low) // 2, walk.query[WIDE // 2] // index.leaf_size
+    n_leaves, home = len(index.low) // 2, walk.query[LANES16 // 2] // index.leaf_size
     n_met, step, height = 0, 1, lanes.lowest_bit(n_leaves)
     while True:
         node = step ^ (home >> height)
@@ -146,9 +146,9 @@ def _walk(index: Index, walk: Walk, queries: Int64s) -> int:
 
 
 @helper
-def _measure(index: Index, walk: Walk, lists: Shortlists, n_rows: int) -> None:
+def _measure(index: BoxTree, walk: Walk, lists: Shortlists, n_rows: int) -> None:
     centers = index.centers
-    for lane in range(WIDE):
+    for lane in range(LANES16):
         query, count = np.uint32(walk.query[lane]), lists.length[lane]
         for row in range(0, count, 2):  # Two sums at once hide the latency of each.
             other_row = np.uintp(min(row + 1, count - 1))
@@ -161,34 +161,34 @@ def _measure(index: Index, walk: Walk, lists: Shortlists, n_rows: int) -> None:
             lists.gap[row, lane] = index.radii[query] + index.radii[a]
             lists.gap[other_row, lane] = index.radii[query] + index.radii[b]
     for row in range(n_rows):
-        distance = lanes.sqrt(load_wide(lists.distance, row * WIDE))
-        gap = distance - load_wide(lists.gap, row * WIDE)
-        lanes.store(lists.distance, row * WIDE, distance)
+        distance = lanes.sqrt(load16(lists.distance, row * LANES16))
+        gap = distance - load16(lists.gap, row * LANES16)
+        lanes.store(lists.distance, row * LANES16, distance)
         lanes.store(
-            lists.gap, row * WIDE, lanes.where(load_wide(lists.length, 0) > row, gap, np.inf)
+            lists.gap, row * LANES16, lanes.where(load16(lists.length, 0) > row, gap, np.inf)
         )
 
 
 @helper
-def _keep_nearest(index: Index, walk: Walk, lists: Shortlists, found: Neighbors) -> None:
+def _keep_nearest(index: BoxTree, walk: Walk, lists: Shortlists, found: Neighbors) -> None:
     """Write each shortlist's first k balls, by gap and then by number."""
-    n_rows, k = lanes.largest(load_wide(lists.length, 0)), found.ball.shape[1]
+    n_rows, k = lanes.largest(load16(lists.length, 0)), found.ball.shape[1]
     _measure(index, walk, lists, n_rows)
     for row in range(n_rows):
-        for at in range(0, WIDE, NARROW):
-            gap, ball = load(lists.gap, row * WIDE + at), load(lists.ball, row * WIDE + at)
+        for at in range(0, LANES16, LANES):
+            gap, ball = load(lists.gap, row * LANES16 + at), load(lists.ball, row * LANES16 + at)
             rank = n_equal = fill(0)
             for other in range(n_rows):
-                theirs = load(lists.gap, other * WIDE + at)
+                theirs = load(lists.gap, other * LANES16 + at)
                 rank -= lanes.where(theirs < gap, fill(-1), 0)
                 n_equal -= lanes.where(theirs == gap, fill(-1), 0)
             if lanes.bits((n_equal > 1) & (gap < np.inf)):
                 for other in range(n_rows):
-                    is_equal = load(lists.gap, other * WIDE + at) == gap
-                    is_earlier = load(lists.ball, other * WIDE + at) < ball
+                    is_equal = load(lists.gap, other * LANES16 + at) == gap
+                    is_earlier = load(lists.ball, other * LANES16 + at) < ball
                     rank -= lanes.where(is_equal & is_earlier, fill(-1), 0)
             lanes.store(lists.rank, at, rank)
-        for lane in range(WIDE):
+        for lane in range(LANES16):
             slot = np.uintp(lists.rank[lane])
             if (row < lists.length[lane]) & (slot < np.uintp(k)):
                 found.ball[lane, slot] = lists.ball[row, lane]
@@ -200,7 +200,7 @@ def _shortlist(walk: Walk, lists: Shortlists, begin: int, n_met: int) -> int:
     """List the balls that are still in doubt, until a list is full. Give the next to look at."""
     threshold, is_full, at = _threshold(walk), False, begin
     while at < n_met and not is_full:
-        doubting = lanes.bits(load_wide(walk.least, at * WIDE) <= threshold)
+        doubting = lanes.bits(load16(walk.least, at * LANES16) <= threshold)
         while doubting:
             lane = np.uintp(lanes.lowest_bit(doubting))
             doubting &= doubting - 1
@@ -213,14 +213,14 @@ def _shortlist(walk: Walk, lists: Shortlists, begin: int, n_met: int) -> int:
 
 @kernel
 def _search_groups(
-    index: Index, walk: Walk, lists: Shortlists, queries: Int64s, balls: Int32s, distances: Floats
+    index: BoxTree, walk: Walk, lists: Shortlists, queries: Int64s, balls: Int32s, distances: Floats
 ) -> None:
-    for first in range(0, len(queries), WIDE):
-        n_met, at = _walk(index, walk, queries[first : first + WIDE]), 0
+    for first in range(0, len(queries), LANES16):
+        n_met, at = _walk(index, walk, queries[first : first + LANES16]), 0
         found = Neighbors(balls[first:], distances[first:])
-        lanes.store(lists.length, 0, fill_wide(np.int32(0)))
+        lanes.store(lists.length, 0, fill16(np.int32(0)))
         while at < n_met:
-            for lane in range(WIDE):  # Lists that filled up start again from their best.
+            for lane in range(LANES16):  # Lists that filled up start again from their best.
                 lists.length[lane] = min(lists.length[lane], balls.shape[1])
                 for slot in range(lists.length[lane]):
                     lists.ball[slot, lane] = found.ball[lane, slot]
@@ -233,18 +233,18 @@ def _search(centers: Floats, radii: Floats, density: Floats, queries: Int64s, k:
     result = Neighbors(np.empty((len(queries), k), np.int32), np.empty((len(queries), k)))
 
     def search(begin: int, end: int) -> None:
-        narrow = aligned_empty((1 + n_features + k + n_balls, WIDE), np.float32)
+        narrow = aligned_empty((1 + n_features + k + n_balls, LANES16), np.float32)
         rough, most, least = (
             narrow[1:][:n_features],
             narrow[1 + n_features :][:k],
             narrow[-n_balls:],
         )
-        query, count = aligned_empty((2, WIDE), np.int32)
+        query, count = aligned_empty((2, LANES16), np.int32)
         walk = Walk(
-            query, rough, narrow[0], np.empty(WIDE), most, np.empty(n_balls, np.int32), least
+            query, rough, narrow[0], np.empty(LANES16), most, np.empty(n_balls, np.int32), least
         )
-        ball, gap, distance = aligned_empty((3, 2 * k + WIDE, WIDE))
-        lists = Shortlists(count, ball.view(np.int64), gap, distance, np.empty(WIDE, np.int64))
+        ball, gap, distance = aligned_empty((3, 2 * k + LANES16, LANES16))
+        lists = Shortlists(count, ball.view(np.int64), gap, distance, np.empty(LANES16, np.int64))
         mine = slice(begin, end)
         _search_groups(index, walk, lists, queries[mine], result.ball[mine], result.distance[mine])
 

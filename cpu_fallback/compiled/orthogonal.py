@@ -1,16 +1,16 @@
-"""Orthonormal columns, compiled: see `cpu_fallback.orthogonal`.
+"""Orthonormal columns, compiled: see `gpu_lgbqpc.core.orthogonal`.
 
 It keeps clear of BLAS, whose threads go on spinning after a product and slow the next steps.
 """
 
 import numpy as np
 
-from cpu_fallback.arithmetic import BASIS_SUM_BITS, power_of_two_above
-from cpu_fallback.arrays import Floats, Int16s
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.orthogonal import finest_unit, orthonormal_by
-from cpu_fallback.records import Projection
+from gpu_lgbqpc.core.arithmetic import BASIS_SUM_BITS, power_of_two_above
+from gpu_lgbqpc.core.arrays import Floats, Int16s
+from gpu_lgbqpc.core.orthogonal import finest_unit, orthonormal_by
+from gpu_lgbqpc.core.records import Projection
 
 
 @kernel

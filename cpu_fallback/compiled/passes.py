@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper
-from cpu_fallback.compiled.lanes import NARROW, Vector, fill, load, where
+from cpu_fallback.compiled.lanes import LANES, Vector, fill, load, where
+from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
 
 # Sums by feature go over this many blocks at a time, which stay in the cache.
 BLOCKS_PER_TILE = 16
@@ -28,21 +28,21 @@ def block_range(start: int, stop: int) -> tuple[int, int]:
 
 @helper
 def live_lanes(block: int, start: int, stop: int) -> Vector:
-    position = lanes.lane_numbers() + block * NARROW
+    position = lanes.lane_numbers() + block * LANES
     return (position >= start) & (position < stop)
 
 
 @helper
 def _penalty(block: int, start: int, stop: int) -> Vector:
     """Give 0 in the lanes of the range, and NaN in the others, which then fail every comparison."""
-    if start <= block * NARROW <= stop - NARROW:
+    if start <= block * LANES <= stop - LANES:
         return fill(0.0)
     return where(live_lanes(block, start, stop), fill(0.0), np.nan)
 
 
 @helper
 def feature_lanes(blocks: Floats, block: int, feature: int) -> Vector:
-    return lanes.to_double(load(blocks, (block * blocks.shape[1] + feature) * NARROW))
+    return lanes.to_double(load(blocks, (block * blocks.shape[1] + feature) * LANES))
 
 
 @helper
@@ -127,8 +127,8 @@ def _farthest(
     best, first, last = record
     largest = lanes.largest(best)
     is_best = best == largest
-    begin = lanes.smallest(where(is_best, first * NARROW + lanes.lane_numbers(), stop))
-    end = lanes.largest(where(is_best, last * NARROW + lanes.lane_numbers(), start)) + 1
+    begin = lanes.smallest(where(is_best, first * LANES + lanes.lane_numbers(), stop))
+    end = lanes.largest(where(is_best, last * LANES + lanes.lane_numbers(), start)) + 1
     chosen = begin
     if end > begin + 1:
         chosen = -1
@@ -136,7 +136,7 @@ def _farthest(
             is_tied = squared_distances(blocks, block, point, offset) == largest
             tied = lanes.bits(is_tied & live_lanes(block, begin, end))
             while tied:
-                position = block * NARROW + lanes.lowest_bit(tied)
+                position = block * LANES + lanes.lowest_bit(tied)
                 tied &= tied - 1
                 if chosen < 0 or _precedes(blocks, position, chosen):
                     chosen = position
@@ -145,10 +145,10 @@ def _farthest(
 
 
 @helper
-def _times_copies(terms: Vector, copies: Int64s | None, block: int) -> Vector:
-    if copies is None:
+def _times_multiplicity(terms: Vector, multiplicity: Int64s | None, block: int) -> Vector:
+    if multiplicity is None:
         return terms
-    return terms * load(copies, block * NARROW)
+    return terms * load(multiplicity, block * LANES)
 
 
 @helper
@@ -159,12 +159,12 @@ def _terms(
     anchor: Floats,
     scale: Vector,
     square: bool,
-    copies: Int64s | None,
+    multiplicity: Int64s | None,
 ) -> Vector:
     term = feature_lanes(blocks, block, feature) - anchor[feature]
     if square:
         term *= term
-    return _times_copies(lanes.truncate(term * scale), copies, block)
+    return _times_multiplicity(lanes.truncate(term * scale), multiplicity, block)
 
 
 @helper
@@ -175,7 +175,7 @@ def sum_offsets(
     anchor: Floats,
     scale: float,
     square: bool,
-    copies: Int64s | None,
+    multiplicity: Int64s | None,
     sums: Int64s,
 ) -> None:
     """Sum each feature's offsets from `anchor`, or their squares, into int64 `sums`."""
@@ -183,17 +183,17 @@ def sum_offsets(
     # Only the two outer blocks hold other rows, whose terms a scale of 0 removes.
     last, full = end - 1, fill(scale)
     head = where(live_lanes(first, start, stop), full, 0.0)
-    tail = where(live_lanes(last, max(start, NARROW * (first + 1)), stop), full, 0.0)
+    tail = where(live_lanes(last, max(start, LANES * (first + 1)), stop), full, 0.0)
     for feature in range(n_features):
-        at_head = _terms(blocks, first, feature, anchor, head, square, copies)
+        at_head = _terms(blocks, first, feature, anchor, head, square, multiplicity)
         sums[feature] = lanes.total(
-            at_head + _terms(blocks, last, feature, anchor, tail, square, copies)
+            at_head + _terms(blocks, last, feature, anchor, tail, square, multiplicity)
         )
     for begin in range(first + 1, last, BLOCKS_PER_TILE):
         for feature in range(n_features):
             total = fill(0)
             for block in range(begin, min(begin + BLOCKS_PER_TILE, last)):
-                total += _terms(blocks, block, feature, anchor, full, square, copies)
+                total += _terms(blocks, block, feature, anchor, full, square, multiplicity)
             sums[feature] += lanes.total(total)
 
 
@@ -205,7 +205,7 @@ def sum_distances(
     anchor: Floats,
     offset: Floats,
     scale: float,
-    copies: Int64s | None,
+    multiplicity: Int64s | None,
     alpha: Floats,
 ) -> tuple[int, float]:
     """Give the scaled sum of distances to the centre and the largest square; write `alpha`."""
@@ -213,7 +213,7 @@ def sum_distances(
     for block in range(*block_range(start, stop)):
         squared = squared_distances(blocks, block, anchor, offset) + _penalty(block, start, stop)
         whole = lanes.truncate(lanes.maximum(lanes.sqrt(squared) * scale, fill(0.0)))
-        total += _times_copies(whole, copies, block)
+        total += _times_multiplicity(whole, multiplicity, block)
         record = _update(record, squared, block, block)
     return lanes.total(total), _farthest(blocks, start, stop, anchor, offset, record, alpha)
 
@@ -226,7 +226,7 @@ def cover(
     anchor: Floats,
     offset: Floats,
     limit: float,
-    copies: Int64s | None,
+    multiplicity: Int64s | None,
     alpha: Floats,
     beta: Floats,
 ) -> tuple[int, float]:
@@ -236,10 +236,10 @@ def cover(
         penalty = _penalty(block, start, stop)
         to_center, to_alpha = _two_squared_distances(blocks, block, anchor, offset, alpha)
         is_covered = to_center + penalty <= limit
-        if copies is None:
+        if multiplicity is None:
             coverage += lanes.count_bits(lanes.bits(is_covered))
         else:
-            coverage += lanes.total(where(is_covered, load(copies, block * NARROW), 0))
+            coverage += lanes.total(where(is_covered, load(multiplicity, block * LANES), 0))
         record = _update(record, to_alpha + penalty, block, block)
     return coverage, _farthest(blocks, start, stop, alpha, None, record, beta)
 
@@ -266,7 +266,7 @@ def find_farthest(
 def swap_rows(blocks: Floats, order: Reals, first: int, second: int) -> None:
     n_features = blocks.shape[1]
     own, other = (first & ~7) * n_features + (first & 7), (second & ~7) * n_features + (second & 7)
-    for step in range(0, n_features * NARROW, NARROW):
+    for step in range(0, n_features * LANES, LANES):
         at, other_at = np.uintp(own + step), np.uintp(other + step)
         blocks.flat[at], blocks.flat[other_at] = blocks.flat[other_at], blocks.flat[at]
     at, other_at = np.uintp(first), np.uintp(second)

@@ -3,10 +3,10 @@
 `pieces` has one row (ball, start, stop) a piece. Inputs go by ball and outputs by piece.
 """
 
-from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.compiled import lanes, passes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import NARROW, Vector
+from cpu_fallback.compiled.lanes import LANES, Vector
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s, Reals
 
 
 @helper
@@ -28,7 +28,7 @@ def cut_into_pieces(start: Int64s, size: Int64s, counts: Int64s, pieces: Int64s)
 @kernel
 def sum_offsets(
     blocks: Floats,
-    copies: Int64s | None,
+    multiplicity: Int64s | None,
     anchor: Floats,
     scale: Floats,
     square: bool,
@@ -38,14 +38,14 @@ def sum_offsets(
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
         passes.sum_offsets(
-            blocks, start, stop, anchor[ball], scale[ball], square, copies, sums[piece]
+            blocks, start, stop, anchor[ball], scale[ball], square, multiplicity, sums[piece]
         )
 
 
 @kernel
 def sum_distances(
     blocks: Floats,
-    copies: Int64s | None,
+    multiplicity: Int64s | None,
     anchor: Floats,
     offset: Floats,
     scale: Floats,
@@ -57,14 +57,14 @@ def sum_distances(
     for piece in range(len(pieces)):
         ball, start, stop = _unpack(pieces, piece)
         totals[piece], largest[piece] = passes.sum_distances(
-            blocks, start, stop, anchor[ball], offset[ball], scale[ball], copies, alpha[piece]
+            blocks, start, stop, anchor[ball], offset[ball], scale[ball], multiplicity, alpha[piece]
         )
 
 
 @kernel
 def cover(
     blocks: Floats,
-    copies: Int64s | None,
+    multiplicity: Int64s | None,
     anchor: Floats,
     offset: Floats,
     limit: Floats,
@@ -83,7 +83,7 @@ def cover(
             anchor[ball],
             offset[ball],
             limit[ball],
-            copies,
+            multiplicity,
             alpha[ball],
             beta[piece],
         )
@@ -121,7 +121,7 @@ def _round_block(
     for slot in range(len(out)):
         feature = first + slot
         values = (passes.feature_lanes(blocks, block, feature) - center[feature]) * scale[feature]
-        lanes.store(out, slot * NARROW, lanes.where(live, lanes.rint(values), 0.0))
+        lanes.store(out, slot * LANES, lanes.where(live, lanes.rint(values), 0.0))
 
 
 @kernel

@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import RESIDUAL_SCALE, RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS
-from cpu_fallback.arrays import Floats, Int16s, Int32s, Reals
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
 from cpu_fallback.compiled.lanes import (
-    NARROW,
-    WIDE,
+    LANES,
+    LANES16,
     Vector,
     add_pair_products,
-    fill_wide,
-    load_wide,
+    fill16,
+    load16,
 )
 from cpu_fallback.compiled.layout import aligned_empty, float_chunks, read_only
 from cpu_fallback.compiled.threads import run_evenly, run_weighted
-from cpu_fallback.records import Projection, SparseRows
+from gpu_lgbqpc.core.arithmetic import RESIDUAL_SCALE, RESIDUAL_SLACK, ROW_BITS, ROW_EXPONENTS
+from gpu_lgbqpc.core.arrays import Floats, Int16s, Int32s, Reals
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Projection
 
 MAGNITUDE_BITS = 2**63 - 1
 NOT_FINITE = 1025
@@ -77,10 +78,10 @@ def _add_four_rows(totals: Vector, column: Vector, pairs: Int32s, row: int, pair
 @helper
 def _multiply(pairs: Int32s, panel: Int32s, first: int, sums: Int32s) -> None:
     """Write the columns of `sums` from `first` on."""
-    zero = fill_wide(np.int32(0))
+    zero = fill16(np.int32(0))
     upper = lower = (zero, zero, zero, zero)
     for pair in range(len(panel)):
-        column = load_wide(panel, pair * WIDE)
+        column = load16(panel, pair * LANES16)
         upper = _add_four_rows(upper, column, pairs, 0, pair)
         lower = _add_four_rows(lower, column, pairs, 4, pair)
     for row in range(4):
@@ -98,12 +99,12 @@ def _project_rows(
     reduced: Floats,
 ) -> None:
     halves, whole, pairs, steps, sums = scratch
-    for first in range(0, len(rows), NARROW):
-        count = min(NARROW, len(rows) - first)
+    for first in range(0, len(rows), LANES):
+        count = min(LANES, len(rows) - first)
         for row in range(count):
             steps[row] = _round_row(rows[first + row], half_shift, halves, whole[row])
         for panel in range(len(panels)):
-            _multiply(pairs, panels[panel], panel * WIDE, sums)
+            _multiply(pairs, panels[panel], panel * LANES16, sums)
         for row in range(count):
             step = steps[row] / projection.unit
             _finish_row(sums[row], whole[row], step, projection, reduced[first + row])
@@ -111,9 +112,9 @@ def _project_rows(
 
 def _in_panels(basis: Int16s) -> Int32s:
     """Give int32 of shape (r / 16, d / 2, 16), each holding two features' entries."""
-    padded = np.pad(basis, [(0, -basis.shape[0] % 2), (0, -basis.shape[1] % WIDE)])
-    panels = aligned_empty((padded.shape[1] // WIDE, len(padded) // 2, WIDE, 2), np.int16)
-    panels[...] = padded.reshape(-1, 2, len(panels), WIDE).transpose(2, 0, 3, 1)
+    padded = np.pad(basis, [(0, -basis.shape[0] % 2), (0, -basis.shape[1] % LANES16)])
+    panels = aligned_empty((padded.shape[1] // LANES16, len(padded) // 2, LANES16, 2), np.int16)
+    panels[...] = padded.reshape(-1, 2, len(panels), LANES16).transpose(2, 0, 3, 1)
     return panels.view(np.int32)[..., 0]
 
 
@@ -130,9 +131,9 @@ def project(X: Reals, projection: Projection) -> Floats:
     reduced = aligned_empty((len(X), projection.width))
 
     def project_range(begin: int, end: int) -> None:
-        whole = np.zeros((NARROW, 2 * panels.shape[1]), np.int16)
-        sums = aligned_empty((NARROW, len(panels) * WIDE), np.int32)
-        scratch = aligned_empty(X.shape[1:]), whole, whole.view(np.int32), np.empty(NARROW), sums
+        whole = np.zeros((LANES, 2 * panels.shape[1]), np.int16)
+        sums = aligned_empty((LANES, len(panels) * LANES16), np.int32)
+        scratch = aligned_empty(X.shape[1:]), whole, whole.view(np.int32), np.empty(LANES), sums
         for first, chunk in float_chunks(X, begin, end, narrow=True):
             _project_rows(chunk, half_shift, panels, projection, scratch, reduced[first:])
 
@@ -142,7 +143,7 @@ def project(X: Reals, projection: Projection) -> Floats:
 
 @kernel
 def _project_sparse(
-    X: SparseRows,
+    X: Csr,
     projection: Projection,
     begin: int,
     scratch: tuple[Floats, Floats, Int16s, Int32s],
@@ -150,23 +151,21 @@ def _project_sparse(
 ) -> None:
     (no_shift, halves, whole, sums), basis = scratch, projection.basis
     for row in range(len(reduced)):
-        first, last = X.offsets[begin + row], X.offsets[begin + row + 1]
-        step = _round_row(X.values[first:last], no_shift, halves, whole)
+        first, last = X.indptr[begin + row], X.indptr[begin + row + 1]
+        step = _round_row(X.data[first:last], no_shift, halves, whole)
         for column in range(len(sums)):
             sums[column] = 0
         for entry in range(last - first):
-            value, weights = np.int32(whole[entry]), basis[np.uint32(X.columns[first + entry])]
+            value, weights = np.int32(whole[entry]), basis[np.uint32(X.indices[first + entry])]
             for column in range(len(sums)):
                 sums[column] += value * np.int32(weights[column])
         _finish_row(sums, whole[: last - first], step / projection.unit, projection, reduced[row])
 
 
-def project_sparse(X: SparseRows, projection: Projection) -> Floats:
+def project_sparse(X: Csr, projection: Projection) -> Floats:
     """Give what `project` gives for the same rows. The projection has no shift."""
-    sizes, projection = np.diff(X.offsets), _in_one_form(projection)
-    X = SparseRows(
-        read_only(X.offsets, np.int64), read_only(X.columns, np.int32), read_only(X.values)
-    )
+    sizes, projection = np.diff(X.indptr), _in_one_form(projection)
+    X = Csr(read_only(X.indptr, np.int64), read_only(X.indices, np.int32), read_only(X.data))
     reduced = aligned_empty((len(sizes), projection.width))
 
     def project_range(begin: int, end: int) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int32s, Reals
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import float_chunks
 from cpu_fallback.compiled.threads import run_evenly
-from cpu_fallback.records import Router
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Reals
+from gpu_lgbqpc.core.records import Router
 
 # Rows descend side by side, so that one waits for memory while another computes.
 ROWS_ABREAST = 16

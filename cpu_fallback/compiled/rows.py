@@ -5,20 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int32s, Int64s, Reals
 from cpu_fallback.compiled import pieces as kernels
-from cpu_fallback.compiled.budget import Divide, spend_budget
+from cpu_fallback.compiled.budget import Divide, grow_best_first
 from cpu_fallback.compiled.division import divide_heavy_balls, divide_whole_balls
-from cpu_fallback.compiled.lanes import NARROW
+from cpu_fallback.compiled.lanes import LANES
 from cpu_fallback.compiled.layout import aligned_empty, copy_from_blocks, to_blocks
 from cpu_fallback.compiled.threads import run_weighted, task_count, thread_count
-from cpu_fallback.records import Cut, Farthest, Nodes, Table
-from cpu_fallback.segments import Segments, farthest_in_segments
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s, Reals
+from gpu_lgbqpc.core.records import Farthest, Nodes, TreeCut, TreeTable
+from gpu_lgbqpc.core.segments import Segments, farthest_in_segments
+from gpu_lgbqpc.core.trees import Shortcuts
 
 # Dividing a ball costs about this many rows' work before its own rows count.
 BALL_OVERHEAD = 32
 # A ball of fewer values is not worth sharing between threads.
-LEAST_SHARED_VALUES = 2**18
+MIN_SHARED_VALUES = 2**18
 # One thread may take this many times its share of a level.
 UNEVEN_SHARE = 1.4
 PRODUCT_TILE = 8
@@ -60,12 +61,19 @@ class Batch:
 class NumbaRows:
     """A copy of X in blocks, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: Reals, copies: Int64s | None = None) -> None:
+    def __init__(self, X: Reals, multiplicity: Int64s | None = None) -> None:
         self.blocks, self.order, self._bounds = to_blocks(X)
         self.shape: tuple[int, int] = X.shape
-        self._copies_by_row, self.is_weighted = copies, copies is not None
+        self._multiplicity_by_row, self.is_weighted = multiplicity, multiplicity is not None
         # In the rows' present order, and padded to whole blocks.
-        self.copies = None if copies is None else np.pad(copies, (0, NARROW))
+        self.multiplicity = None if multiplicity is None else np.pad(multiplicity, (0, LANES))
+
+    @property
+    def shortcuts(self) -> Shortcuts:
+        """The fused loops take no weights."""
+        if self.is_weighted:
+            return Shortcuts()
+        return Shortcuts(self.divide_whole, self.grow_best_first)
 
     def bounds(self) -> tuple[Floats, Floats]:
         return self._bounds
@@ -77,9 +85,9 @@ class NumbaRows:
     def batch(self, start: Int64s, size: Int64s) -> Batch:
         return Batch(start, size, self.shape[1])
 
-    def sum_copies(self, batch: Batch) -> Int64s:
-        assert self.copies is not None
-        running = self.copies.cumsum() - self.copies
+    def sum_multiplicities(self, batch: Batch) -> Int64s:
+        assert self.multiplicity is not None
+        running = self.multiplicity.cumsum() - self.multiplicity
         return running[batch.start + batch.size] - running[batch.start]
 
     def divide_whole(
@@ -87,10 +95,10 @@ class NumbaRows:
     ) -> Int64s:
         """Divide each ball that one thread can take without holding the others up."""
         size, n_features = nodes.size[parents], self.shape[1]
-        if (total := size.sum()) * n_features <= LEAST_SHARED_VALUES:
+        if (total := size.sum()) * n_features <= MIN_SHARED_VALUES:
             self._divide_each(nodes, parents, children, total, heavy)
             return parents[:0]
-        most = max(LEAST_SHARED_VALUES // n_features, int(UNEVEN_SHARE * total / thread_count()))
+        most = max(MIN_SHARED_VALUES // n_features, int(UNEVEN_SHARE * total / thread_count()))
         is_own = size <= most
         parents, children, size = parents[is_own], children[is_own], size[is_own]
 
@@ -102,20 +110,26 @@ class NumbaRows:
         return np.flatnonzero(~is_own)
 
     def _divide_each(
-        self, nodes: Nodes, parents: Int64s, children: Int64s, most_rows: int, heavy: float
+        self, nodes: Nodes, parents: Int64s, children: Int64s, max_rows: int, heavy: float
     ) -> None:
         # Padding keeps two threads' scratch off one cache line.
-        scratch = _side_bits(most_rows), np.empty(self.shape[1] + 16, np.int64)
+        scratch = _side_bits(max_rows), np.empty(self.shape[1] + 16, np.int64)
         divide_whole_balls(
             self.blocks, self.order, nodes, parents, children, *scratch, float(heavy)
         )
 
-    def spend_budget(
-        self, divide: Divide, table: Table, count: int, budget: int, heavy: float, tolerance: float
-    ) -> tuple[int, Cut]:
-        return spend_budget(divide, self._run_ahead, table, count, budget, heavy, tolerance)
+    def grow_best_first(
+        self,
+        divide: Divide,
+        table: TreeTable,
+        count: int,
+        budget: int,
+        heavy: float,
+        tolerance: float,
+    ) -> tuple[int, TreeCut]:
+        return grow_best_first(divide, self._run_ahead, table, count, budget, heavy, tolerance)
 
-    def _run_ahead(self, table: Table, tops: Int64s, ends: Int64s, heavy: float) -> None:
+    def _run_ahead(self, table: TreeTable, tops: Int64s, ends: Int64s, heavy: float) -> None:
         """Divide the heavy balls under each of `tops`, into the nodes between two of `ends`."""
         size = table.nodes.size[tops]
 
@@ -135,7 +149,8 @@ class NumbaRows:
     ) -> Int64s:
         sums = np.empty((len(batch.pieces), self.shape[1]), np.int64)
         batch.run(
-            partial(kernels.sum_offsets, self.blocks, self.copies, anchor, scale, square), sums
+            partial(kernels.sum_offsets, self.blocks, self.multiplicity, anchor, scale, square),
+            sums,
         )
         return batch.by_ball.sum(sums)
 
@@ -145,13 +160,17 @@ class NumbaRows:
     def sum_distances(
         self, batch: Batch, anchor: Floats, offset: Floats, scale: Floats
     ) -> tuple[Int64s, Farthest]:
-        kernel = partial(kernels.sum_distances, self.blocks, self.copies, anchor, offset, scale)
+        kernel = partial(
+            kernels.sum_distances, self.blocks, self.multiplicity, anchor, offset, scale
+        )
         return batch.sum_and_farthest(kernel, self.shape[1])
 
     def cover(
         self, batch: Batch, anchor: Floats, offset: Floats, limit: Floats, alpha: Floats
     ) -> tuple[Int64s, Farthest]:
-        kernel = partial(kernels.cover, self.blocks, self.copies, anchor, offset, limit, alpha)
+        kernel = partial(
+            kernels.cover, self.blocks, self.multiplicity, anchor, offset, limit, alpha
+        )
         return batch.sum_and_farthest(kernel, self.shape[1])
 
     def split(self, batch: Batch, alpha: Floats, beta: Floats) -> tuple[Int64s, Floats]:
@@ -162,8 +181,8 @@ class NumbaRows:
         batch.run(split_pieces, fronts, reach)
         alpha_size = batch.by_ball.sum(fronts)
         self._join_pieces(batch, fronts, batch.start + alpha_size)
-        if self.copies is not None and self._copies_by_row is not None:
-            self.copies[: len(self.order)] = self._copies_by_row.take(self.order)
+        if self.multiplicity is not None and self._multiplicity_by_row is not None:
+            self.multiplicity[: len(self.order)] = self._multiplicity_by_row.take(self.order)
         return alpha_size, batch.by_ball.max(reach)
 
     def _join_pieces(self, batch: Batch, fronts: Int64s, ball_middle: Int64s) -> None:
@@ -192,7 +211,7 @@ class NumbaRows:
         widths = first.stop - first.start, second.stop - second.start
 
         def multiply(*mine: Reals) -> None:
-            scratch = (aligned_empty((PRODUCT_TILE, width, NARROW)) for width in widths)
+            scratch = (aligned_empty((PRODUCT_TILE, width, LANES)) for width in widths)
             kernels.sum_products(
                 self.blocks, center, scale, first.start, second.start, *scratch, *mine
             )
@@ -204,7 +223,9 @@ class NumbaRows:
     def matrix(self) -> Floats:
         matrix = np.empty(self.shape)
         copy_from_blocks(self.blocks, matrix)
-        return matrix if self.copies is None else np.c_[matrix, self.copies[: len(matrix)]]
+        return (
+            matrix if self.multiplicity is None else np.c_[matrix, self.multiplicity[: len(matrix)]]
+        )
 
     def membership(self, start: Int64s, size: Int64s) -> Int32s:
         balls = aligned_empty(self.shape[:1], np.int32)

@@ -14,8 +14,8 @@ from itertools import pairwise
 
 import numba
 
-from cpu_fallback.arrays import Int64s
-from cpu_fallback.parallelism import is_serial, thread_limit
+from gpu_lgbqpc.core.arrays import Int64s
+from gpu_lgbqpc.core.parallelism import is_serial, thread_limit
 
 # Waking a thread costs about as much as this many simple operations on a float.
 WORK_PER_TASK = 100_000

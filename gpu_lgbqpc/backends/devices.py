@@ -4,10 +4,10 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceReals, Reals
-from cpu_fallback.transfer import widen_rows
 from gpu_lgbqpc.backends.gpu import INSTALL
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import widen_rows
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceReals, Reals
 
 Record = TypeVar("Record", bound=NamedTuple)
 

@@ -9,8 +9,8 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from cpu_fallback.arithmetic import SHELF_FEATURES
 from cpu_fallback.kernel_cache import digest, folders, is_compiled
+from gpu_lgbqpc.core.arithmetic import MAX_INDEX_FEATURES
 
 # A single job may be all that a container ever runs, so only a second one starts the compiler.
 JOBS_BEFORE_COMPILING = 2
@@ -23,10 +23,10 @@ SWITCH = "LGBQPC_NO_BACKGROUND"
 
 def is_numba_ready(n_features: int, is_automatic: bool) -> bool:
     """Look for the kernels that such a job compiles last. Any others take a few seconds."""
-    needed = ["merging._merge" if is_automatic else "cuts._open_best", "geodesic._search_range"]
+    needed = ["linkage._merge" if is_automatic else "cuts._open_best", "geodesic._search_range"]
     if is_automatic and n_features > 3:
-        needed.append("shelves._search")
-    if is_automatic and n_features > SHELF_FEATURES:
+        needed.append("ivf._search")
+    if is_automatic and n_features > MAX_INDEX_FEATURES:
         needed.append("projection._project_rows")
     return all(map(is_compiled, needed))
 

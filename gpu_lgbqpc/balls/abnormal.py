@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Reals
-from cpu_fallback.records import Limits
+from gpu_lgbqpc.core.arrays import Floats, Reals
+from gpu_lgbqpc.core.records import Limits
 
 SLACK = 1e-9
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from cpu_fallback.arrays import Int64s
-from cpu_fallback.records import Limits
 from gpu_lgbqpc.balls.abnormal import Rule, limits_of, one_deviation
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.core.arrays import Int64s
+from gpu_lgbqpc.core.records import Limits
 
 # Leaves hold about half the largest allowed size, and the tree has two nodes a leaf.
 NODES_PER_FULL_LEAF = 5
@@ -41,13 +41,13 @@ def grow_candidates(
     largest_leaf = largest_leaf or whole_cube_root(n_rows)
     tree.reserve(NODES_PER_FULL_LEAF * n_rows // largest_leaf)
     tree.look_ahead(largest_leaf)
-    tree.grow(Limits(most_rows=largest_leaf))
+    tree.grow(Limits(max_rows=largest_leaf))
     n_upper = tree.count
     if rule is not None:
         limits, _, n_abnormal_rows = abnormal_leaves(tree, rule)
         # Two nodes a row, and some for the divisions that repair a cut.
         tree.reserve(2 * n_abnormal_rows + 3 * tree.count)
-        tree.grow(limits, then=Limits(most_rows=1))
+        tree.grow(limits, then=Limits(max_rows=1))
     return Candidates(tree, n_upper, tree.count)
 
 

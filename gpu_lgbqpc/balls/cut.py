@@ -4,14 +4,14 @@ import heapq
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, Int64s
-from cpu_fallback.records import Cut
 from gpu_lgbqpc.balls.abnormal import Rule, limits_of
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.core.arrays import DeviceFloats, Int64s
+from gpu_lgbqpc.core.records import TreeCut
 
 
-def best_cut(candidates: Candidates, score: DeviceFloats) -> Cut:
+def best_cut(candidates: Candidates, score: DeviceFloats) -> TreeCut:
     """Find the cut of greatest total score, given one for each candidate. Near ties stay whole."""
     return candidates.tree.backend.best_cut(candidates.tree.child, score)
 
@@ -22,14 +22,14 @@ def penalized_quality(candidates: Candidates, cost: float, gamma: float) -> Devi
     return tree.backend.score_nodes(tree.nodes, candidates.count, cost, gamma)
 
 
-def repair(tree: Tree, cut: Cut, rule: Rule) -> Cut:
+def repair(tree: Tree, cut: TreeCut, rule: Rule) -> TreeCut:
     """Replace the balls that are abnormal within a cut by their children, until none is left."""
     limits = limits_of(tree.measures(cut.balls), rule)
     tree.grow(limits)
     return tree.backend.extend_cut(tree.table, tree.count, cut, limits)
 
 
-def ensure_count(tree: Tree, cut: Cut, least: int) -> Cut:
+def ensure_count(tree: Tree, cut: TreeCut, least: int) -> TreeCut:
     """Divide the widest ball, the first on a tie, until there are `least` or all are points."""
     if len(cut.balls) >= least:
         return cut
@@ -49,4 +49,4 @@ def ensure_count(tree: Tree, cut: Cut, least: int) -> Cut:
         above.append(heapq.heappop(heap)[2])
         for entry in children[above[-1]]:
             heapq.heappush(heap, entry)
-    return Cut(np.array([node for *_, node in heap]), np.array(above, np.int64))
+    return TreeCut(np.array([node for *_, node in heap]), np.array(above, np.int64))

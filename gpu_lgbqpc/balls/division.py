@@ -1,14 +1,12 @@
 """Measuring and dividing a batch of balls (steps 1 and 2)."""
 
-from typing import cast
-
 import numpy as np
 
-from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, sum_scale
-from cpu_fallback.arrays import Floats, Int64s
-from cpu_fallback.cuts import interleave, sibling_pairs
-from cpu_fallback.records import Nodes
-from gpu_lgbqpc.backends.protocols import FusedRows, Rows
+from gpu_lgbqpc.backends.protocols.tree import Rows
+from gpu_lgbqpc.core.arithmetic import COVERAGE_SLACK, MIN_REACH, sum_scale
+from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.records import Nodes
+from gpu_lgbqpc.core.trees import interleave, sibling_pairs
 
 
 def measure(rows: Rows, start: Int64s, size: Int64s, anchor: Floats, reach: Floats) -> Nodes:
@@ -24,10 +22,10 @@ def measure(rows: Rows, start: Int64s, size: Int64s, anchor: Floats, reach: Floa
         The largest squared distance from the anchor to a row, or a close upper bound.
     """
     batch = rows.batch(start, size)
-    mass = rows.sum_copies(batch) if rows.is_weighted else size
+    mass = rows.sum_multiplicities(batch) if rows.is_weighted else size
     scale = sum_scale(mass, reach)
     # Dividing by infinity gives a ball of equal rows an offset and a radius of exactly 0.
-    is_point = reach < LEAST_REACH
+    is_point = reach < MIN_REACH
     divisor = np.where(is_point, np.inf, mass * scale)
 
     offset = rows.sum_offsets(batch, anchor, scale) / divisor[:, None]
@@ -41,19 +39,15 @@ def measure(rows: Rows, start: Int64s, size: Int64s, anchor: Floats, reach: Floa
     )
 
 
-def is_fused(rows: Rows) -> bool:
-    return hasattr(rows, "divide_whole") and not rows.is_weighted
-
-
 def divide(
     rows: Rows, nodes: Nodes, parents: Int64s, children: Int64s, heavy: float = np.inf
 ) -> None:
     """Divide `parents`, and write each one's pair of children to `nodes` at `children`.
 
-    For `heavy`, see `FusedRows`.
+    For `heavy`, see `Shortcuts`.
     """
-    if is_fused(rows):
-        left = cast(FusedRows, rows).divide_whole(nodes, parents, children, heavy)
+    if divide_whole := rows.shortcuts.divide_whole:
+        left = divide_whole(nodes, parents, children, heavy)
         parents, children = parents[left], children[left]
     if len(parents) == 0:
         return

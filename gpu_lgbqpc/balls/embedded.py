@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from cpu_fallback.arrays import Floats, Int64s
-from cpu_fallback.memory import room_for
 from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.memory import room_for
 from gpu_lgbqpc.inputs.embedding import Embedding
 
 

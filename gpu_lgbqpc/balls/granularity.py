@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
-from cpu_fallback.cuts import descend
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cubic import Intervals, intersect, may_change_sign, positive_intervals
 from gpu_lgbqpc.balls.lopsided import Suspects, are_lopsided
+from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.trees import descend
 
 MARGIN = 1e-6
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_scale
-from cpu_fallback.arrays import DeviceFloats, Flags, Floats, Int64s
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.core.arithmetic import sum_scale
+from gpu_lgbqpc.core.arrays import DeviceFloats, Flags, Floats, Int64s
 
 UNEVEN_VARIANCES = 0.1
 CORRELATED = 0.3

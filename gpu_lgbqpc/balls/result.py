@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceInt32s, DeviceOrLazy, DeviceReals, Floats, Int64s
-from cpu_fallback.cuts import quality
-from cpu_fallback.records import Cut, Router
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.core.arrays import DeviceInt32s, DeviceOrLazy, DeviceReals, Floats, Int64s
+from gpu_lgbqpc.core.records import Router, TreeCut
+from gpu_lgbqpc.core.trees import quality
 
 PIVOT_VALUES_PER_COPY = 2**16
 
@@ -24,7 +24,7 @@ class Balls:
         The mean and the largest distance from the centre to the ball's rows.
     sizes, coverage : ndarray of shape (n_balls,)
         The count of the ball's rows, and of those within its mean radius. A row with a weight
-        counts as its copies.
+        counts by its multiplicity.
     granularity : float
         The granularity level gamma.
     membership : array of shape (n_rows,), int32
@@ -61,7 +61,7 @@ def in_user_units(balls: Balls, scale: float) -> Balls:
     return replace(balls, granularity=balls.granularity * scale, **lengths)
 
 
-def in_tree_order(tree: Tree, cut: Cut) -> Cut:
+def in_tree_order(tree: Tree, cut: TreeCut) -> TreeCut:
     """Sort the balls by their rows, and the nodes above so that each comes before its children."""
     start, size = tree.fetch(np.concatenate(cut), tree.nodes.start, tree.nodes.size)
     n_balls = len(cut.balls)
@@ -70,20 +70,20 @@ def in_tree_order(tree: Tree, cut: Cut) -> Cut:
     begin, rows = start[n_balls:], size[n_balls:]
     is_short = tree.rows.shape[0] < 2**31
     above = ((begin << 31) - rows).argsort() if is_short else np.lexsort((-rows, begin))
-    return Cut(balls, cut.above[above])
+    return TreeCut(balls, cut.above[above])
 
 
-def collect_balls(tree: Tree, cut: Cut, granularity: float) -> Balls:
+def collect_balls(tree: Tree, cut: TreeCut, granularity: float) -> Balls:
     """Describe a cut that is in tree order. `membership` stays on the back end."""
     balls, start, size = _describe(tree, cut, granularity)
     return replace(balls, membership=tree.rows.membership(start, size))
 
 
-def describe_balls(tree: Tree, cut: Cut, granularity: float, membership: DeviceOrLazy) -> Balls:
+def describe_balls(tree: Tree, cut: TreeCut, granularity: float, membership: DeviceOrLazy) -> Balls:
     return replace(_describe(tree, cut, granularity)[0], membership=membership)
 
 
-def _describe(tree: Tree, cut: Cut, granularity: float) -> tuple[Balls, Int64s, Int64s]:
+def _describe(tree: Tree, cut: TreeCut, granularity: float) -> tuple[Balls, Int64s, Int64s]:
     nodes = tree.nodes
     columns = nodes.center, nodes.radius, nodes.max_radius, nodes.mass, nodes.coverage
     center, radius, max_radius, mass, coverage, size = tree.fetch(cut.balls, *columns, nodes.size)
@@ -91,7 +91,7 @@ def _describe(tree: Tree, cut: Cut, granularity: float) -> tuple[Balls, Int64s, 
     return balls, size.cumsum() - size, size
 
 
-def collect_router(tree: Tree, cut: Cut) -> Router:
+def collect_router(tree: Tree, cut: TreeCut) -> Router:
     """Keep the divisions above a cut that is in tree order."""
     number = np.empty(tree.count, np.int32)
     number[cut.above], number[cut.balls] = np.arange(len(cut.above)), ~np.arange(len(cut.balls))

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_of_squares
-from cpu_fallback.arrays import DeviceReals, Floats, Int64s, Reals
-from cpu_fallback.cuts import sibling_pairs
-from cpu_fallback.records import Limits, Nodes, Table
-from gpu_lgbqpc.backends.protocols import Backend, Grower, Rows
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.backends.protocols.tree import Rows
 from gpu_lgbqpc.balls.division import divide, measure
+from gpu_lgbqpc.core.arithmetic import sum_of_squares
+from gpu_lgbqpc.core.arrays import DeviceReals, Floats, Int64s, Reals
+from gpu_lgbqpc.core.records import Limits, Nodes, TreeTable
+from gpu_lgbqpc.core.trees import Grower, sibling_pairs
 from gpu_lgbqpc.inputs.faults import refuse_faults
 from gpu_lgbqpc.inputs.validation import MAX_ROWS
 
@@ -34,13 +35,13 @@ class Tree:
         self.nodes, self.count = root, len(root.size)
         self.mass = int(root.mass.sum())
         self.child = np.zeros(self.count, np.int64)
-        self.grower: Grower | None = getattr(rows, "grower", None)
+        self.grower = rows.shortcuts.grower
         if self.xp is not np:
             self.nodes, self.child = Nodes(*map(self.xp.asarray, root)), self.xp.asarray(self.child)
 
     @property
-    def table(self) -> Table:
-        return Table(self.nodes, self.child)
+    def table(self) -> TreeTable:
+        return TreeTable(self.nodes, self.child)
 
     def reserve(self, extra: int, is_all: bool = False) -> None:
         """Make room for `extra` more nodes, and for many more unless that `is_all`."""
@@ -88,20 +89,20 @@ class Tree:
         return sibling_pairs(first)
 
     def grow(
-        self, limits: Limits, then: Limits | None = None, most_levels: float = math.inf
+        self, limits: Limits, then: Limits | None = None, max_levels: float = math.inf
     ) -> None:
         """Divide each leaf that exceeds `limits`, and each ball below it that exceeds `then`.
 
         `then` is the same as `limits` unless it is given.
         """
         then = then or limits
-        if self.grower and most_levels == math.inf:
+        if self.grower and max_levels == math.inf:
             self._grow_on_device(self.grower, limits, then)
             return
         leaves, measures = self.leaves()
         parents = leaves[limits.exceeded_by(*measures)]
-        while len(parents) and most_levels > 0:
-            first_child, most_levels = self.count, most_levels - 1
+        while len(parents) and max_levels > 0:
+            first_child, max_levels = self.count, max_levels - 1
             self.divide(parents)
             children = self.measures(slice(first_child, self.count))
             parents = first_child + np.flatnonzero(then.exceeded_by(*children))
@@ -140,17 +141,17 @@ def _rows_of(table: Reals, nodes: Int64s | slice) -> Reals:
     return table[nodes] if isinstance(nodes, slice) else table.take(nodes, axis=0)
 
 
-def plant(
+def init_tree(
     backend: Backend,
     X: DeviceReals,
     refuse: Callable[[], None] | None = None,
-    copies: Int64s | None = None,
+    multiplicity: Int64s | None = None,
 ) -> Tree:
     """Load a matrix on a back end and measure its root ball. `refuse` explains a NaN."""
     if len(X) > MAX_ROWS:
         raise ValueError(f"X has {len(X):,} rows, and one device takes {MAX_ROWS:,}. Use Dask.")
     with np.errstate(over="ignore"):
-        rows = backend.load_rows(X, copies)
+        rows = backend.load_rows(X, multiplicity)
     low, high = rows.bounds()
     if not (np.isfinite(low).all() and np.isfinite(high).all()):
         (refuse or partial(refuse_faults, X))()

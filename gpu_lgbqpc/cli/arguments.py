@@ -171,7 +171,7 @@ def build_parser() -> argparse.ArgumentParser:
         each.add_argument(
             "--probabilities",
             action="store_true",
-            help="add how firmly each row belongs to its cluster",
+            help="add how strongly each row belongs to its cluster",
         )
         each.add_argument(
             "--levels",

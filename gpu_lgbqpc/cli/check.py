@@ -10,7 +10,6 @@ from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 
-from cpu_fallback.arrays import Reals
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.choice import BACKENDS, BackendUnavailableError, get_backend
 from gpu_lgbqpc.backends.devices import on_device
@@ -23,6 +22,7 @@ from gpu_lgbqpc.cli.crosscheck import (
     samples,
 )
 from gpu_lgbqpc.cli.timing import engines, time_fits
+from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.estimator import LGBQPC
 from gpu_lgbqpc.version import __version__
@@ -111,9 +111,11 @@ def cross_check(names: list[str], n_rows: int) -> list[str]:
     for sample, X in samples(n_rows):
         reference = run_stages("numpy", X)
         for name in names[1:]:
-            verdict = _verdict(partial(_differing, name, X, reference))
-            print(f"  {name:<7}{sample:<24}{verdict or 'same ' + ', '.join(reference)}", flush=True)
-            faults += [f"{name} on {sample}"] * bool(verdict)
+            conclusion = _conclusion(partial(_differing, name, X, reference))
+            print(
+                f"  {name:<7}{sample:<24}{conclusion or 'same ' + ', '.join(reference)}", flush=True
+            )
+            faults += [f"{name} on {sample}"] * bool(conclusion)
     return faults
 
 
@@ -121,7 +123,7 @@ def _differing(name: str, X: Reals, reference: Stages) -> list[str]:
     return differing_stages(run_stages(name, X), reference)
 
 
-def _verdict(find_differences: Callable[[], list[str]]) -> str:
+def _conclusion(find_differences: Callable[[], list[str]]) -> str:
     """Say what is wrong, or nothing. A warning that a step fell back counts as wrong."""
     try:
         with warnings.catch_warnings():
@@ -141,10 +143,12 @@ def check_fits(names: list[str], n_rows: int) -> list[str]:
             for source, move in (("host", np.asarray), ("device", on_device))[
                 : 1 + (name == "cuda")
             ]:
-                verdict = _verdict(partial(_differing_fits, name, partial(move, X), reference))
+                conclusion = _conclusion(
+                    partial(_differing_fits, name, partial(move, X), reference)
+                )
                 title = f"{sample} on the {source}"
-                print(f"  {name:<7}{title:<44}{verdict or 'same labels'}", flush=True)
-                faults += [f"{name} on {title}"] * bool(verdict)
+                print(f"  {name:<7}{title:<44}{conclusion or 'same labels'}", flush=True)
+                faults += [f"{name} on {title}"] * bool(conclusion)
     return faults
 
 

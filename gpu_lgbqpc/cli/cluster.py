@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gpu_lgbqpc.cli.files import read_input
@@ -14,10 +15,10 @@ from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.model.archive import SavedModel, write_model
 from gpu_lgbqpc.model.automatic import AutoSettings
-from gpu_lgbqpc.model.fitted import Answers
 from gpu_lgbqpc.model.paper import PaperSettings
-from gpu_lgbqpc.tables.features import Dataset
-from gpu_lgbqpc.tables.matrix import column_medians
+from gpu_lgbqpc.model.prediction import Answers
+from gpu_lgbqpc.tables.columns.features import Dataset
+from gpu_lgbqpc.tables.columns.matrix import column_medians
 
 
 def settings_of(options: Namespace) -> AutoSettings | PaperSettings:
@@ -77,25 +78,29 @@ def run(options: Namespace) -> int:
         warnings.warn(
             "the paper's method cannot find the count, so it is 2. Give --clusters.", stacklevel=1
         )
+    choose = partial(choose_scaling, options.scale, options.metric)
     if options.scheduler:
-        from gpu_lgbqpc.cli.on_dask import Folder, connected
+        from gpu_lgbqpc.cli.on_dask import Folder
+        from gpu_lgbqpc.cli.scheduler import connected
 
         folder = Folder(options)
         with connected(options.scheduler):
             folder.settle_medians()
-            scaling = choose_scaling(options, folder.on_each, folder.sample, is_automatic)
-            rows = folder.scaled(scaling), folder.weights() if options.weights else None
+            scale = choose(folder.on_each, folder.sample, is_automatic)
+            rows = folder.scaled(scale.scaling), folder.weights() if options.weights else None
             medians = folder.choice.medians or _medians_to_save(options, folder.sample)
-            return folder.finish(fit(options, settings, rows, scaling, folder.features, medians)[0])
+            model = fit(options, settings, rows, scale.scaling, folder.features, medians)[0]
+            return folder.finish(model, scale)
 
     dataset = read_input(options)
-    scaling = choose_scaling(options, in_memory(dataset), dataset, is_automatic)
-    rows, names = (scaling.apply(dataset.X), dataset.weights), list(dataset.features.values())
-    model, labels = fit(options, settings, rows, scaling, names, _medians_to_save(options, dataset))
+    scale = choose(in_memory(dataset), dataset, is_automatic)
+    rows, names = (scale.scaling.apply(dataset.X), dataset.weights), list(dataset.features.values())
+    medians = _medians_to_save(options, dataset)
+    model, labels = fit(options, settings, rows, scale.scaling, names, medians)
     balls = model.fitted.balls.membership
-    firmness = model.fitted.row_firmness(options.backend) if options.probabilities else None
-    answers = Answers(labels, firmness, balls)
-    return finish(options, dataset, model, answers, sum(model.timings.values()))
+    strength = model.fitted.row_strength(options.backend) if options.probabilities else None
+    answers = Answers(labels, strength, balls)
+    return finish(options, dataset, model, answers, sum(model.timings.values()), scale)
 
 
 def _medians_to_save(options: Namespace, dataset: Dataset) -> list[float] | None:

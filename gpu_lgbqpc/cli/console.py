@@ -11,6 +11,6 @@ def plain(text: str) -> str:
     )
 
 
-def say(text: str) -> None:
+def print_message(text: str) -> None:
     with contextlib.suppress(OSError):
         print(plain(text), file=sys.stderr, flush=True)

@@ -4,10 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceReals, Reals
-from cpu_fallback.geodesic import as_sparse
-from cpu_fallback.hashing import random_words
-from cpu_fallback.records import Projection
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.backends.devices import on_host, record_on_host
@@ -15,14 +11,18 @@ from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import collect_balls, collect_router
-from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.balls.tree import init_tree
+from gpu_lgbqpc.core.arrays import DeviceReals, Reals
+from gpu_lgbqpc.core.csr import as_sparse
+from gpu_lgbqpc.core.hashing import random_words
+from gpu_lgbqpc.core.records import Projection
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.hierarchy.pipeline import build_hierarchy
-from gpu_lgbqpc.inputs.embedding import Reading
+from gpu_lgbqpc.hierarchy.pipeline import fit_hierarchy
+from gpu_lgbqpc.inputs.embedding import InputSpec
 from gpu_lgbqpc.inputs.sparse import as_sparse_rows, project_blocks
-from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.jobs.memory import memory_job
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
 from gpu_lgbqpc.progress import Progress
@@ -59,7 +59,7 @@ def run_fits(name: str, X: DeviceReals) -> Stages:
 def run_stages(name: str, X: Reals) -> Stages:
     """Fit on one back end, and keep what each stage gives."""
     backend = get_backend(name)
-    tree = plant(backend, X)
+    tree = init_tree(backend, X)
     generator = BallGenerator(grow_candidates(tree))
     nodes = tree.nodes
     columns = nodes.start, nodes.size, nodes.coverage, nodes.radius, nodes.max_radius, nodes.center
@@ -101,18 +101,18 @@ def _automatic_stages(name: str, X: Reals) -> Stages:
     """Take the automatic mode's path for large, wide data, whatever the size of X."""
     # Some rows come again as near copies.
     X = np.vstack([X, *(X[: len(X) // 50] * (1 + step * 2.0**-20) for step in range(1, 33))])
-    job = MemoryJob(X, name, reading=Reading())
+    job = memory_job(X, name, InputSpec())
     sampled = Parameters(max_landmarks=len(X) // 8, min_coarse_balls=len(X), balls_per_cluster=4)
-    options = FitOptions(has_residual=job.embed().has_residual, parameters=sampled)
-    cover, decision, hierarchy, _ = build_hierarchy(job, options, Progress())
-    assert cover.seeds is not None
+    options = FitOptions(parameters=sampled)
+    _, cover, decision, hierarchy, _ = fit_hierarchy(job, options, Progress())
+    assert cover.landmarks is not None
     balls = cover.balls
-    searcher = cover.seeds.searcher(job.backend)
-    neighbors = searcher.own_neighbors(min(NEIGHBORS, len(searcher.points) - 1))
+    index = cover.landmarks.load_index(job.backend)
+    neighbors = index.own_neighbors(min(NEIGHBORS, len(index.points) - 1))
     return {
-        "seeds": [searcher.points, balls.centers, balls.radii, balls.membership],
-        "index": [*neighbors, *job.backend.refine_neighbors(searcher.points, neighbors)[0]],
-        "clumps": [cover.seeds.balls, cover.seeds.medoids],
+        "landmarks": [index.points, balls.centers, balls.radii, balls.membership],
+        "index": [*neighbors, *job.backend.refine_neighbors(index.points, neighbors)[0]],
+        "clumps": [cover.landmarks.balls, cover.landmarks.medoids],
         "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
         "spacing": [hierarchy.outliers.ball_scores],
     }
@@ -124,11 +124,11 @@ def _option_stages(name: str, X: Reals) -> Stages:
     basis = (random_words(X.shape[1] * 63) >> 54).astype(np.int16).reshape(-1, 63)
     projection = Projection(np.zeros(X.shape[1]), basis, 2.0**14, True, True)
     sparse = as_sparse_rows(few, np.arange(len(few)))
-    tree = plant(backend, few, copies=1 + np.arange(len(few)) % 3)
+    tree = init_tree(backend, few, multiplicity=1 + np.arange(len(few)) % 3)
     cut = cut_to_budget(tree, 8)
     balls = collect_balls(tree, cut, 0.0)
     # The single passes that Dask runs, on rows that are rescaled.
-    shard = plant(backend, few.astype(np.float64) * 2.0**-200)
+    shard = init_tree(backend, few.astype(np.float64) * 2.0**-200)
     whole = shard.rows.batch(np.array([0]), np.array([len(few)]))
     split = shard.rows.split(whole, *shard.fetch(slice(1), shard.nodes.alpha, shard.nodes.beta))
     return {

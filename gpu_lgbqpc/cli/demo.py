@@ -4,7 +4,7 @@ from argparse import Namespace
 from importlib.util import find_spec
 
 from gpu_lgbqpc.backends.readiness import is_numba_ready
-from gpu_lgbqpc.cli.console import say
+from gpu_lgbqpc.cli.console import print_message
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.scores import score
@@ -20,7 +20,9 @@ def run(options: Namespace) -> int:
         and find_spec("numba")
         and not is_numba_ready(100, True)
     ):
-        say("Compiling for this CPU. This takes about a minute, once, and serves all later runs.")
+        print_message(
+            "Compiling for this CPU. This takes about a minute, once, and serves all later runs."
+        )
         warm_up(verbose=True)
     settings = AutoSettings(backend=options.backend)
     settings.fit(X)  # The first fit of a process loads the compiled code.

@@ -10,7 +10,7 @@ from typing import Any
 from gpu_lgbqpc.atomic import replacing
 from gpu_lgbqpc.hierarchy.selection.levels import MAX_LEVELS
 from gpu_lgbqpc.model.archive import SavedModel
-from gpu_lgbqpc.tables.features import Choice, Dataset, read_dataset
+from gpu_lgbqpc.tables.columns.features import Choice, Dataset, read_dataset
 from gpu_lgbqpc.tables.output import Result, check_room, write_delimited, writer_for
 from gpu_lgbqpc.tables.records import ReadOptions
 
@@ -18,6 +18,7 @@ PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
 def choice_of(options: Namespace, model: SavedModel | None = None) -> Choice:
+    metric = model.fitted.embedding.metric if model else options.metric
     if model:
         scaling = model.fitted.scaling
         needs_dense = not model.fitted.hierarchy or bool(scaling and not scaling.is_identity)
@@ -33,9 +34,9 @@ def choice_of(options: Namespace, model: SavedModel | None = None) -> Choice:
         truth=options.truth,
         missing=options.missing,
         weights=options.weights,
-        metric=options.metric,
+        metric=metric,
         missing_values=options.missing_value,
-        needs_dense=needs_dense or options.metric == "haversine",
+        needs_dense=needs_dense or metric == "haversine",
         model_columns=(model and model.feature_names) or (),
         medians=model.fitted.medians if model else None,
     )

@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Int32s
 from gpu_lgbqpc.cli.files import write_output, write_picture
+from gpu_lgbqpc.cli.scale import ScaleChoice
 from gpu_lgbqpc.cli.summary import describe_input, facts_of, report
+from gpu_lgbqpc.core.arrays import Int32s
 from gpu_lgbqpc.explain.exhibit import Collector, Exhibit
 from gpu_lgbqpc.explain.moments import Baseline, Moments, measure
 from gpu_lgbqpc.explain.plane import FLAT_FEATURES, plane_of
 from gpu_lgbqpc.explain.profiles import Describer
 from gpu_lgbqpc.model.archive import SavedModel
-from gpu_lgbqpc.model.fitted import Answers
+from gpu_lgbqpc.model.prediction import Answers
 from gpu_lgbqpc.model.scores import score
-from gpu_lgbqpc.tables.features import Dataset
+from gpu_lgbqpc.tables.columns.features import Dataset
 from gpu_lgbqpc.tables.output import Result, with_clusters
 
 TRAITS = 3
@@ -52,11 +53,11 @@ class Examiner(NamedTuple):
 
     def labelled(self, dataset: Dataset, answers: Answers) -> Result:
         """Give the table with its new columns. Noise is the same at every level."""
-        labels, firmness, balls = answers
+        labels, strength, balls = answers
         levels = {
             count: np.where(labels < 0, labels, own[balls]) for count, own in self.levels.items()
         }
-        return with_clusters(dataset, labels, firmness, levels)
+        return with_clusters(dataset, labels, strength, levels)
 
     def examine(self, dataset: Dataset, answers: Answers) -> Findings:
         X, weights = dataset.X, dataset.weights
@@ -69,25 +70,29 @@ class Examiner(NamedTuple):
         )
 
     def describe(
-        self, options: Namespace, dataset: Dataset, model: SavedModel, moments: Moments
+        self,
+        options: Namespace,
+        dataset: Dataset,
+        model: SavedModel,
+        moments: Moments,
+        scale: ScaleChoice | None,
     ) -> dict[str, Any]:
-        """Give the summary, but for its scores and its time."""
+        """Give the summary, but for its scores and its time. Only a new fit has a `scale`."""
         fitted, describer = model.fitted, Describer(self.baseline, list(dataset.features.values()))
-        is_own_fit = options.command == "cluster"
         return describe_input(options, dataset) | {
             "warnings": [*dataset.warnings, *describer.deciding_columns(moments)],
             "method": model.estimator,
             "backend": model.backend,
             "metric": fitted.embedding.metric,
-            "scale": getattr(options, "scale", "as saved"),
-            "one_unit": getattr(options, "one_unit", False),
-            "near_constant": getattr(options, "damped", []),
+            "scale": scale.method if scale else "as saved",
+            "one_unit": bool(scale and scale.is_one_unit),
+            "near_constant": list(scale.damped) if scale else [],
             "balls": len(fitted.balls),
             "clusters": fitted.n_clusters,
             "candidate_counts": fitted.hierarchy.counts.tolist() if fitted.hierarchy else [],
             "sizes": moments.rows[1:].tolist(),
             "noise": int(moments.rows[0]),
-            "near_copies": fitted.n_copies if is_own_fit and dataset.weights is None else 0,
+            "near_copies": fitted.n_duplicates if scale and dataset.weights is None else 0,
             "profiles": [each.as_json() for each in describer.profiles(moments, TRAITS)],
         }
 
@@ -123,13 +128,18 @@ class Examiner(NamedTuple):
 
 
 def finish(
-    options: Namespace, dataset: Dataset, model: SavedModel, answers: Answers, seconds: float
+    options: Namespace,
+    dataset: Dataset,
+    model: SavedModel,
+    answers: Answers,
+    seconds: float,
+    scale: ScaleChoice | None = None,
 ) -> int:
     """Describe, draw and write."""
     labels = answers.labels
     examiner = Examiner.of(options, model, dataset.X, len(labels))
     moments, exhibit = examiner.examine(dataset, answers)
-    summary = examiner.describe(options, dataset, model, moments) | {"seconds": seconds}
+    summary = examiner.describe(options, dataset, model, moments, scale) | {"seconds": seconds}
     if dataset.truth is not None:
         summary |= score(dataset.truth, labels)._asdict()
     examiner.show(options, model, exhibit, summary, dataset.table.unit, (dataset.X, labels))

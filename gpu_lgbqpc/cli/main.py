@@ -9,7 +9,7 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 
 from gpu_lgbqpc.cli.arguments import build_parser
-from gpu_lgbqpc.cli.console import say
+from gpu_lgbqpc.cli.console import print_message
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 130, 141
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -38,13 +38,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     }
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"lgbqpc: warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: print_message(
+                f"lgbqpc: warning: {message}"
+            )
             code = _command(options.command)(options)
             sys.stdout.flush()
             return code
     except BaseException as error:
         if interrupts or isinstance(error, KeyboardInterrupt):
-            say("lgbqpc: interrupted")
+            print_message("lgbqpc: interrupted")
             return 128 + interrupts[0] if interrupts else INTERRUPTED
         return _explain(error)
     finally:
@@ -72,16 +74,16 @@ def _explain(error: BaseException) -> int:
     if isinstance(error, OSError):
         _drop_pending_output()
     if isinstance(error, BrokenPipeError):
-        say("lgbqpc: the output was closed before all of it was written")
+        print_message("lgbqpc: the output was closed before all of it was written")
         return CLOSED_PIPE
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
-        say(
+        print_message(
             f"lgbqpc: error: {place}{error.strerror or error}. "
             "Check the path, the permissions and the free space."
         )
     elif isinstance(error, ValueError | ImportError | MemoryError):
-        say(f"lgbqpc: error: {str(error) or 'out of memory. Try a sample of the rows.'}")
+        print_message(f"lgbqpc: error: {str(error) or 'out of memory. Try a sample of the rows.'}")
     else:
         raise error  # A fault of this program, for which a traceback is the useful report.
     return BAD_INPUT

@@ -1,11 +1,9 @@
 """`cluster` and `predict` with --scheduler: a Parquet folder in, and a Parquet folder out."""
 
-import logging
 import shutil
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,39 +12,30 @@ from typing import Any, cast
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Flags, Floats, Int64s, Reals
-from cpu_fallback.parallelism import one_thread
 from gpu_lgbqpc.atomic import staging_path
 from gpu_lgbqpc.cli.files import check_outputs, choice_of
 from gpu_lgbqpc.cli.labelling import Examiner, Findings
-from gpu_lgbqpc.cli.scale import counted_rows
+from gpu_lgbqpc.cli.scale import ScaleChoice, counted_rows
 from gpu_lgbqpc.cli.summary import report
-from gpu_lgbqpc.inputs.embedding import Reading
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s, Reals
+from gpu_lgbqpc.core.parallelism import one_thread
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import is_sparse
-from gpu_lgbqpc.inputs.weights import WeightSum, sum_weights, weight_of_a_copy
-from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
+from gpu_lgbqpc.inputs.weights import WeightSum, sum_weights, unit_of_weights
+from gpu_lgbqpc.jobs.memory import prediction_job
 from gpu_lgbqpc.model.archive import SavedModel
-from gpu_lgbqpc.model.fitted import Answers, Fitted
+from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.prediction import Answers, answer
 from gpu_lgbqpc.model.scores import score_counts
-from gpu_lgbqpc.tables.columns import Columns
+from gpu_lgbqpc.tables.columns.features import Choice
+from gpu_lgbqpc.tables.columns.lookup import Columns
+from gpu_lgbqpc.tables.columns.matrix import column_medians
 from gpu_lgbqpc.tables.extras import import_extra
-from gpu_lgbqpc.tables.features import Choice
-from gpu_lgbqpc.tables.folder import Part, count_groups, list_parts, sample_of
-from gpu_lgbqpc.tables.matrix import column_medians
+from gpu_lgbqpc.tables.folder import FileSlice, count_groups, list_parts, sample_of
 from gpu_lgbqpc.tables.records import listed
 
 dask = import_extra("dask", "dask", "--scheduler")
 dask_array = import_extra("dask.array", "dask", "--scheduler")
-distributed = import_extra("distributed", "dask", "--scheduler")
-
-# No dashboard, and no fixed port that a second run would find taken.
-LOOPBACK = {
-    "host": "127.0.0.1",
-    "dashboard_address": None,
-    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-}
-CONNECT_SECONDS = 10
 
 
 class Folder:
@@ -66,7 +55,7 @@ class Folder:
             choice, columns=self.features, ignore=(), needs_dense=not self.is_sparse
         )
 
-    def each(self, function: Callable[[Part], Any]) -> list[Any]:
+    def each(self, function: Callable[[FileSlice], Any]) -> list[Any]:
         """Make a lazy call for each part."""
         return [dask.delayed(partial(function, part))() for part in self.parts]
 
@@ -85,10 +74,10 @@ class Folder:
             self.notes.append(f"filled the gaps of {listed(filled)} with medians")
 
     @cached_property
-    def copy_weight(self) -> float:
+    def weight_unit(self) -> float:
         if self.choice.weights is None:
             return 1.0
-        return weight_of_a_copy(dask.compute(*self.each(partial(_sum_weights, self.choice))))
+        return unit_of_weights(dask.compute(*self.each(partial(_sum_weights, self.choice))))
 
     def weights(self) -> Any:
         parts = self.each(partial(_weights, self.choice))
@@ -99,7 +88,7 @@ class Folder:
     def on_each(self, function: Callable[[Reals, Int64s | None], Any]) -> list[Any]:
         """Run a function on the features of each part that has complete rows."""
         results = dask.compute(
-            *self.each(partial(_unless_empty, function, self.choice, self.copy_weight))
+            *self.each(partial(_unless_empty, function, self.choice, self.weight_unit))
         )
         if all(result is None for result in results):
             raise ValueError("Every row lacks a value. Leave out empty columns with --ignore.")
@@ -112,16 +101,16 @@ class Folder:
             [dask_array.from_delayed(part, shape, np.float64, meta) for part in parts]
         )
 
-    def finish(self, model: SavedModel) -> int:
+    def finish(self, model: SavedModel, scale: ScaleChoice | None = None) -> int:
         """Write every part with its clusters, draw and report."""
         options, n_rows = self.options, sum(part.n_rows for part in self.parts)
         target = Path(options.output).resolve()
         staged, examiner = staging_path(target), Examiner.of(options, model, self.sample.X, n_rows)
         fitted = model.fitted.without_rows()
         if options.probabilities:
-            fitted.shares("auto")  # Once here, and not on each worker.
-        answer = partial(_answer, fitted, options.backend, options.probabilities)
-        write = partial(_write_part, answer, self.choice, staged, examiner)
+            fitted.soft_membership("auto")  # Once here, and not on each worker.
+        label = partial(_answer, fitted, options.backend, options.probabilities)
+        write = partial(_write_part, label, self.choice, staged, examiner)
         staged.mkdir()
         try:
             counts, findings = zip(*dask.compute(*self.each(write)), strict=True)
@@ -135,7 +124,7 @@ class Folder:
 
         table = pl.concat(counts).cast({"len": pl.Int64})
         moments, exhibit = Findings.joined(list(findings))
-        summary = examiner.describe(options, self.sample, model, moments)
+        summary = examiner.describe(options, self.sample, model, moments, scale)
         summary |= {
             "rows": n_rows,
             "rows_dropped": n_rows - int(moments.rows.sum()),
@@ -164,25 +153,28 @@ def _check_target(options: Namespace) -> None:
 
 
 def _unless_empty(
-    function: Callable[[Reals, Int64s | None], Any], choice: Choice, copy_weight: float, part: Part
+    function: Callable[[Reals, Int64s | None], Any],
+    choice: Choice,
+    weight_unit: float,
+    part: FileSlice,
 ) -> Any:
-    X, copies = counted_rows(part.read(choice), copy_weight)
-    return function(X, copies) if X.shape[0] else None
+    X, multiplicity = counted_rows(part.read(choice), weight_unit)
+    return function(X, multiplicity) if X.shape[0] else None
 
 
-def _weights(choice: Choice, part: Part) -> Floats:
+def _weights(choice: Choice, part: FileSlice) -> Floats:
     return cast(Floats, part.read(choice).weights)
 
 
-def _sum_weights(choice: Choice, part: Part) -> WeightSum:
+def _sum_weights(choice: Choice, part: FileSlice) -> WeightSum:
     return sum_weights(_weights(choice, part))
 
 
-def _have_gaps(choice: Choice, part: Part) -> Flags:
+def _have_gaps(choice: Choice, part: FileSlice) -> Flags:
     return np.asarray(~np.isfinite(part.read(choice).X).all(axis=0))
 
 
-def _column(choice: Choice, at: int, part: Part) -> Floats:
+def _column(choice: Choice, at: int, part: FileSlice) -> Floats:
     return np.array(part.read(choice).X[:, at : at + 1], np.float64)
 
 
@@ -195,28 +187,28 @@ def _as_block(X: Any, choice: Choice) -> Any:
     return csr_matrix(X, dtype=np.float64)
 
 
-def _scaled(scaling: Scaling, choice: Choice, part: Part) -> Any:
+def _scaled(scaling: Scaling, choice: Choice, part: FileSlice) -> Any:
     return _as_block(scaling.apply(part.read(choice).X), choice)
 
 
-def _answer(fitted: Fitted, backend: str, with_firmness: bool, X: Floats) -> Answers:
+def _answer(fitted: Fitted, backend: str, with_strength: bool, X: Floats) -> Answers:
     if X.shape[0] == 0:
         none = np.empty(0, np.int32)
-        return Answers(none, np.empty(0) if with_firmness else None, none)
+        return Answers(none, np.empty(0) if with_strength else None, none)
     with one_thread():
-        return fitted.answers(MemoryJob(X, backend, PREDICT_COST, Reading()), with_firmness)
+        return answer(fitted, prediction_job(X, backend), with_strength)
 
 
 def _write_part(
-    answer: Callable[[Floats], Answers],
+    label: Callable[[Floats], Answers],
     choice: Choice,
     folder: Path,
     examiner: Examiner,
-    part: Part,
+    part: FileSlice,
 ) -> tuple[pl.DataFrame, Findings]:
     """Write one part, and give its counts by true group and what it shows of the clusters."""
     dataset, frame = part.read_with_frame(choice)
-    answers = answer(dataset.X)
+    answers = label(dataset.X)
     result = examiner.labelled(dataset, answers)
     added = range(dataset.table.cells.width, result.cells.width)
     path = folder / f"{part.stem}-{part.first:012}.parquet"
@@ -226,32 +218,3 @@ def _write_part(
     )
     truth = Columns(dataset.table).find([choice.truth])[0] if choice.truth else None
     return count_groups(dataset, answers.labels, truth), examiner.examine(dataset, answers)
-
-
-@contextmanager
-def connected(scheduler: str) -> Iterator[None]:
-    """Use the scheduler at an address or, for "local", a worker process on each core."""
-    # A task's error comes back as this command's one line, so Dask need not print it too.
-    quiet = {
-        "logging.distributed": "critical",
-        "distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s",
-    }
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    with dask.config.set(quiet):
-        try:
-            if scheduler == "local":
-                client = distributed.Client(**LOOPBACK, silence_logs=logging.CRITICAL)
-            else:
-                client = distributed.Client(scheduler)
-        except (OSError, ValueError) as error:
-            raise ValueError(
-                f"No Dask scheduler answers at {scheduler} ({error}). "
-                "Check the address, or give local."
-            ) from error
-        with client:
-            try:
-                yield
-            except distributed.KilledWorker as error:
-                raise MemoryError(
-                    "Workers died on one task again and again. Give each more memory."
-                ) from error

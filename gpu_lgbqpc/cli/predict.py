@@ -7,9 +7,9 @@ from dataclasses import replace
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
 from gpu_lgbqpc.cli.scale import FROM_DEGREES
-from gpu_lgbqpc.inputs.embedding import Reading
-from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
+from gpu_lgbqpc.jobs.memory import prediction_job
 from gpu_lgbqpc.model.archive import SavedModel, read_model
+from gpu_lgbqpc.model.prediction import answer
 
 
 def _check_width(options: Namespace, model: SavedModel, width: int) -> None:
@@ -22,8 +22,7 @@ def _check_width(options: Namespace, model: SavedModel, width: int) -> None:
 
 def run(options: Namespace) -> int:
     model = read_model(options.model)
-    options.metric = model.fitted.embedding.metric
-    if options.metric == "haversine" and not model.fitted.scaling:
+    if model.fitted.embedding.metric == "haversine" and not model.fitted.scaling:
         model = model._replace(fitted=replace(model.fitted, scaling=FROM_DEGREES))
     flag = "--probabilities" if options.probabilities else "--levels" * options.levels
     if flag and not model.fitted.hierarchy:
@@ -31,7 +30,8 @@ def run(options: Namespace) -> int:
             f"{flag} belongs to the automatic method, and this model is the paper's. Drop it."
         )
     if options.scheduler:
-        from gpu_lgbqpc.cli.on_dask import Folder, connected
+        from gpu_lgbqpc.cli.on_dask import Folder
+        from gpu_lgbqpc.cli.scheduler import connected
 
         folder = Folder(options, model)
         _check_width(options, model, len(folder.features))
@@ -42,7 +42,7 @@ def run(options: Namespace) -> int:
     dataset = read_input(options, model)
     _check_width(options, model, len(dataset.features))
     began, fitted = time.perf_counter(), model.fitted
-    job = MemoryJob(dataset.X, options.backend, PREDICT_COST, Reading())
-    answers = fitted.answers(job, options.probabilities)
+    job = prediction_job(dataset.X, options.backend)
+    answers = answer(fitted, job, options.probabilities)
     model = model._replace(backend=job.backend_name)
     return finish(options, dataset, model, answers, time.perf_counter() - began)

@@ -6,9 +6,9 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
-from gpu_lgbqpc.cli.console import say
+from gpu_lgbqpc.cli.console import print_message
 from gpu_lgbqpc.explain.profiles import Trait
-from gpu_lgbqpc.tables.features import Dataset
+from gpu_lgbqpc.tables.columns.features import Dataset
 from gpu_lgbqpc.tables.records import listed
 
 Line = tuple[str, str]
@@ -109,6 +109,6 @@ def report(options: Namespace, summary: dict[str, Any]) -> None:
         () if options.quiet else (_input_lines, _method_lines, _cluster_lines, _score_lines)
     ):
         for label, text in section(summary):
-            say(f"{label:<10}{text}")
+            print_message(f"{label:<10}{text}")
     for text in summary["warnings"]:
-        say(f"lgbqpc: warning: {text}.")
+        print_message(f"lgbqpc: warning: {text}.")

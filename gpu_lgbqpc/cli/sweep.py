@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 import polars as pl
 
-from gpu_lgbqpc.cli.console import say
+from gpu_lgbqpc.cli.console import print_message
 from gpu_lgbqpc.cli.files import read_input, write_output, write_picture
 from gpu_lgbqpc.cli.scale import choose_scaling
 from gpu_lgbqpc.cli.summary import describe_input, report, shows_progress
@@ -21,7 +21,9 @@ from gpu_lgbqpc.tables.output import from_frame
 
 def run(options: Namespace) -> int:
     dataset, began = read_input(options), time.perf_counter()
-    scaling = choose_scaling(options, in_one_part(dataset.X), dataset, False)
+    scaling = choose_scaling(
+        options.scale, options.metric, in_one_part(dataset.X), dataset, False
+    ).scaling
     X, truth = scaling.apply(dataset.X), dataset.truth
     if truth is None:
         truth = AutoSettings(options.clusters, backend=options.backend).fit(X).labels
@@ -49,9 +51,9 @@ def run(options: Namespace) -> int:
         "seconds": time.perf_counter() - began,
     }
     if not options.json and not options.quiet:
-        say("NMI by penalty (down) and neighbours (across)")
-        say(" " * 6 + "".join(f"{k:4}" for k in counts))
+        print_message("NMI by penalty (down) and neighbours (across)")
+        print_message(" " * 6 + "".join(f"{k:4}" for k in counts))
         for penalty, same in groupby(rows, key=lambda row: row[0]):
-            say(f"{penalty:<6g}" + "".join(f"{row[2]:4.0f}" for row in same))
+            print_message(f"{penalty:<6g}" + "".join(f"{row[2]:4.0f}" for row in same))
     report(options, summary)
     return 0

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import Reals
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.backends.choice import job_size
+from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.cuda.cache import store_break_even
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.estimator import LGBQPC

@@ -5,12 +5,12 @@ import math
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, DeviceReals, Int64s
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, DeviceReals, Int64s
 from gpu_lgbqpc.cuda.launch import BLOCK, launch
 from gpu_lgbqpc.cuda.transfer import as_given, given_chunks, upload
 
 # One block sums up to this many counts alone.
-LEAST_STRETCH = 2**14
+MIN_STRETCH = 2**14
 
 
 def take(table: DeviceReals, places: DeviceInt64s) -> DeviceReals:
@@ -47,7 +47,7 @@ def widen_rows(X: DeviceReals, factor: float) -> DeviceFloats:
 
 def offsets_of(counts: DeviceInt32s, extra: int = 0) -> DeviceInt64s:
     """Give the running sum of counts + extra, from 0."""
-    stretch = max(LEAST_STRETCH, -(-len(counts) // BLOCK))
+    stretch = max(MIN_STRETCH, -(-len(counts) // BLOCK))
     blocks = -(-len(counts) // stretch)
     sums, offsets = cp.empty(blocks, np.int64), cp.empty(len(counts) + 1, np.int64)
     launch("arrays.sum_stretches", (blocks - 1) * BLOCK, counts, len(counts), stretch, sums)

@@ -2,21 +2,27 @@
 
 import cupy as xp
 
+from gpu_lgbqpc.cuda.affinity import contract_graph, propagate_labels, snn_weights
 from gpu_lgbqpc.cuda.arrays import take, take_rows, widen_rows
 from gpu_lgbqpc.cuda.centering import center_rows, row_extents
 from gpu_lgbqpc.cuda.cuts import best_cut, extend_cut, score_nodes
 from gpu_lgbqpc.cuda.geodesic import geodesic_distances, nearest_denser
 from gpu_lgbqpc.cuda.graph import ball_graph, relative_quality
-from gpu_lgbqpc.cuda.groups import sum_by_group
+from gpu_lgbqpc.cuda.groups import sum_by_ball, sum_by_group
+from gpu_lgbqpc.cuda.ivf import quantize_lists, rerank_exact, search_lists
 from gpu_lgbqpc.cuda.memory import room_for
 from gpu_lgbqpc.cuda.neighbor_lists import connected_components, refine_neighbors
 from gpu_lgbqpc.cuda.neighbors import nearest_balls, nearest_denser_anywhere
 from gpu_lgbqpc.cuda.projection import hash_rows, project, project_sparse, unit_rows
 from gpu_lgbqpc.cuda.routing import label_rows, route
 from gpu_lgbqpc.cuda.rows import CudaRows as load_rows
-from gpu_lgbqpc.cuda.sequential import merge_groups, orthonormal, round_columns, walks, window_sums
-from gpu_lgbqpc.cuda.shelves import measure_neighbors, search_shelves, stock_shelves, sum_by_ball
-from gpu_lgbqpc.cuda.ties import link_groups, tie_balls, vote
+from gpu_lgbqpc.cuda.sequential import (
+    average_linkage,
+    orthonormal,
+    round_columns,
+    walks,
+    window_sums,
+)
 from gpu_lgbqpc.cuda.transfer import all_to_host, resident, to_host
 
 name = "cuda"
@@ -27,18 +33,17 @@ spare_bytes = 2**22
 
 __all__ = [
     "all_to_host",
+    "average_linkage",
     "ball_graph",
     "best_cut",
     "center_rows",
     "connected_components",
+    "contract_graph",
     "extend_cut",
     "geodesic_distances",
     "hash_rows",
     "label_rows",
-    "link_groups",
     "load_rows",
-    "measure_neighbors",
-    "merge_groups",
     "name",
     "nearest_balls",
     "nearest_denser",
@@ -46,25 +51,26 @@ __all__ = [
     "orthonormal",
     "project",
     "project_sparse",
+    "propagate_labels",
+    "quantize_lists",
     "refine_neighbors",
     "relative_quality",
+    "rerank_exact",
     "resident",
     "room_for",
     "round_columns",
     "route",
     "row_extents",
     "score_nodes",
-    "search_shelves",
+    "search_lists",
+    "snn_weights",
     "spare_bytes",
-    "stock_shelves",
     "sum_by_ball",
     "sum_by_group",
     "take",
     "take_rows",
-    "tie_balls",
     "to_host",
     "unit_rows",
-    "vote",
     "walks",
     "widen_rows",
     "window_sums",

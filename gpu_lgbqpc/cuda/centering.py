@@ -3,8 +3,8 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceReals, Floats
-from cpu_fallback.records import Centered
+from gpu_lgbqpc.core.arrays import DeviceReals, Floats
+from gpu_lgbqpc.core.records import Centered
 from gpu_lgbqpc.cuda.launch import WARP, launch
 from gpu_lgbqpc.cuda.transfer import as_given, to_host, upload
 

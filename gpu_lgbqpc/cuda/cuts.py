@@ -3,9 +3,9 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import SCORE_SLACK
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
-from cpu_fallback.records import Cut, Limits, Nodes, Table
+from gpu_lgbqpc.core.arithmetic import SCORE_SLACK
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s
+from gpu_lgbqpc.core.records import Limits, Nodes, TreeCut, TreeTable
 from gpu_lgbqpc.cuda.launch import launch
 from gpu_lgbqpc.cuda.transfer import all_to_host, to_host, upload
 
@@ -16,7 +16,7 @@ def score_nodes(nodes: Nodes, count: int, cost: float, gamma: float) -> DeviceFl
     return score
 
 
-def best_cut(child: DeviceInt64s, score: DeviceFloats) -> Cut:
+def best_cut(child: DeviceInt64s, score: DeviceFloats) -> TreeCut:
     count, parent = len(score), _parents(child, len(score))
     arrivals, opens = cp.zeros((2, count), np.int32)
     inputs = child, parent, upload(score), count, SCORE_SLACK
@@ -24,7 +24,7 @@ def best_cut(child: DeviceInt64s, score: DeviceFloats) -> Cut:
     return _collect(parent, opens)
 
 
-def extend_cut(table: Table, count: int, cut: Cut, limits: Limits) -> Cut:
+def extend_cut(table: TreeTable, count: int, cut: TreeCut, limits: Limits) -> TreeCut:
     opens = cp.empty(count, np.int32)
     launch("cuts.open_exceeding", count, *table.nodes, table.child, *limits, count, opens)
     launch("cuts.open_listed", len(cut.above), upload(cut.above), len(cut.above), opens)
@@ -37,8 +37,8 @@ def _parents(child: DeviceInt64s, count: int) -> DeviceInt64s:
     return parent
 
 
-def _collect(parent: DeviceInt64s, opens: DeviceInt32s) -> Cut:
+def _collect(parent: DeviceInt64s, opens: DeviceInt32s) -> TreeCut:
     filled, listed = cp.zeros(2, np.int64), cp.empty((2, len(opens)), np.int64)
     launch("cuts.collect", len(opens), parent, opens, len(opens), filled, listed)
     n_balls, n_above = to_host(filled)
-    return Cut(*all_to_host([listed[0, :n_balls], listed[1, :n_above]]))
+    return TreeCut(*all_to_host([listed[0, :n_balls], listed[1, :n_above]]))

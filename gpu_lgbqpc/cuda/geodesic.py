@@ -7,8 +7,9 @@ that cross much of the graph can go to cuGraph, which puts the whole device on t
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt64s, Int64s
-from cpu_fallback.records import Denser, Graph
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt64s, Int64s
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Denser
 from gpu_lgbqpc.cuda import sssp
 from gpu_lgbqpc.cuda.arrays import take
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, Call, launch, resident_blocks
@@ -24,7 +25,7 @@ EDGES_PER_BLOCK = 2**22
 LIST_HEADER = 2
 
 
-def nearest_denser(graph: Graph, density: DeviceFloats, engine: str) -> Denser:
+def nearest_denser(graph: Csr, density: DeviceFloats, engine: str) -> Denser:
     """Find each ball's nearest denser ball along the graph, the denser one on a tie."""
     n_balls, density = len(density), upload(density)
     result = Denser(cp.empty(n_balls), cp.empty(n_balls, np.int32), "kernel")
@@ -54,13 +55,13 @@ def _block_count(n_balls: int) -> int:
 
 
 def _search_by_block(
-    graph: Graph, density: DeviceFloats, result: Denser, searches: DeviceInt64s, budget: int
+    graph: Csr, density: DeviceFloats, result: Denser, searches: DeviceInt64s, budget: int
 ) -> Int64s:
     """Continue the listed searches, and give the sources of those that outgrow `budget`."""
     n_balls, blocks, long = len(density), _block_count(len(density)), _empty_list(len(density))
     scratch = cp.empty((blocks, n_balls), np.int64), cp.empty((blocks, 4, n_balls), np.int32)
-    most_work = max(1, EDGES_PER_BLOCK * n_balls // len(graph.targets))
-    inputs = *graph, density, n_balls, searches, budget, most_work
+    max_work = max(1, EDGES_PER_BLOCK * n_balls // len(graph.indices))
+    inputs = *graph, density, n_balls, searches, budget, max_work
     search = Call("geodesic.search_by_block", blocks * BLOCK, *inputs, *scratch, *result[:2], long)
     while True:
         search()
@@ -70,7 +71,7 @@ def _search_by_block(
 
 
 def _search_by_cugraph(
-    graph: Graph, density: DeviceFloats, result: Denser, long: Int64s, engine: str
+    graph: Csr, density: DeviceFloats, result: Denser, long: Int64s, engine: str
 ) -> int:
     """Finish some of the long searches, from the first on, and give their count."""
     n_done, bounds = 0, to_host(take(result.delta, long))
@@ -81,9 +82,9 @@ def _search_by_cugraph(
     return n_done
 
 
-def geodesic_distances(graph: Graph, sources: Int64s, engine: str) -> DeviceFloats:
+def geodesic_distances(graph: Csr, sources: Int64s, engine: str) -> DeviceFloats:
     """Measure the shortest paths from `sources` to every ball; infinite where there is none."""
-    n_balls, n_done = len(graph.offsets) - 1, 0
+    n_balls, n_done = len(graph.indptr) - 1, 0
     distances = cp.empty((len(sources), n_balls))
     if sssp.is_wanted(engine) and n_balls > 1:
         for _, found in sssp.searches(graph, sources, np.full(len(sources), np.inf), engine):

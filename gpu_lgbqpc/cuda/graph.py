@@ -3,22 +3,23 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import LEAST_LENGTH, OVERLAP_LENGTH
-from cpu_fallback.arrays import DeviceFloats
-from cpu_fallback.records import Graph, Neighbors
+from gpu_lgbqpc.core.arithmetic import MIN_LENGTH, OVERLAP_LENGTH
+from gpu_lgbqpc.core.arrays import DeviceFloats
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.cuda.arrays import offsets_of
 from gpu_lgbqpc.cuda.launch import launch
 from gpu_lgbqpc.cuda.transfer import upload
 
 
-def ball_graph(neighbors: Neighbors, k: int, radii: DeviceFloats) -> Graph:
+def ball_graph(neighbors: Neighbors, k: int, radii: DeviceFloats) -> Csr:
     """Join each ball to its first `k` neighbours, in both directions."""
     n_entries, gained = len(radii) * k, cp.zeros(len(radii), np.int32)
     lists = *map(upload, neighbors), upload(radii), *neighbors.ball.shape, k
     launch("graph.count_returns", n_entries, *lists, gained)
     # Room for the most edges that there can be saves a wait for their count.
-    graph = Graph(offsets_of(gained, k), cp.empty(2 * n_entries, np.int32), cp.empty(2 * n_entries))
-    launch("graph.fill_edges", n_entries, *lists, OVERLAP_LENGTH, LEAST_LENGTH, gained, *graph)
+    graph = Csr(offsets_of(gained, k), cp.empty(2 * n_entries, np.int32), cp.empty(2 * n_entries))
+    launch("graph.fill_edges", n_entries, *lists, OVERLAP_LENGTH, MIN_LENGTH, gained, *graph)
     return graph
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import Int64s
-from cpu_fallback.records import Cut, Limits, Table
+from gpu_lgbqpc.core.arrays import Int64s
+from gpu_lgbqpc.core.records import Limits, TreeCut, TreeTable
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, Call, launch, resident_blocks
 from gpu_lgbqpc.cuda.transfer import all_to_host, to_host, upload
 
@@ -20,14 +20,14 @@ STATE_WORDS, LARGE_WORDS = 7, 11  # The structs State and Large.
 EXTRA_LEVELS, LEVELS_PER_RUN = 4, 6
 # A launch reads no more than about this many values, and so ends well within Windows' watchdog.
 VALUES_PER_LAUNCH = 2**31
-MOST_SWEEPS = 64
+MAX_SWEEPS = 64
 ROWS_PER_WARP = 32
 
 
 class Levels:
     """A queue of balls, and the launches that divide a level of them."""
 
-    def __init__(self, grower: "Grower", table: Table, count: int, limits: Limits) -> None:
+    def __init__(self, grower: "CudaGrower", table: TreeTable, count: int, limits: Limits) -> None:
         (n_rows, n_features), tile = grower.shape, grower.tile
         self.first_count, self.capacity, self.level = count, len(table.child), 0
         self.state = upload(np.pad([count], (0, STATE_WORDS - 1)), np.int64)
@@ -42,7 +42,7 @@ class Levels:
         by_side = large_room, 2, n_features
         scratch = cp.empty(by_side, np.int64), cp.empty(by_side), cp.empty(8 * large_room, np.int64)
         shared = *grower.rows, *self.arguments, *limits, *scratch
-        sweeps = min(max(1, VALUES_PER_LAUNCH // (n_rows * n_features)), MOST_SWEEPS)
+        sweeps = min(max(1, VALUES_PER_LAUNCH // (n_rows * n_features)), MAX_SWEEPS)
         self._split = Call("growth.split_level", _threads(n_rows // ROWS_PER_WARP), *shared, sweeps)
         self._measure = [
             Call(f"growth.{stage}_level", _threads(2 * large_room), *shared)
@@ -75,18 +75,18 @@ def _run_lengths(n_leaves: int) -> Iterator[int]:
         yield LEVELS_PER_RUN
 
 
-class Grower:
+class CudaGrower:
     def __init__(self, rows: tuple[Any, ...], shape: tuple[int, int], tile: int) -> None:
         self.rows, self.shape, self.tile = rows, shape, tile
 
-    def divide(self, table: Table, count: int, parents: Int64s) -> int:
+    def divide(self, table: TreeTable, count: int, parents: Int64s) -> int:
         levels = Levels(self, table, count, Limits())
         listed = upload(parents, np.int64), len(parents)
         launch("choosing.queue_listed", len(parents), *levels.arguments, *listed)
         levels.divide_next()
         return levels.count(to_host(levels.state))
 
-    def grow(self, table: Table, count: int, n_old: int, first: Limits, then: Limits) -> int:
+    def grow(self, table: TreeTable, count: int, n_old: int, first: Limits, then: Limits) -> int:
         levels = Levels(self, table, count, then)
         for limits, begin, end in ((first, 0, n_old), (then, n_old, count)):
             launch("choosing.queue_leaves", end - begin, *levels.arguments, *limits, begin, end)
@@ -101,18 +101,24 @@ class Grower:
             levels.has_large = n_large > 0
         return levels.count(state)
 
-    def spend_budget(
-        self, table: Table, count: int, budget: int, heavy: float, tolerance: float
-    ) -> tuple[int, Cut]:
+    def grow_best_first(
+        self,
+        _divide: object,
+        table: TreeTable,
+        count: int,
+        budget: int,
+        heavy: float,
+        tolerance: float,
+    ) -> tuple[int, TreeCut]:
         levels, cut = Levels(self, table, count, Limits()), cp.zeros(2 + 2 * budget, np.int64)
         rule = budget, heavy, tolerance, cut, cp.empty(budget, np.int64)
-        choose = Call("choosing.spend_round", BLOCK, *levels.arguments, *rule)
+        choose = Call("choosing.choose_round", BLOCK, *levels.arguments, *rule)
         for length in _run_lengths(budget):
             for _ in range(length):
                 choose(level=levels.level)
                 levels.divide_next()
             state, words = all_to_host([levels.state, cut])
-            (n_divided, is_spent), (balls, above) = words[:2], words[2:].reshape(2, budget)
-            if is_spent:
+            (n_divided, is_done), (balls, above) = words[:2], words[2:].reshape(2, budget)
+            if is_done:
                 break
-        return levels.count(state), Cut(balls[: n_divided + 1], above[:n_divided])
+        return levels.count(state), TreeCut(balls[: n_divided + 1], above[:n_divided])

@@ -14,18 +14,18 @@ from typing import Any, NamedTuple
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import COVERAGE_SLACK, LEAST_REACH, SUM_BITS
+from gpu_lgbqpc.core.arithmetic import COVERAGE_SLACK, MIN_REACH, SUM_BITS
 from gpu_lgbqpc.cuda.cache import is_compiled, note_compiled
 from gpu_lgbqpc.progress import compiling
 
 BLOCK, WARP = 256, 32
 BLOCKS_PER_PROCESSOR = 4
-MOST_BLOCKS = 2**31 - 1
+MAX_BLOCKS = 2**31 - 1
 OPTIONS = ("--std=c++17", "--fmad=false")
 CONSTANTS = {
     "BLOCK": BLOCK,
     "COVERAGE_SLACK": COVERAGE_SLACK,
-    "LEAST_REACH": LEAST_REACH,
+    "MIN_REACH": MIN_REACH,
     "SUM_BITS": SUM_BITS,
 }
 DTYPES = {
@@ -62,7 +62,7 @@ def declarations(module: str) -> dict[str, list[Parameter]]:
     macros = dict(re.findall(r"^#define (\w+) (.*)", source, re.MULTILINE))
     kernels = {}
     for name, listed in re.findall(r"^\w*KERNEL (\w+)\((.*?)\)", source, re.MULTILINE | re.DOTALL):
-        expanded = re.sub(r"\b[A-Z]{2,}\b", lambda match: macros[match[0]], listed)
+        expanded = re.sub(r"\b[A-Z][A-Z_]+\b", lambda match: macros[match[0]], listed)
         words = (re.findall(r"\w+|\*", part.replace("const ", "")) for part in expanded.split(","))
         kernels[name] = [Parameter(part[-1], DTYPES[part[0]], "*" in part) for part in words]
     return kernels
@@ -104,7 +104,7 @@ class Call:
             raise TypeError(
                 f"{kernel} takes {len(self.parameters)} arguments; got {len(arguments)}."
             )
-        if not 0 <= self.blocks <= MOST_BLOCKS:
+        if not 0 <= self.blocks <= MAX_BLOCKS:
             raise ValueError(f"{kernel} cannot run on {threads:,} threads.")
         self.arguments = {
             parameter.name: _checked(kernel, parameter, argument, self.device)

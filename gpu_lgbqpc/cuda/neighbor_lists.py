@@ -3,9 +3,9 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import EXPLORED_NEIGHBORS
-from cpu_fallback.arrays import DeviceFloats, Floats, Int32s
-from cpu_fallback.records import Neighbors
+from gpu_lgbqpc.core.arithmetic import EXPLORED_NEIGHBORS
+from gpu_lgbqpc.core.arrays import DeviceFloats, Floats, Int32s
+from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.cuda.graph import ball_graph
 from gpu_lgbqpc.cuda.launch import WARP, launch
 from gpu_lgbqpc.cuda.transfer import to_host, upload

@@ -3,9 +3,9 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloat32s, Floats, Int32s, Int64s
 from cpu_fallback.boxes import AMPLE, frame_of
-from cpu_fallback.records import Neighbors
+from gpu_lgbqpc.core.arrays import DeviceFloat32s, Floats, Int32s, Int64s
+from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.cuda.launch import WARP, launch
 from gpu_lgbqpc.cuda.transfer import to_host, upload
 

@@ -3,7 +3,7 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arithmetic import (
+from gpu_lgbqpc.core.arithmetic import (
     RESIDUAL_SCALE,
     RESIDUAL_SLACK,
     ROW_BITS,
@@ -11,14 +11,15 @@ from cpu_fallback.arithmetic import (
     UNIT_GRID,
     square_grid,
 )
-from cpu_fallback.arrays import (
+from gpu_lgbqpc.core.arrays import (
     DeviceFloat32s,
     DeviceFloats,
     DeviceInt64s,
     DeviceReals,
 )
-from cpu_fallback.hashing import random_words
-from cpu_fallback.records import Projection, SparseRows
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.hashing import random_words
+from gpu_lgbqpc.core.records import Projection
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
 from gpu_lgbqpc.cuda.transfer import given_chunks, upload
 
@@ -51,9 +52,9 @@ def project(X: DeviceReals, projection: Projection) -> DeviceFloats:
     return reduced
 
 
-def project_sparse(X: SparseRows, projection: Projection) -> DeviceFloats:
+def project_sparse(X: Csr, projection: Projection) -> DeviceFloats:
     """Give what `project` gives for the same rows. The projection has no shift."""
-    n_rows, basis = len(X.offsets) - 1, upload(projection.basis)
+    n_rows, basis = len(X.indptr) - 1, upload(projection.basis)
     reduced = cp.empty((n_rows, projection.width))
     steps, squares = cp.empty(n_rows), cp.empty(n_rows, np.int64)
     inputs = *map(cp.asarray, X), n_rows, basis, basis.shape[1], ROW_BITS, *ROW_EXPONENTS

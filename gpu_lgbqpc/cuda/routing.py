@@ -3,8 +3,8 @@
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceInt32s, DeviceReals, Int32s
-from cpu_fallback.records import Router
+from gpu_lgbqpc.core.arrays import DeviceInt32s, DeviceReals, Int32s
+from gpu_lgbqpc.core.records import Router
 from gpu_lgbqpc.cuda.launch import launch
 from gpu_lgbqpc.cuda.transfer import given_chunks, upload
 

@@ -6,16 +6,17 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceReals, Floats, Int64s
-from cpu_fallback.records import Farthest
-from cpu_fallback.segments import Segments, farthest_in_segments
-from gpu_lgbqpc.cuda.growth import Grower
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceReals, Floats, Int64s
+from gpu_lgbqpc.core.records import Farthest
+from gpu_lgbqpc.core.segments import Segments, farthest_in_segments
+from gpu_lgbqpc.core.trees import Shortcuts
+from gpu_lgbqpc.cuda.growth import CudaGrower
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
 from gpu_lgbqpc.cuda.transfer import all_to_host, given_chunks, to_host, upload
 
 BOUNDS_BLOCKS = 512
 # A warp takes a tile of rows. Tiles grow with X once there are enough to fill a device.
-LEAST_TILE, MOST_TILE, WANTED_TILES = 256, 1024, 2048
+MIN_TILE, MAX_TILE, WANTED_TILES = 256, 1024, 2048
 SPLIT_WORDS = 5  # The struct Split of kernels/passes.cuh.
 
 
@@ -34,11 +35,11 @@ class Batch:
 class CudaRows:
     """A float64 copy of X, column by column, reordered so that each ball's rows are adjacent."""
 
-    def __init__(self, X: DeviceReals, copies: Int64s | None = None) -> None:
-        self.is_weighted = copies is not None
-        self.copies = None if copies is None else upload(copies)  # By row of X.
+    def __init__(self, X: DeviceReals, multiplicity: Int64s | None = None) -> None:
+        self.is_weighted = multiplicity is not None
+        self.multiplicity = None if multiplicity is None else upload(multiplicity)  # By row of X.
         self.shape: tuple[int, int] = X.shape
-        self.tile = min(max(LEAST_TILE, len(X) // WANTED_TILES // WARP * WARP), MOST_TILE)
+        self.tile = min(max(MIN_TILE, len(X) // WANTED_TILES // WARP * WARP), MAX_TILE)
         self.columns, self.order = cp.empty(X.shape[::-1]), cp.empty(len(X), np.int32)
         for rows, given in given_chunks(X):
             target = rows.start, len(X), self.columns, self.order
@@ -48,11 +49,12 @@ class CudaRows:
     def _arguments(self) -> tuple[Any, ...]:
         """The macro ROWS of kernels/passes.cuh."""
         spare = cp.empty_like(self.columns), cp.empty_like(self.order)
-        return self.columns, self.order, *spare, self.copies, *self.shape
+        return self.columns, self.order, *spare, self.multiplicity, *self.shape
 
     @cached_property
-    def grower(self) -> Grower:
-        return Grower(self._arguments, self.shape, self.tile)
+    def shortcuts(self) -> Shortcuts:
+        grower = CudaGrower(self._arguments, self.shape, self.tile)
+        return Shortcuts(grow_best_first=grower.grow_best_first, grower=grower)
 
     def _launch(self, kernel: str, batch: Batch, *arguments: Any, team: int = WARP) -> None:
         given = (upload(each) if isinstance(each, np.ndarray) else each for each in arguments)
@@ -61,9 +63,9 @@ class CudaRows:
 
     def bounds(self) -> tuple[Floats, Floats]:
         n_rows, n_features = self.shape
-        stripes = max(1, min(BOUNDS_BLOCKS // n_features, n_rows // (8 * BLOCK)))
-        bounds, threads = cp.empty((2, n_features, stripes)), n_features * stripes * BLOCK
-        launch("arrays.column_bounds", threads, self.columns, n_rows, stripes, bounds)
+        n_segments = max(1, min(BOUNDS_BLOCKS // n_features, n_rows // (8 * BLOCK)))
+        bounds, threads = cp.empty((2, n_features, n_segments)), n_features * n_segments * BLOCK
+        launch("arrays.column_bounds", threads, self.columns, n_rows, n_segments, bounds)
         negated_low, high = to_host(bounds).max(axis=2)
         return -negated_low, high
 
@@ -73,9 +75,9 @@ class CudaRows:
     def batch(self, start: Int64s, size: Int64s) -> Batch:
         return Batch(start, size, self.tile)
 
-    def sum_copies(self, batch: Batch) -> Int64s:
+    def sum_multiplicities(self, batch: Batch) -> Int64s:
         sums = cp.zeros(len(batch.size), np.int64)
-        self._launch("sum_copies", batch, sums)
+        self._launch("sum_multiplicities", batch, sums)
         return to_host(sums)
 
     def sum_offsets(
@@ -124,9 +126,11 @@ class CudaRows:
         return to_host(sums)
 
     def matrix(self) -> DeviceFloats:
-        if self.copies is None:
+        if self.multiplicity is None:
             return self.columns.T.copy()
-        return cp.vstack([self.columns, self.copies.take(self.order).astype(np.float64)]).T.copy()
+        return cp.vstack(
+            [self.columns, self.multiplicity.take(self.order).astype(np.float64)]
+        ).T.copy()
 
     def membership(self, start: Int64s, size: Int64s) -> DeviceInt32s:
         balls = cp.empty_like(self.order)

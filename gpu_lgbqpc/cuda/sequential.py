@@ -9,8 +9,8 @@ from operator import attrgetter
 from typing import Any
 
 import cpu_fallback
-from cpu_fallback.dendrogram import Walks
 from cpu_fallback.kernel_cache import is_compiled
+from gpu_lgbqpc.core.dendrograms import Walks
 
 
 def _on_host(name: str, kernel: str) -> Callable[..., Any]:
@@ -28,8 +28,8 @@ def _on_host(name: str, kernel: str) -> Callable[..., Any]:
     return run
 
 
-merge_groups = _on_host("merge_groups", "merging._merge")
+average_linkage = _on_host("average_linkage", "linkage._merge")
 orthonormal = _on_host("orthonormal", "orthogonal._eliminate")
 round_columns = _on_host("round_columns", "orthogonal._round")
 window_sums = _on_host("window_sums", "groups._fill_windows")
-walks = Walks._make(_on_host(f"walks.{name}", "merging._spread_along") for name in Walks._fields)
+walks = Walks._make(_on_host(f"walks.{name}", "dendrogram._spread_along") for name in Walks._fields)

@@ -13,14 +13,14 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, Floats, Int64s
-from cpu_fallback.records import Graph
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, Floats, Int64s
+from gpu_lgbqpc.core.csr import Csr
 from gpu_lgbqpc.cuda.launch import launch
 from gpu_lgbqpc.cuda.memory import available_bytes, current_pool
 from gpu_lgbqpc.cuda.transfer import to_host, upload
 
 # Under "auto", searches beyond these calls are left to the kernel.
-MOST_CALLS = 8
+MAX_CALLS = 8
 EDGES_PER_CALL = 2**26
 # An allowance for the edge list, and for the copies that cuGraph sorts and keeps.
 BYTES_PER_EDGE = 96
@@ -54,7 +54,7 @@ def is_wanted(engine: str) -> bool:
 
 
 def searches(
-    graph: Graph, sources: Int64s, limits: Floats, engine: str
+    graph: Csr, sources: Int64s, limits: Floats, engine: str
 ) -> Iterator[tuple[DeviceInt64s, DeviceFloats]]:
     """Yield runs of sources with their distances to every ball, which hold up to their `limits`.
 
@@ -62,9 +62,9 @@ def searches(
     """
     if len(sources) == 0:
         return
-    n_edges = int(to_host(graph.offsets[-1:])[0])
+    n_edges = int(to_host(graph.indptr[-1:])[0])
     step = max(1, min(EDGES_PER_CALL, available_bytes() // BYTES_PER_EDGE) // n_edges)
-    end = len(sources) if engine == "cugraph" else min(len(sources), MOST_CALLS * step)
+    end = len(sources) if engine == "cugraph" else min(len(sources), MAX_CALLS * step)
     for begin in range(0, end, step):
         some, limit = upload(sources[begin : begin + step], np.int64), limits[begin:][:step].max()
         try:
@@ -79,10 +79,8 @@ def searches(
         yield some, distances
 
 
-def _distances_from(
-    graph: Graph, n_edges: int, sources: DeviceInt64s, limit: float
-) -> DeviceFloats:
-    n_balls, count = len(graph.offsets) - 1, len(sources)
+def _distances_from(graph: Csr, n_edges: int, sources: DeviceInt64s, limit: float) -> DeviceFloats:
+    n_balls, count = len(graph.indptr) - 1, len(sources)
     tails, heads = (cp.empty(count * (n_edges + 1), np.int32) for _ in range(2))
     edges, vertices = (tails, heads, cp.empty(len(tails))), cp.empty(count * n_balls + 1, np.int32)
     launch("sssp.copy_graph", len(vertices), *graph, n_balls, sources, count, *edges, vertices)

@@ -6,13 +6,13 @@ from typing import Any
 import cupy as cp
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceInt32s, DeviceReals, Reals
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceReals, Reals
 from gpu_lgbqpc.cuda.memory import available_bytes
 
 # CuPy stages an upload in pinned memory of the same size, and keeps that memory.
 VALUES_PER_CHUNK = 2**23
 # Up to this size, several downloads share one wait through pinned memory.
-MOST_PINNED_BYTES = 2**22
+MAX_PINNED_BYTES = 2**22
 # A kernel's two pointers to a user's rows, and their shape: see kernels/given.cuh.
 Given = tuple[DeviceInt32s | None, DeviceFloats | None, int, int]
 
@@ -24,7 +24,7 @@ def to_host(array: DeviceReals) -> Reals:
 def all_to_host(arrays: Sequence[DeviceReals]) -> list[Reals]:
     """Download arrays with one wait for the device, if they are small."""
     remote = [each for each in arrays if isinstance(each, cp.ndarray) and each.size]
-    if len(remote) < 2 or sum(each.nbytes for each in remote) > MOST_PINNED_BYTES:
+    if len(remote) < 2 or sum(each.nbytes for each in remote) > MAX_PINNED_BYTES:
         return list(map(to_host, arrays))
     staged = {id(each): each.get(out=_pinned_like(each), blocking=False) for each in remote}
     cp.cuda.get_current_stream().synchronize()

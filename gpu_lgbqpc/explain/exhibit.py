@@ -6,18 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Floats, Int32s, Int64s
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
 from gpu_lgbqpc.explain.moments import Baseline, Moments, measure
 from gpu_lgbqpc.explain.plane import MAPPED_ROWS, sample_rows
 from gpu_lgbqpc.inputs.sparse import is_sparse
-from gpu_lgbqpc.model.fitted import Answers, Fitted
+from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.model.prediction import Answers
 
 # Clusters beyond this many are small. They are drawn in a few shared colours, and not described.
-MOST_TOLD_APART, SHARED_COLORS = 200, 28
+MAX_TOLD_APART, SHARED_COLORS = 200, 28
 CAPTION_COLUMNS, CAPTION_LENGTH = 4, 160
 
 
-class Cuts(NamedTuple):
+class LevelLabels(NamedTuple):
     """A fit's labels at each natural count. A piece is a set of rows that no count divides.
 
     Piece 0 holds the rows that are noise by their own distance from their ball.
@@ -28,7 +29,7 @@ class Cuts(NamedTuple):
     labels: Int32s  # (counts, pieces)
 
     @classmethod
-    def of(cls, fitted: Fitted) -> "Cuts":
+    def of(cls, fitted: Fitted) -> "LevelLabels":
         cuts, hierarchy = {fitted.n_clusters: fitted.ball_labels}, fitted.hierarchy
         for count in hierarchy.counts.tolist() if hierarchy else ():
             if hierarchy and count not in cuts:
@@ -36,9 +37,7 @@ class Cuts(NamedTuple):
                     hierarchy.clusters(fitted.balls.sizes, count).labels
                 )
         labels = np.array([cuts[count] for count in sorted(cuts)])
-        labels = np.where(
-            labels < MOST_TOLD_APART, labels, MOST_TOLD_APART + labels % SHARED_COLORS
-        )
+        labels = np.where(labels < MAX_TOLD_APART, labels, MAX_TOLD_APART + labels % SHARED_COLORS)
         distinct, piece = np.unique(labels, axis=1, return_inverse=True)
         return cls(sorted(cuts), piece.ravel() + 1, np.insert(distinct, 0, -1, axis=1))
 
@@ -79,14 +78,14 @@ class Exhibit(NamedTuple):
 class Collector(NamedTuple):
     """Takes an exhibit from each part of a table of `n_rows`."""
 
-    cuts: Cuts
+    cuts: LevelLabels
     n_clusters: int  # The fit's own count.
     baseline: Baseline
     n_rows: int
 
     @classmethod
     def of(cls, fitted: Fitted, some_rows: Any, n_rows: int) -> "Collector":
-        cuts = Cuts.of(fitted)
+        cuts = LevelLabels.of(fitted)
         return cls(cuts, fitted.n_clusters, Baseline.of(some_rows, cuts.n_pieces), n_rows)
 
     def collect(

@@ -13,31 +13,30 @@ from sklearn.manifold import TSNE
 from sklearn.metrics import pairwise_distances_argmin
 from sklearn.neighbors import NearestNeighbors
 
-from cpu_fallback.arrays import Floats, Indices, Reals
 from gpu_lgbqpc.backends.devices import on_host
-from gpu_lgbqpc.hierarchy.cover.resolution import covers_with_seeds
+from gpu_lgbqpc.core.arrays import Floats, Indices, Reals
+from gpu_lgbqpc.hierarchy.cover.resolution import fine_covers
 from gpu_lgbqpc.hierarchy.options import FitOptions
-from gpu_lgbqpc.inputs.embedding import Reading
-from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.inputs.embedding import InputSpec
+from gpu_lgbqpc.jobs.memory import memory_job
 from gpu_lgbqpc.neighbors.knn import cell_count
 from gpu_lgbqpc.progress import Progress
 
 LANDMARKS, PERPLEXITY, ITERATIONS = 2000, 25, 500
 SMOOTHING_ROUNDS, SETTLING_ROUNDS, MEDIAN_STEPS = 8, 2, 4
-LEAST_BALLS, SPACING_NEIGHBOR = 5, 4
+MIN_BALLS, SPACING_NEIGHBOR = 5, 4
 # Rows scatter by this share of the distance between landmarks, so that none hides another.
 SCATTER = 0.35
 
 
 def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Floats:
     """Give each row a place in the plane. Each row is a seed, so pass a sample of many."""
-    job, random = MemoryJob(X, backend, reading=Reading(metric)), np.random.default_rng(0)
-    job.embed()
-    n_rows = job.shape[0]
+    rows = memory_job(X, backend, InputSpec(metric)).embed()
+    n_rows, random = len(rows.matrix), np.random.default_rng(0)
     counts = cell_count(n_rows), n_rows
-    cover = next(covers_with_seeds(job, job.plant(), *counts, FitOptions(), Progress()))
+    cover = next(fine_covers(rows, rows.init_tree(), *counts, FitOptions(), Progress()))
     points, ball = cover.graph.points, on_host(cover.balls.membership)
-    if len(points) < LEAST_BALLS:
+    if len(points) < MIN_BALLS:
         angle = 2 * np.pi * ball / len(points)
         return np.c_[np.cos(angle), np.sin(angle)] + random.normal(0, 0.05, (n_rows, 2))
 
@@ -50,7 +49,7 @@ def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Fl
     near = cover.graph.on_host.ball
     points = _smoothed(points, near)
     # One from each cell of the tree, so that no small, far group goes without.
-    in_cells = ball[np.unique(on_host(job.route(cover.router)), return_index=True)[1]]
+    in_cells = ball[np.unique(on_host(rows.route(cover.router)), return_index=True)[1]]
     landmarks = np.union1d(in_cells, random.permutation(len(points))[: LANDMARKS - len(in_cells)])
     places, spacing = _embed(points[landmarks], SPACING_NEIGHBOR)
     places = places[pairwise_distances_argmin(points, points[landmarks])]

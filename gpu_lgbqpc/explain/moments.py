@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Indices, Int64s
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int64s
 from gpu_lgbqpc.inputs.sparse import is_sparse
 
 SAMPLE_ROWS = 500
 VALUES_PER_BLOCK = 2**19
 # A table of groups by columns stays below this size, by leaving out the emptiest columns.
-MOST_SUMS = 2**23
+MAX_SUMS = 2**23
 FEW_COLUMNS = 8
 PLAIN_EXPONENT, LARGEST_SUM = 300, 1e290
 
@@ -25,7 +25,7 @@ class Baseline(NamedTuple):
 
     @classmethod
     def of(cls, X: Any, n_groups: int) -> "Baseline":
-        columns, most = np.arange(X.shape[1]), max(1, MOST_SUMS // n_groups)
+        columns, most = np.arange(X.shape[1]), max(1, MAX_SUMS // n_groups)
         sample = X if is_sparse(X) else X[:: -(-len(X) // SAMPLE_ROWS) or 1]
         if len(columns) > most:
             filled = np.bincount(sample.nonzero()[1], minlength=len(columns))

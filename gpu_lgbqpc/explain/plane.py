@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Indices, Int64s
 from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int64s
 from gpu_lgbqpc.inputs.faults import refuse_faults
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
+from gpu_lgbqpc.core.arrays import Floats, Int64s
 from gpu_lgbqpc.explain.moments import Baseline, Moments
 from gpu_lgbqpc.inputs.rare import RARE_SHARE
 
 # In deviations of the whole column. A trait must also lie beyond chance, by this many errors
 # more than the luckiest of all the columns would reach.
-LEAST_DIFFERENCE, LEAST_ERRORS = 0.25, 1.5
+MIN_DIFFERENCE, MIN_ERRORS = 0.25, 1.5
 # Where no mean stands out, as with rings around one centre, a spread may, by this factor.
-LEAST_SPREAD_RATIO = 1.2
+MIN_SPREAD_RATIO = 1.2
 # A column decides a split if it agrees with it on this share of the rows, and no other column
 # correlates with it above `RIVAL`. Many such columns together are a pattern of their own.
-AGREEMENT, RIVAL, MOST_DECIDERS = 0.9, 0.5, 3
+AGREEMENT, RIVAL, MAX_DECIDERS = 0.9, 0.5, 3
 
 
 class Trait(NamedTuple):
@@ -32,7 +32,7 @@ class Trait(NamedTuple):
 
     @property
     def kind(self) -> str:
-        if abs(self.difference) >= LEAST_DIFFERENCE:
+        if abs(self.difference) >= MIN_DIFFERENCE:
             return "high" if self.difference > 0 else "low"
         return "wide" if self.std > self.others_std else "narrow"
 
@@ -97,14 +97,14 @@ class Describer(NamedTuple):
         deviation = _spread(whole)[1]
         difference = _ratio(mean - others_mean, deviation)
         error = math.sqrt(1 / own.rows[0] + 1 / others.rows[0])
-        chance = error * (LEAST_ERRORS + math.sqrt(2 * math.log(len(difference))))
+        chance = error * (MIN_ERRORS + math.sqrt(2 * math.log(len(difference))))
         # A handful of rows can show no more than this, and is still described.
-        least = max(LEAST_DIFFERENCE, min(chance, 1.5))
+        least = max(MIN_DIFFERENCE, min(chance, 1.5))
         chosen = _best(np.abs(difference), least, most)
         if len(chosen) == 0:
             merit = _ratio(np.abs(std - others_std), np.maximum(std, others_std))
-            merit *= np.abs(difference) < LEAST_DIFFERENCE
-            chosen = _best(merit, max(1 - 1 / LEAST_SPREAD_RATIO, chance), most)
+            merit *= np.abs(difference) < MIN_DIFFERENCE
+            chosen = _best(merit, max(1 - 1 / MIN_SPREAD_RATIO, chance), most)
         columns, usual, unit = self.baseline
         lengths = mean + usual, std, others_mean + usual, others_std
         with np.errstate(over="ignore"):
@@ -122,10 +122,10 @@ class Describer(NamedTuple):
         is_made[0] = False
         caught = (moments.unusual * is_made).sum(axis=0)
         deciders = np.flatnonzero(is_rare & (caught >= AGREEMENT * unusual))
-        for slot in deciders if len(deciders) <= MOST_DECIDERS * len(moments.rows) else ():
+        for slot in deciders if len(deciders) <= MAX_DECIDERS * len(moments.rows) else ():
             made = is_made[:, slot]
             alike = (is_made[:, deciders] == made[:, None]).all(axis=0).sum()
-            if alike > MOST_DECIDERS or (_correlations(moments, made)[~is_rare] > RIVAL).any():
+            if alike > MAX_DECIDERS or (_correlations(moments, made)[~is_rare] > RIVAL).any():
                 continue
             clusters = [self.clusters[at] for at in np.flatnonzero(made[1:]).tolist()]
             subject = (

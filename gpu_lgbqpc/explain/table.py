@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Indices
 from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.core.arrays import Indices
 from gpu_lgbqpc.explain.moments import Baseline, measure
 from gpu_lgbqpc.explain.profiles import Describer, Trait
 from gpu_lgbqpc.inputs.faults import refuse_faults

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Indices, Reals
+from gpu_lgbqpc.core.arrays import Floats, Indices, Reals
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense, is_sparse
 
-MOST_CANDIDATES = 2000
-LEAST_SIDE, MOST_SIDE, SHOWN_SIDE = 8, 256, 32
+MAX_CANDIDATES = 2000
+MIN_SIDE, MAX_SIDE, SHOWN_SIDE = 8, 256, 32
 PICTURE_ROWS = 300
 # A pixel differs from the one below it by less than this share of what it does from a far one.
 PICTURE_CONTRAST = 0.75
@@ -20,7 +20,7 @@ def typical_rows(
     X: Any, members: Indices, count: int, scaling: Scaling | None, metric: str
 ) -> Indices:
     """Give the distinct members that lie nearest to their own average, as the model measures."""
-    members = members[:: -(-len(members) // MOST_CANDIDATES)]
+    members = members[:: -(-len(members) // MAX_CANDIDATES)]
     rows = X[members].astype(np.float64)
     if scaling and not scaling.is_identity:
         rows = scaling.apply(as_dense(rows))
@@ -39,7 +39,7 @@ def typical_rows(
 def picture_side(X: Any) -> int:
     """Give the side of the square pictures that the rows are, or 0 if they are none."""
     side = math.isqrt(X.shape[1])
-    if side * side != X.shape[1] or not LEAST_SIDE <= side <= MOST_SIDE:
+    if side * side != X.shape[1] or not MIN_SIDE <= side <= MAX_SIDE:
         return 0
     rows = as_dense(X[:: -(-X.shape[0] // PICTURE_ROWS)]).astype(np.float64)
     rows /= np.abs(rows).max() or 1

@@ -1,6 +1,6 @@
-"""A shared-nearest-neighbour graph (Jarvis and Patrick, 1973), weighted by distance and density.
+"""A shared-nearest-neighbour graph (Jarvis and Patrick, 1973).
 
-An edge is strong between near balls that share their neighbours, and weak on sparse ground. Weights
+Ours multiplies the lists' Jaccard overlap by a kernel of the distance and by the density. Weights
 are whole numbers, so that their sums are exact in any order.
 """
 
@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import (
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import (
     CERTAIN,
     SAMPLED_POINTS,
     SCALE_RANGE,
@@ -16,19 +17,13 @@ from cpu_fallback.arithmetic import (
     median,
     power_of_two_above,
 )
-from cpu_fallback.arrays import Floats
-from cpu_fallback.records import Neighbors, Ties
-from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arrays import Floats
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.hierarchy.masses import Masses
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import (
-    EXACT_FEATURES,
-    LEAST_SCALE,
-    NEIGHBORS,
-    KnnGraph,
-    intrinsic_dimension,
-    scale_neighbor,
-)
+from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES, NEIGHBORS, KnnGraph
+from gpu_lgbqpc.neighbors.statistics import MIN_SCALE, intrinsic_dimension, scale_neighbor
 
 
 class Geometry(NamedTuple):
@@ -37,11 +32,11 @@ class Geometry(NamedTuple):
     scale: Floats  # Each one's distance to a near neighbour.
     k: int  # That neighbour.
     dimension: float  # Intrinsic. Too few points count as a line.
-    is_wide: bool
+    is_high_dimensional: bool
 
 
-class Affinity(NamedTuple):
-    edges: Ties  # On the back end.
+class AffinityGraph(NamedTuple):
+    edges: Csr  # On the back end.
     loops: Floats  # The weight among each ball's own rows.
 
 
@@ -56,18 +51,22 @@ def measure_geometry(knn: KnnGraph, p: Parameters) -> Geometry:
     k = scale_neighbor(len(near.ball), p.scale_neighbor)
     has_full_lists = near.ball.shape[1] == NEIGHBORS
     dimension = intrinsic_dimension(near, p.scale_neighbor, NEIGHBORS) if has_full_lists else 1.0
-    is_wide = dimension > p.wide_dimension and knn.points.shape[1] > EXACT_FEATURES
-    if k > 2 and not is_wide and _is_evenly_spaced(near.nearest(2), p):
+    is_high_dimensional = dimension > p.high_dimension and knn.points.shape[1] > EXACT_FEATURES
+    if k > 2 and not is_high_dimensional and _is_evenly_spaced(near.nearest(2), p):
         k = 2
-    return Geometry(np.maximum(near.distance[:, k - 1], LEAST_SCALE), k, dimension, is_wide)
+    return Geometry(
+        np.maximum(near.distance[:, k - 1], MIN_SCALE), k, dimension, is_high_dimensional
+    )
 
 
-def snn_affinity(backend: Backend, knn: KnnGraph, geometry: Geometry, masses: Masses) -> Affinity:
+def snn_affinity(
+    backend: Backend, knn: KnnGraph, geometry: Geometry, masses: Masses
+) -> AffinityGraph:
     """Weigh the neighbour lists of two balls or more."""
     scale, mass = geometry.scale, np.where(masses.stands_alone, 1.0, masses.mass)
     unit = median(scale)
     density = unit / scale.clip(unit / SCALE_RANGE, unit * SCALE_RANGE)
-    if not geometry.is_wide:  # In wide data a small scale is as often a low dimension as a crowd.
+    if not geometry.is_high_dimensional:  # Else a small scale may only mean a low dimension.
         density *= density
     # An edge weighs at most the larger of its two balls' mass * mass * density.
     strongest = (mass * mass * density).max()
@@ -75,4 +74,4 @@ def snn_affinity(backend: Backend, knn: KnnGraph, geometry: Geometry, masses: Ma
     density *= factor
     loops = mass * np.maximum(mass - 1, 0) * density
     loops[masses.stands_alone] = CERTAIN * strongest * factor
-    return Affinity(backend.tie_balls(knn.neighbors, scale, mass, density), loops)
+    return AffinityGraph(backend.snn_weights(knn.neighbors, scale, mass, density), loops)

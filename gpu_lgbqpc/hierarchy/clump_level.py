@@ -4,9 +4,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, RESIDUAL_SCALE, log2, median, sum_in_order
-from cpu_fallback.arrays import Floats, Int32s
-from cpu_fallback.segments import sum_by_label
+from gpu_lgbqpc.core.arithmetic import LARGEST_RATIO, RESIDUAL_SCALE, log2, median, sum_in_order
+from gpu_lgbqpc.core.arrays import Floats, Int32s
+from gpu_lgbqpc.core.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.options import FitOptions
@@ -36,7 +36,7 @@ def role_of_clumps(
     has_shape = len(labels) > NEIGHBORS + 1
     if has_shape and options.has_residual:  # A projection gives even equidistant points a shape.
         points = graph.knn.points[is_judged]
-        has_shape = variance_ratio(points, labels, options.keeps_length) > p.chance_gap
+        has_shape = variance_ratio(points, labels, options.keeps_length) > p.chance_ratio
     if has_shape and np.bincount(labels).max() < (1 - p.common_share) * len(labels):
         return ClumpRole.FINER_LEVEL
     # Equal rows at over 2 ** dimension points are weights on a continuum, and name no categories.

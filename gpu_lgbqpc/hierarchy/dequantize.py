@@ -1,4 +1,4 @@
-"""Dequantisation: undoing the stripes that a rounded column makes.
+"""Dequantisation: undoing the bands that a rounded column makes.
 
 Where rows lie closer than the column's step, a ball's neighbours all share its value, and every
 level would become a cluster. The balls are then spread over the step that the rounding took away.
@@ -6,16 +6,16 @@ level would become a cluster. The balls are then spread over the step that the r
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SAMPLED_POINTS
-from cpu_fallback.arrays import Floats, Int32s
-from cpu_fallback.hashing import GOLDEN, random_words
+from gpu_lgbqpc.core.arithmetic import SAMPLED_POINTS
+from gpu_lgbqpc.core.arrays import Floats, Int32s
+from gpu_lgbqpc.core.hashing import GOLDEN, random_words
 
 # A scale of exactly one step counts too: on such a lattice, draws would decide the neighbours.
 ONE_STEP = 0.99
 
 
 def dequantize(points: Floats, neighbor: Int32s, scale: Floats, min_levels: int) -> Floats | None:
-    """Give the points spread out, or None if no column makes stripes.
+    """Give the points spread out, or None if no column makes bands.
 
     `neighbor` is the ball at each ball's distance `scale`.
     """

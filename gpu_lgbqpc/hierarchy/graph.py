@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, median
-from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.hierarchy.affinity import Affinity, Geometry, measure_geometry, snn_affinity
+from gpu_lgbqpc.core.arithmetic import LARGEST_RATIO, median
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.hierarchy.affinity import AffinityGraph, Geometry, measure_geometry, snn_affinity
 from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.dequantize import dequantize
 from gpu_lgbqpc.hierarchy.masses import Masses, count_observations, outweighs_the_rest
@@ -20,7 +20,8 @@ from gpu_lgbqpc.hierarchy.outliers import (
     with_standalone,
 )
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph, refined, scale_neighbor
+from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph, refined
+from gpu_lgbqpc.neighbors.statistics import scale_neighbor
 
 
 class BallGraph(NamedTuple):
@@ -28,7 +29,7 @@ class BallGraph(NamedTuple):
 
     knn: KnnGraph
     geometry: Geometry
-    affinity: Affinity
+    affinity: AffinityGraph
     sizes: Int64s  # In rows.
     masses: Masses
     trusted: Masses  # As the edges count them.
@@ -40,7 +41,7 @@ class BallGraph(NamedTuple):
 def final_neighbors(
     backend: Backend, knn: KnnGraph, p: Parameters, refine: bool = True
 ) -> KnnGraph:
-    """Undo the stripes of any rounded column, and refine the lists."""
+    """Dequantise any rounded column, and refine the lists."""
     near = knn.on_host.nearest(scale_neighbor(len(knn.points), p.scale_neighbor))
     spread = dequantize(knn.points, near.ball[:, -1], near.distance[:, -1], p.min_levels)
     knn = knn if spread is None else knn_graph(backend, spread)
@@ -53,22 +54,28 @@ def weigh_graph(
     """Weigh the balls and their edges."""
     sizes, p = cover.balls.sizes, options.parameters
     geometry, widths = measure_geometry(knn, p), 2 * cover.balls.radii
-    seeds = np.bincount(cover.level.point_of) if cover.level else None
-    mass, copies = count_observations(sizes, knn.on_host.nearest(geometry.k), seeds, p)
+    landmarks = np.bincount(cover.level.point_of) if cover.level else None
+    mass, usual_multiplicity = count_observations(
+        sizes, knn.on_host.nearest(geometry.k), landmarks, p
+    )
     residuals = knn.points[:, -1] if options.has_residual else None
-    outliers = among_all(knn, residuals, mass, geometry.is_wide, p)
+    outliers = among_all(knn, residuals, mass, geometry.is_high_dimensional, p)
 
-    is_clump: Flags = (p.clump_gap * widths < knn.on_host.distance[:, 0]) & (sizes > 1)
+    is_clump: Flags = (p.clump_separation * widths < knn.on_host.distance[:, 0]) & (sizes > 1)
     if cover.level:
         is_clump |= cover.level.widths > 0
     if clumps_are_clusters:
-        stands_alone, copies = is_clump & (sizes >= (options.min_size or 0)), 1.0
+        stands_alone, usual_multiplicity = is_clump & (sizes >= (options.min_size or 0)), 1.0
     else:  # A clump is a cluster if it has the rows, and lies where no single row would.
-        # Where all distances are alike, a high score is not yet a gap.
-        is_far = outliers.spacing > p.chance_gap * outliers.usual
+        # Where all distances are alike, a high score may still be near.
+        is_far = outliers.spacing > p.chance_ratio * outliers.usual
         is_apart = (is_far & (outliers.ball_scores > FAR_SCORE)) | outweighs_the_rest(sizes, p)
-        stands_alone = is_clump & is_apart & (sizes >= (options.min_size or p.min_group * copies))
-    masses = Masses(np.where(stands_alone, sizes / copies, mass), is_clump, stands_alone)
+        stands_alone = (
+            is_clump & is_apart & (sizes >= (options.min_size or p.min_group * usual_multiplicity))
+        )
+    masses = Masses(
+        np.where(stands_alone, sizes / usual_multiplicity, mass), is_clump, stands_alone
+    )
 
     nearness = (FAR_SCORE * median(geometry.scale) / geometry.scale).clip(1 / LARGEST_RATIO, 1)
     trusted = masses._replace(mass=masses.mass * trust(outliers, residuals, geometry.scale))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import log2, median, sum_in_order
-from cpu_fallback.arrays import Flags, Floats, Int64s, Reals
-from cpu_fallback.records import Neighbors
+from gpu_lgbqpc.core.arithmetic import log2, median, sum_in_order
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s, Reals
+from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 
 
@@ -23,14 +23,14 @@ class Masses(NamedTuple):
 
 
 def count_observations(
-    sizes: Int64s, near: Neighbors, seeds: Int64s | None, p: Parameters
+    sizes: Int64s, near: Neighbors, landmarks: Int64s | None, p: Parameters
 ) -> tuple[Floats, float]:
     """Give each ball's mass, and the rows that usually make one observation.
 
-    `seeds` counts those of each fine ball. Several are near copies, and count as their mean does.
+    `landmarks` counts those of each fine ball. Several are near copies, and count as their mean.
     """
-    if seeds is not None:
-        usual, sizes = np.partition(sizes, _middle(sizes))[_middle(sizes)], sizes // seeds
+    if landmarks is not None:
+        usual, sizes = np.partition(sizes, _middle(sizes))[_middle(sizes)], sizes // landmarks
         if not _is_histogram(sizes, near, p):
             return np.ones(len(sizes)), float(usual)
     mass, k = sizes.astype(np.float64), near.ball.shape[1]

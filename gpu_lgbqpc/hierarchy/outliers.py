@@ -1,14 +1,16 @@
-"""Outlier scores, from the distance to the nearest neighbours in all features.
+"""Outlier scores: the k-nearest-neighbour distance, in all features, over the usual one.
 
-A score is that distance over the usual one, raised to a power. In flat data the power is 1. In wide
-data distances differ little, and the power stretches them until 4 is as rare as it is on a plane.
+Ours is raised to a power. With few features that is 1. With many, distances differ little, and the
+power stretches them until 4 is as rare as it is on a plane.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import (
+from gpu_lgbqpc.backends.devices import as_doubles
+from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.core.arithmetic import (
     LARGEST_RATIO,
     RESIDUAL_SCALE,
     ROWS_PER_BLOCK,
@@ -18,7 +20,7 @@ from cpu_fallback.arithmetic import (
     power_of_two_above,
     sum_of_squares,
 )
-from cpu_fallback.arrays import (
+from gpu_lgbqpc.core.arrays import (
     DeviceFloats,
     DeviceInt32s,
     DeviceReals,
@@ -28,13 +30,12 @@ from cpu_fallback.arrays import (
     Int64s,
     Reals,
 )
-from cpu_fallback.records import Neighbors
-from cpu_fallback.segments import sum_by_label
-from gpu_lgbqpc.backends.devices import as_doubles
-from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.core.records import Neighbors
+from gpu_lgbqpc.core.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.masses import Masses
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES, KnnGraph, in_all_features, knn_distance
+from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES, KnnGraph
+from gpu_lgbqpc.neighbors.statistics import in_all_features, knn_distance
 
 # The score that the manual advises as a threshold, and one that is twice as far from usual.
 OUTLIER_SCORE = 4
@@ -50,7 +51,7 @@ class OutlierScale(NamedTuple):
     spacing: Floats  # Its distance to its nearest neighbours.
     usual: Floats  # The spacing that scores 1 there.
     power: float = 1.0
-    # Whether a row that is no seed is scored by its own spacing, and not by `remoteness`.
+    # Whether a row that is no landmark is scored by its own spacing, and not by `remoteness`.
     by_row: bool = False
 
     @property
@@ -58,7 +59,7 @@ class OutlierScale(NamedTuple):
         return self._raised(self.spacing / self.usual)
 
     def row_scores(self, balls: Int32s, spacing: Floats, is_clump: Flags) -> Floats:
-        """Score rows by their `spacing`, which is 0 for a seed. Copies are no neighbours."""
+        """Score rows by their `spacing`, which is 0 for a landmark. Copies are no neighbours."""
         least = self.spacing[balls] * (is_clump[balls] | (spacing == 0))
         with np.errstate(over="ignore"):
             return self._raised(np.maximum(spacing, least) / self.usual[balls])
@@ -75,12 +76,16 @@ def is_stretched(points: Floats) -> bool:
 
 
 def among_all(
-    graph: KnnGraph, residuals: Floats | None, mass: Floats, is_wide: bool, p: Parameters
+    graph: KnnGraph,
+    residuals: Floats | None,
+    mass: Floats,
+    is_high_dimensional: bool,
+    p: Parameters,
 ) -> OutlierScale:
     """Scale the balls' spacing by that of the whole collection."""
     near = graph.on_host.nearest(p.scale_neighbor)
     spacing = knn_distance(near, residuals)
-    width = np.ones(len(mass)) if is_wide else _rows_across(near, mass, p)
+    width = np.ones(len(mass)) if is_high_dimensional else _rows_across(near, mass, p)
     places = len(spacing) // 2, int(ONE_DEVIATION * len(spacing))
     middle, upper = np.partition(spacing / width, places)[list(places)]
     if not is_stretched(graph.points):
@@ -101,14 +106,14 @@ def within_clusters(
 ) -> OutlierScale:
     """Take what is usual from the dense part of each ball's cluster, so that no background is.
 
-    Wide data gives `is_isolated`, by cluster. Its clusters that touch others are held to the
+    Over three features, `is_isolated` is given by cluster. Those that touch others are held to the
     whole collection's spacing too, or else a loose one would hide the strays that it gathers.
     """
     mass, ratio = (
         masses.mass,
         (overall.spacing / overall.usual).clip(1 / LARGEST_RATIO, LARGEST_RATIO),
     )
-    place = int(p.rare_share * len(ratio))  # Ground denser than at this one has no more weight.
+    place = int(p.rare_share * len(ratio))  # A region denser than this has no more weight.
     limited = np.maximum(ratio, np.partition(ratio, place)[place])
     usual = weighted_medians(ratio, mass / (limited * limited * limited), labels)
     if is_isolated is not None:
@@ -122,7 +127,7 @@ def within_clusters(
 def trust(scale: OutlierScale, residuals: Floats | None, steps: Floats) -> Floats:
     """Give a factor for each ball's edges. It is under 1 for outliers that a projection hides.
 
-    Their distance is mostly residual, so they seem near each other, and would tie clusters.
+    Their distance is mostly residual, so they seem near each other, and would join clusters.
     """
     if residuals is None:
         return np.ones(len(steps))
@@ -143,13 +148,15 @@ def with_standalone(
     clumps: Flags,
     widths: Floats,
     residuals: Floats | None,
-    gaps: Floats,
+    steps: Floats,
     p: Parameters,
 ) -> OutlierScale:
     """Give clumps that are clusters the spacing within them."""
     if not clumps.any():
         return scale
-    own = np.maximum(widths, np.minimum(median(gaps), gaps / (p.clump_gap * p.clump_gap)))
+    own = np.maximum(
+        widths, np.minimum(median(steps), steps / (p.clump_separation * p.clump_separation))
+    )
     own = in_all_features(own * own, residuals)
     return scale._replace(spacing=np.where(clumps, own, scale.spacing))
 

@@ -2,7 +2,7 @@
 
 The projection, the division tree and the neighbour search have their own settings, which trade
 time against how nearly exact they are. `benchmarks.sensitivity` varies this record, and
-`benchmarks.calibration` fits the score of wide data.
+`benchmarks.calibration` fits the score of high-dimensional data.
 """
 
 from dataclasses import dataclass
@@ -34,10 +34,10 @@ class Parameters:
 
     # Clumps.
     # A clump is this many times farther from other points than its own are apart.
-    clump_gap: float = 3
+    clump_separation: float = 3
     # A jump in a neighbour list counts if chance makes it only once in 2 ** this many lists.
     jump_bits: int = 10
-    # Copies with no clear gap are linked up to this many times the usual width of a clump.
+    # Copies with no clear jump are linked up to this many times the usual width of a clump.
     link_widths: float = 1.5
     # Up to this many distinct rows, each repeated, may name categories in any dimension.
     max_categories: int = 1024
@@ -47,22 +47,22 @@ class Parameters:
     max_contrast: float = 4
 
     # The graph.
-    # The neighbour whose distance is a ball's scale. Nearer ones are noisy, and others cross gaps.
+    # The neighbour whose distance is a ball's scale. Nearer ones are noisy; others cross valleys.
     # It is also the fewest rows with which clumps are a level of the data.
     scale_neighbor: int = 4
-    # From this intrinsic dimension up, between a surface's and a volume's, data is wide.
-    wide_dimension: float = 2.64
-    # Below this one it lies on lines, where chance leaves far wider gaps.
+    # From this intrinsic dimension up, between a surface's and a volume's, data is not flat.
+    high_dimension: float = 2.64
+    # Below this one it lies on lines, where chance leaves far weaker cuts.
     line_dimension: float = 1.33
     # Where neighbours' spacings agree within this factor, the second neighbour gives the scale.
     even_spacing: float = 1.05
     # A rounded column of fewer levels names categories, and may well set clusters apart.
     min_levels: int = 5
-    # In wide data, an outlier score of 4 lies this many deviations above the median.
+    # In many dimensions, an outlier score of 4 lies this many deviations above the median.
     outlier_deviations: float = 1.9
 
     # Basins.
-    # Peaks are sought along so few neighbours that a path rarely crosses a gap.
+    # Peaks are sought along so few neighbours that a path rarely leaves a cluster.
     peak_neighbors: int = 3
     # Basins are small enough to lie within one cluster. Linkage runs on one core, so beyond that
     # they grow with the root of the balls.
@@ -71,21 +71,20 @@ class Parameters:
     # Rounds of label propagation that tidy the basins.
     propagation_rounds: int = 3
     # And those that refine the boundaries of clusters, which move by about the root of that many
-    # steps. Wide data is only a few steps across.
-    wide_rounds: int = 6
+    # steps. High-dimensional data is only a few steps across.
+    high_dimensional_rounds: int = 6
     flat_rounds: int = 64
 
     # Splits.
     # A side of fewer observations than this times their cube root is too small beside larger ones.
     size_floor: float = 1.25
     # Sides are isolated if less than this share of one ball's edges joins them. Every cut gains as
-    # much, so that all wide gaps count alike.
+    # much, so that all such splits count alike.
     isolated_cut: float = 0.005
-    # A ratio up to this is no gap. Within one even cloud, conductance changes as much from merge to
-    # merge.
-    chance_gap: float = 1.5
-    # Beside such a gap, other splits must be sharper by its ratio to this power.
-    gap_exponent: float = 0.125
+    # A ratio up to this is no jump. In one even cloud, conductance changes as much between merges.
+    chance_ratio: float = 1.5
+    # Beside such a jump, other splits must be sharper by its ratio to this power.
+    jump_exponent: float = 0.125
     # The least length of a group, in steps from a ball to its neighbour. A filled disc spans
     # about its square for each ball.
     min_length: float = 0.25
@@ -95,7 +94,7 @@ class Parameters:
     # their variance.
     background_offset: float = 0.2
 
-    # The score of wide data: log2 of the odds is linear in the logarithms of four statistics.
+    # The high-dimensional score: log2 of the odds is linear in the logarithms of four statistics.
     intercept: float = 6.0
     cut_slope: float = 1.79
     explained_slope: float = -0.97
@@ -107,18 +106,18 @@ class Parameters:
     # The score of flat data.
     # The sharpness at which a split is as likely natural as not.
     flat_sharpness: float = 45
-    # Along a thin shape a chance gap can cut next to nothing, so a cut gains this many balls'
+    # Along a thin shape a chance break can cut next to nothing, so a cut gains this many balls'
     # edges.
     chance_cut: float = 0.1
-    # A valley is measured at this radius in deviations, and at two halvings. Wide is sure, and
-    # narrow is deep.
+    # A valley is measured at this radius in deviations, and at two halvings. Large is sure, and
+    # small is deep.
     valley_window: float = 0.7
 
     # The test for a single cloud.
-    # A hole of this many deviations rules it out. It takes less beside a gap in conductance.
+    # A hole of this many deviations rules it out. It takes less beside a jump in conductance.
     hole_depth: float = 6.75
-    # So does a gap of this ratio or, in wide data, a split of this prominence. The pieces of one
-    # cloud reach about 5.
+    # So does a jump of this ratio or, in many dimensions, a split of this prominence. The pieces of
+    # one cloud reach about 5.
     prominence: float = 23
 
 

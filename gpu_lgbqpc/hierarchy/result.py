@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
-from cpu_fallback.records import Neighbors
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.hierarchy.affinity import Affinity, measure_geometry, snn_affinity
+from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.records import Neighbors
+from gpu_lgbqpc.hierarchy.affinity import AffinityGraph, measure_geometry, snn_affinity
 from gpu_lgbqpc.hierarchy.graph import final_neighbors
-from gpu_lgbqpc.hierarchy.linkage import Merges, clusters_at
 from gpu_lgbqpc.hierarchy.masses import Masses
+from gpu_lgbqpc.hierarchy.merges import Merges, clusters_at
 from gpu_lgbqpc.hierarchy.outliers import OutlierScale
 from gpu_lgbqpc.hierarchy.parameters import DEFAULTS
 from gpu_lgbqpc.neighbors.knn import KnnGraph
@@ -47,10 +47,12 @@ class Hierarchy:
     def clusters(self, sizes: Int64s, count: int) -> Basins:
         return clusters_at(self.merges.pairs, self.basins, sizes, count)
 
-    def affinity(self, backend: Backend, knn: KnnGraph) -> Affinity:
+    def affinity(self, backend: Backend, knn: KnnGraph) -> AffinityGraph:
         """Weigh the graph of two balls or more again. It is large, so no model keeps it."""
         knn = final_neighbors(backend, knn, DEFAULTS, self.is_refined)
         geometry = measure_geometry(knn, DEFAULTS)._replace(scale=self.scale)
-        if not self.is_refined:  # Then three features could be wide too.
-            geometry = geometry._replace(is_wide=geometry.dimension > DEFAULTS.wide_dimension)
+        if not self.is_refined:  # Then three features could be high-dimensional too.
+            geometry = geometry._replace(
+                is_high_dimensional=geometry.dimension > DEFAULTS.high_dimension
+            )
         return snn_affinity(backend, knn, geometry, self.masses)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceOrSparse, DeviceReals, Floats
-from cpu_fallback.records import Projection
 from gpu_lgbqpc.backends.devices import on_host
-from gpu_lgbqpc.backends.protocols import Backend, Parts
+from gpu_lgbqpc.backends.parts import Parts
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arrays import DeviceOrSparse, DeviceReals, Floats
+from gpu_lgbqpc.core.records import Projection
 from gpu_lgbqpc.inputs.faults import first_fault
 from gpu_lgbqpc.inputs.projection import (
     MAX_FEATURES,
@@ -34,7 +35,7 @@ SPARSE_SAMPLE_ROWS, SPARSE_SAMPLE_VALUES = 2**16, 2**23
 VALUES_PER_BLOCK = 2**22
 
 
-class Reading(NamedTuple):
+class InputSpec(NamedTuple):
     """How `AutoLGBQPC` takes its rows."""
 
     metric: str = "euclidean"
@@ -121,5 +122,5 @@ def fit_embedding(
     if metric == "cosine":
         for places, block in sparse_blocks(sample):
             entries = slice(sample.indptr[places.start], sample.indptr[places.stop])
-            sample.data[entries] = unit_sparse_rows(block, n_features).values
+            sample.data[entries] = unit_sparse_rows(block, n_features).data
     return Embedding(metric, fit_sparse_projection(backend, sample))

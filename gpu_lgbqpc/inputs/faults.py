@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceOrSparse, Reals
 from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.core.arrays import DeviceOrSparse, Reals
 from gpu_lgbqpc.inputs.sparse import as_dense, is_sparse
 from gpu_lgbqpc.inputs.sphere import LIMITS
 

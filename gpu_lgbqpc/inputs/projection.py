@@ -10,22 +10,22 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SHELF_FEATURES, power_of_two_above, sum_in_order
-from cpu_fallback.arrays import (
+from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import MAX_INDEX_FEATURES, power_of_two_above, sum_in_order
+from gpu_lgbqpc.core.arrays import (
     DeviceFloats,
     DeviceOrSparse,
     Floats,
     Reals,
 )
-from cpu_fallback.hashing import random_words
-from cpu_fallback.orthogonal import in_whole_numbers, near_one
-from cpu_fallback.records import Centered, Projection
-from gpu_lgbqpc.backends.devices import on_host
-from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.hashing import random_words
+from gpu_lgbqpc.core.orthogonal import in_whole_numbers, near_one
+from gpu_lgbqpc.core.records import Centered, Projection
 from gpu_lgbqpc.inputs.sparse import project_blocks
 
 # Rows of more features are reduced to this many: the components, and the residual.
-MAX_FEATURES = SHELF_FEATURES
+MAX_FEATURES = MAX_INDEX_FEATURES
 COMPONENTS = MAX_FEATURES - 1
 # The spectrum of sparse data is flatter, and its products are cheap.
 ITERATIONS, SPARSE_ITERATIONS = 5, 6
@@ -37,7 +37,7 @@ JITTER = 2.0**-12
 # Components of sparse rows are shrunk as if this share of the least one's variance were noise.
 NOISE_SHARE = 0.9
 # Components are sought among this many of the commonest columns of sparse rows.
-MOST_COLUMNS = 2**17
+MAX_COLUMNS = 2**17
 Product: TypeAlias = Callable[[Projection], DeviceFloats]
 
 
@@ -57,7 +57,7 @@ def fit_sparse_projection(backend: Backend, sample: DeviceOrSparse) -> Projectio
     short texts near the origin.
     """
     counts = np.bincount(sample.indices, minlength=sample.shape[1])
-    n_kept = min(max(np.count_nonzero(counts), 2 * COMPONENTS), MOST_COLUMNS)
+    n_kept = min(max(np.count_nonzero(counts), 2 * COMPONENTS), MAX_COLUMNS)
     kept = np.sort(np.argsort(-counts, kind="stable")[:n_kept])
     rows = _pulled_in(sample[:, kept])
     products = (

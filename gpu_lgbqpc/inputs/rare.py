@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s, Reals
+from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
 from gpu_lgbqpc.inputs.scaling import OnEach, Scaling
 
 # A column is near-constant if less than this share of the rows differ from its usual value.
@@ -27,7 +27,7 @@ def damp_rare(scaling: Scaling, on_each: OnEach) -> Scaling:
 def _unusual_shares(on_each: OnEach) -> Floats:
     """Give the share of rows that differ from each column's usual value.
 
-    A value of four rows in five leads the vote however the rows are parted, so the shares that
+    A value of four rows in five is the commonest however the rows are parted, so the shares that
     count are the same on Dask.
     """
     values, counts = map(np.array, zip(*on_each(_majorities), strict=True))
@@ -40,30 +40,30 @@ def _unusual_shares(on_each: OnEach) -> Floats:
     return 1 - np.sum(n_usual, axis=0) / sum(n_rows)
 
 
-def _commonest(values: Reals, copies: Int64s | None) -> tuple[float, int]:
-    if copies is None:
+def _commonest(values: Reals, multiplicity: Int64s | None) -> tuple[float, int]:
+    if multiplicity is None:
         distinct, counts = np.unique(values, return_counts=True)
     else:
         distinct, which = np.unique(values, return_inverse=True)
-        counts = np.bincount(which, copies)
+        counts = np.bincount(which, multiplicity)
     return float(distinct[counts.argmax()]), int(counts.max())
 
 
-def _majorities(X: Reals, copies: Int64s | None) -> tuple[Floats, Int64s]:
+def _majorities(X: Reals, multiplicity: Int64s | None) -> tuple[Floats, Int64s]:
     """Give the value of more than half of each column's rows, and their count; else 0 and 0."""
     values, counts = np.zeros(X.shape[1]), np.zeros(X.shape[1], np.int64)
-    n_rows = len(X) if copies is None else copies.sum()
+    n_rows = len(X) if multiplicity is None else multiplicity.sum()
     for at, column in enumerate(X.T):
         # A majority has two rows side by side, or else takes every other row from end to end.
-        if copies is None and column[0] != column[-1] and (column[1:] != column[:-1]).all():
+        if multiplicity is None and column[0] != column[-1] and (column[1:] != column[:-1]).all():
             continue
-        value, count = _commonest(column, copies)
+        value, count = _commonest(column, multiplicity)
         if 2 * count > n_rows:
             values[at], counts[at] = value, count
     return values, counts
 
 
-def _count_usual(usual: Floats, X: Reals, copies: Int64s | None) -> tuple[int, Int64s]:
-    if copies is None:
+def _count_usual(usual: Floats, X: Reals, multiplicity: Int64s | None) -> tuple[int, Int64s]:
+    if multiplicity is None:
         return len(X), np.count_nonzero(usual == X, axis=0)
-    return int(copies.sum()), copies @ (usual == X)
+    return int(multiplicity.sum()), multiplicity @ (usual == X)

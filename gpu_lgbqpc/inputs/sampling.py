@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceOrSparse, Int64s
-from cpu_fallback.segments import run_starts
 from gpu_lgbqpc.backends.devices import usable_by
-from gpu_lgbqpc.backends.protocols import Backend, Parts
+from gpu_lgbqpc.backends.parts import Parts
+from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arrays import DeviceOrSparse, Int64s
+from gpu_lgbqpc.core.segments import run_starts
 from gpu_lgbqpc.inputs.sparse import as_sparse_rows, hash_any_rows, join_rows, take_rows
 
 
@@ -15,7 +16,7 @@ class GivenRows(NamedTuple):
     """One part of a user's rows."""
 
     matrix: DeviceOrSparse
-    copies: Int64s | None  # A row of no copies is in no sample.
+    multiplicity: Int64s | None  # A row of multiplicity 0 is in no sample.
     hashes: Int64s = np.empty(0, np.int64)  # Until `with_hashes` has run.
 
 
@@ -23,7 +24,7 @@ def with_hashes(backend: Backend, part: GivenRows) -> GivenRows:
     return part._replace(hashes=hash_any_rows(backend, usable_by(backend, part.matrix)))
 
 
-def least_distinct(hashes: Int64s, count: int) -> Int64s:
+def smallest_distinct(hashes: Int64s, count: int) -> Int64s:
     """Give the places of the `count` least distinct hashes, by rising hash."""
     share = 2 * count / len(hashes)
     places = np.flatnonzero(hashes * 2.0**-63 < share)
@@ -36,8 +37,12 @@ def least_distinct(hashes: Int64s, count: int) -> Int64s:
 def _offer(
     _backend: Backend, part: GivenRows, count: int, as_sparse: bool
 ) -> tuple[Int64s, DeviceOrSparse]:
-    present = np.arange(len(part.hashes)) if part.copies is None else np.flatnonzero(part.copies)
-    places = present[least_distinct(part.hashes[present], count)] if len(present) else present
+    present = (
+        np.arange(len(part.hashes))
+        if part.multiplicity is None
+        else np.flatnonzero(part.multiplicity)
+    )
+    places = present[smallest_distinct(part.hashes[present], count)] if len(present) else present
     take = as_sparse_rows if as_sparse else take_rows
     return part.hashes[places], take(part.matrix, places)
 
@@ -48,6 +53,6 @@ def draw_sample(parts: Parts, count: int, as_sparse: bool = False) -> DeviceOrSp
     hashes, rows = next(offers)
     for more_hashes, more_rows in offers:
         hashes, rows = np.concatenate([hashes, more_hashes]), join_rows(rows, more_rows)
-        places = least_distinct(hashes, count)
+        places = smallest_distinct(hashes, count)
         hashes, rows = hashes[places], rows[places]
     return rows

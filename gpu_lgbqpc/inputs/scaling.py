@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SUM_BITS
-from cpu_fallback.arrays import DeviceReals, Floats, Int64s, Reals
 from gpu_lgbqpc.backends.devices import as_doubles, on_host
+from gpu_lgbqpc.core.arithmetic import SUM_BITS
+from gpu_lgbqpc.core.arrays import DeviceReals, Floats, Int64s, Reals
 
 # Lists the results of a function on each part of a matrix that has rows. It takes the rows, and
-# their copies if they are weighted.
+# their multiplicities if they are weighted.
 OnEach: TypeAlias = Callable[[Callable[[Reals, Int64s | None], Any]], list[Any]]
 
 
@@ -47,8 +47,8 @@ def fit_scaling(X: Reals, method: str = "standard") -> Scaling:
     return fit_scaling_in_parts(in_one_part(X), X.shape[1], method)
 
 
-def in_one_part(X: Reals, copies: Int64s | None = None) -> OnEach:
-    return lambda function: [function(X, copies)]
+def in_one_part(X: Reals, multiplicity: Int64s | None = None) -> OnEach:
+    return lambda function: [function(X, multiplicity)]
 
 
 def extent_in_parts(on_each: OnEach) -> tuple[int, Floats, Floats]:
@@ -86,12 +86,12 @@ def column_bounds(X: DeviceReals) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _extent(X: Reals, copies: Int64s | None) -> tuple[int, Floats, Floats]:
-    return len(X) if copies is None else int(copies.sum()), *column_bounds(X)
+def _extent(X: Reals, multiplicity: Int64s | None) -> tuple[int, Floats, Floats]:
+    return len(X) if multiplicity is None else int(multiplicity.sum()), *column_bounds(X)
 
 
 def _sums(
-    unit: Scaling, grid: float, mean: Floats | None, X: Reals, copies: Int64s | None
+    unit: Scaling, grid: float, mean: Floats | None, X: Reals, multiplicity: Int64s | None
 ) -> Int64s:
     """Sum each column in `unit`, or its squared distances from `mean`."""
     sums = np.empty(X.shape[1], np.int64)
@@ -99,7 +99,7 @@ def _sums(
         values = Scaling(unit.shift[feature], unit.spread[feature]).apply(column.astype(np.float64))
         terms = values if mean is None else (values - mean[feature]) ** 2
         whole = (terms * grid).astype(np.int64)
-        sums[feature] = (whole if copies is None else whole * copies).sum()
+        sums[feature] = (whole if multiplicity is None else whole * multiplicity).sum()
     return sums
 
 

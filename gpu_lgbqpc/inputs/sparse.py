@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, DeviceOrSparse, DeviceReals, Int64s
-from cpu_fallback.directions import unit_runs
-from cpu_fallback.hashing import hash_sparse_rows, random_words
-from cpu_fallback.records import Projection, SparseRows
 from gpu_lgbqpc.backends.devices import is_on_device, on_host
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import unit_runs
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceOrSparse, DeviceReals, Int64s
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.hashing import hash_sparse_rows, random_words
+from gpu_lgbqpc.core.records import Projection
 
 VALUES_PER_BLOCK = 2**20
 
@@ -39,9 +40,7 @@ def as_compressed_rows(X: Any) -> DeviceOrSparse:
     return matrix
 
 
-def sparse_blocks(
-    X: DeviceOrSparse, most: int = VALUES_PER_BLOCK
-) -> Iterator[tuple[slice, SparseRows]]:
+def sparse_blocks(X: DeviceOrSparse, most: int = VALUES_PER_BLOCK) -> Iterator[tuple[slice, Csr]]:
     """Yield runs of rows that hold about `most` values."""
     marks = X.indptr.searchsorted(np.arange(most, X.indptr[-1], most))
     for begin, end in pairwise(np.unique([0, *marks, X.shape[0]]).tolist()):
@@ -50,7 +49,7 @@ def sparse_blocks(
         with np.errstate(over="ignore"):
             values = X.data[entries].astype(np.float64, copy=False)
         columns = X.indices[entries].astype(np.int32, copy=False)
-        yield slice(begin, end), SparseRows(offsets - offsets[0], columns, values)
+        yield slice(begin, end), Csr(offsets - offsets[0], columns, values)
 
 
 def as_dense(X: DeviceOrSparse) -> DeviceReals:
@@ -97,11 +96,11 @@ def hash_any_rows(backend: Backend, X: DeviceOrSparse) -> Int64s:
     return np.concatenate([hash_sparse_rows(rows, keys) for _, rows in sparse_blocks(X, 2**16)])
 
 
-def unit_sparse_rows(X: SparseRows, n_features: int) -> SparseRows:
+def unit_sparse_rows(X: Csr, n_features: int) -> Csr:
     """Give what a back end's `unit_rows` gives for the same rows. An empty row stays empty."""
-    sizes = np.diff(X.offsets)
+    sizes = np.diff(X.indptr)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        return X._replace(values=unit_runs(X.values, sizes[sizes > 0], n_features))
+        return X._replace(data=unit_runs(X.data, sizes[sizes > 0], n_features))
 
 
 def project_blocks(

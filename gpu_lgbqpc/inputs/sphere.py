@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Reals
+from gpu_lgbqpc.core.arrays import Floats, Reals
 
 # Longitudes may run from 0 to 2 pi too. The slack covers their rounding to float32.
 LIMITS = np.array([math.pi / 2, 2 * math.pi]) * (1 + 2.0**-22)

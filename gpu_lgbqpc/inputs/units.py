@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats
+from gpu_lgbqpc.core.arrays import Floats
 
 LATITUDE = re.compile(r"(?i:(^|[\W_])(lat|latitude|y)($|[\W_]))|[a-z]Lat(itude)?$")
 LONGITUDE = re.compile(r"(?i:(^|[\W_])(lon|lng|long|longitude|x)($|[\W_]))|[a-z]L(on|ng|ongitude)$")

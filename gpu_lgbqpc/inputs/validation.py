@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceOrLazy, DeviceOrSparse, Floats, Int64s, Reals
 from gpu_lgbqpc.backends.devices import as_array, is_lazy, is_on_device, on_host
+from gpu_lgbqpc.core.arrays import DeviceOrLazy, DeviceOrSparse, Floats, Int64s, Reals
 from gpu_lgbqpc.inputs.sparse import as_compressed_rows, is_sparse
 
 MAX_ROWS = 2**31 - 1

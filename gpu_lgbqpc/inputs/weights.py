@@ -1,4 +1,4 @@
-"""Weights as whole numbers of copies, so that a weighted fit is exactly a fit of repeated rows."""
+"""Weights as whole multiplicities, so that a weighted fit is exactly a fit of repeated rows."""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Int64s
 from gpu_lgbqpc.backends.devices import as_array, on_host
+from gpu_lgbqpc.core.arrays import Floats, Int64s
 
-# More copies than this would leave too few bits for the sums over a ball.
-MOST_COPIES = 2**36
+# A greater total would leave too few bits for the sums over a ball.
+MAX_TOTAL_MULTIPLICITY = 2**36
 SUMMED_BITS = 24
 DRAW_BITS = 30
 
@@ -64,21 +64,21 @@ def sum_weights(weights: Floats, rows_before: int = 0) -> WeightSum:
     return WeightSum(int(np.count_nonzero(weights)), total * Fraction(2) ** (least - SUMMED_BITS))
 
 
-def weight_of_a_copy(sums: Sequence[WeightSum]) -> float:
+def unit_of_weights(sums: Sequence[WeightSum]) -> float:
     """Give 1, or the mean weight if that is less, so that shares of a whole still count rows."""
     n_positive, total = sum(each.n_positive for each in sums), sum(each.total for each in sums)
     if n_positive == 0:
         raise ValueError(
             "sample_weight is zero for every row. Give at least one a positive weight."
         )
-    return float(max(min(1, total / n_positive), total / MOST_COPIES))
+    return float(max(min(1, total / n_positive), total / MAX_TOTAL_MULTIPLICITY))
 
 
-def count_copies(weights: Floats, unit: float, hashes: Callable[[], Int64s]) -> Int64s:
+def multiplicities_of(weights: Floats, unit: float, hashes: Callable[[], Int64s]) -> Int64s:
     """Round up with the chance of the fraction. A row's hash decides, and never its position."""
     fraction, whole = np.modf(weights / unit)
-    copies = whole.astype(np.int64)
+    multiplicity = whole.astype(np.int64)
     if fraction.any():
         # Samples go by a hash's high bits.
-        copies += (hashes() & (2**DRAW_BITS - 1)) + 0.5 < fraction * 2**DRAW_BITS
-    return copies
+        multiplicity += (hashes() & (2**DRAW_BITS - 1)) + 0.5 < fraction * 2**DRAW_BITS
+    return multiplicity

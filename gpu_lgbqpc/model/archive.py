@@ -10,9 +10,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Reals
-from cpu_fallback.memory import room_for
 from gpu_lgbqpc.atomic import replacing
+from gpu_lgbqpc.core.arrays import Reals
+from gpu_lgbqpc.core.memory import room_for
 from gpu_lgbqpc.model.arrays import ARRAYS, arrays_of, fitted_from, require
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.version import __version__

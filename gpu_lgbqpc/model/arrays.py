@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.arithmetic import BASIS_SUM_BITS, MOST_FOUND, SHELF_FEATURES
-from cpu_fallback.arrays import Floats, Int16s, Int32s, Reals
-from cpu_fallback.records import Neighbors, Projection, Router, Shelving
 from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.core.arithmetic import BASIS_SUM_BITS, MAX_FOUND, MAX_INDEX_FEATURES
+from gpu_lgbqpc.core.arrays import Floats, Int16s, Int32s, Reals
+from gpu_lgbqpc.core.records import InvertedLists, Neighbors, Projection, Router
+from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
 from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS
-from gpu_lgbqpc.hierarchy.cover.seeded import Seeds
-from gpu_lgbqpc.hierarchy.linkage import Merges
 from gpu_lgbqpc.hierarchy.masses import Masses
+from gpu_lgbqpc.hierarchy.merges import Merges
 from gpu_lgbqpc.hierarchy.outliers import OutlierScale
 from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.inputs.embedding import Embedding
@@ -24,12 +24,12 @@ from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.validation import METRICS, check_min_cluster_size
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.migrations import migrated
-from gpu_lgbqpc.neighbors.ivf import Index
+from gpu_lgbqpc.neighbors.ivf import StoredIndex
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 
 # Each array's type, its shape, and the axis that its values index. There are n rows, d features,
-# r features after any projection, of which b are components, s seeds, p balls, q ends of the
+# r features after any projection, of which b are components, s landmarks, p balls, q ends of the
 # router, c clusters and m basins.
 GROUPS = {
     "balls": {
@@ -49,13 +49,13 @@ GROUPS = {
     "scaling": {"feature_shift": ("f8", "d", ""), "feature_spread": ("f8", "d", "")},
     # Since format 2.
     "counts": {"natural_counts": ("i8", "j", "")},
-    "say": {"ball_say": ("f8", "p", "")},  # Until format 3.
+    "old_weights": {"ball_say": ("f8", "p", "")},  # Until format 3.
     "peak_neighbors": {"near_balls": ("i4", "p k", "p"), "near_distances": ("f8", "p k", "")},
     "projection": {"basis_shift": ("f8", "d", ""), "basis": ("i2", "d b", "")},
-    "seeds": {"seed_keys": ("i8", "s", ""), "cell_centers": ("f8", "q r", "")},
+    "landmarks": {"seed_keys": ("i8", "s", ""), "cell_centers": ("f8", "q r", "")},
     "seed_points": {"seed_points": ("f8", "s r", "")},  # Only if they are not the centres.
     "near_cells": {"near_cells": ("i4", "q w", "q"), "near_scale": ("f8", "q", "")},
-    "filing": {
+    "lists": {
         "filed_seeds": ("i4", "s", "s"),
         "filed_ends": ("i8", "q", ""),
         "filed_scale": ("f8", "q", ""),
@@ -93,13 +93,13 @@ def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
         groups["masses"] = hierarchy.masses
         groups["row_scores"] = None if fitted.row_scores is None else [fitted.row_scores]
         groups["peak_neighbors"] = hierarchy.peak_neighbors
-    if fitted.seeds:
-        points, near, filing = fitted.seeds.index
-        groups["seeds"] = fitted.seeds.keys, near.origin
-        groups["contraction"] = fitted.seeds.balls, fitted.seeds.medoids
+    if fitted.landmarks:
+        points, near, lists = fitted.landmarks.stored
+        groups["landmarks"] = fitted.landmarks.keys, near.origin
+        groups["contraction"] = fitted.landmarks.balls, fitted.landmarks.medoids
         groups["seed_points"] = None if np.array_equal(points, balls.centers) else [points]
         groups["near_cells"] = near.points.reshape(len(near.scale), -1), near.scale
-        groups["filing"] = filing.points, filing.offsets[1:], filing.scale
+        groups["lists"] = lists.points, lists.offsets[1:], lists.scale
     for group, values in groups.items():
         for name, value in zip(GROUPS[group], values, strict=True) if values else ():
             yield name, np.asarray(value, "<" + ARRAYS[name][0])
@@ -142,7 +142,7 @@ def _projection(header: Mapping[str, Any], shift: Floats, basis: Int16s, width: 
     unit, flags = header["basis_unit"], (header["has_residual"], header["keeps_length"])
     projection = Projection(shift, basis, float(unit), *map(bool, flags))
     fits = np.abs(basis.astype(np.int64)).sum(axis=0).max() < 2**BASIS_SUM_BITS
-    require(fits and projection.width == width <= SHELF_FEATURES and unit >= 1, "components")
+    require(fits and projection.width == width <= MAX_INDEX_FEATURES and unit >= 1, "components")
     return projection
 
 
@@ -159,27 +159,30 @@ def _embedding(header: Mapping[str, Any], groups: Mapping[str, Any], width: int)
     return embedding
 
 
-def _seeds(groups: Mapping[str, Any], has_residual: bool) -> Seeds:
-    (keys, centers), (near, near_scale) = groups["seeds"], groups["near_cells"]
-    (points, *_), (filed, ends, scale) = (
+def _landmarks(groups: Mapping[str, Any], has_residual: bool) -> Landmarks:
+    (keys, centers), (near, near_scale) = groups["landmarks"], groups["near_cells"]
+    (points, *_), (listed, ends, scale) = (
         groups.get("seed_points", groups["balls"]),
-        groups["filing"],
+        groups["lists"],
     )
     offsets, n_cells = np.concatenate([[0], ends]), len(centers)
     require((np.diff(keys) > 0).all(), "seed_keys")
     require(np.array_equal(np.unique(keys >> HASH_BITS), np.arange(n_cells)), "seed_keys")
     # A search must find as many distinct points as it is asked for.
-    require(near.shape[1] >= min(MOST_FOUND, n_cells), "near_cells")
-    require((np.diff(np.sort(near)) > 0).all() and len(np.unique(filed)) == len(filed), "shelves")
-    require((np.diff(offsets) > 0).all() and offsets[-1] == len(filed), "shelves")
+    require(near.shape[1] >= min(MAX_FOUND, n_cells), "near_cells")
+    require(
+        (np.diff(np.sort(near)) > 0).all() and len(np.unique(listed)) == len(listed),
+        "inverted lists",
+    )
+    require((np.diff(offsets) > 0).all() and offsets[-1] == len(listed), "inverted lists")
     fraction, exponent = np.frexp(np.concatenate([near_scale, scale]))
-    require((fraction == 0.5).all() and np.abs(exponent).max() < 500, "shelves")
-    require(len(points) == len(keys) and points.shape[1] <= SHELF_FEATURES, "seeds")
+    require((fraction == 0.5).all() and np.abs(exponent).max() < 500, "inverted lists")
+    require(len(points) == len(keys) and points.shape[1] <= MAX_INDEX_FEATURES, "landmarks")
     balls, medoids = groups["contraction"]
     require(np.array_equal(balls[medoids], np.arange(len(medoids))), "ball_seeds")
-    cells = Shelving(near.ravel(), np.arange(n_cells + 1) * near.shape[1], centers, near_scale)
-    index = Index(points, cells, Shelving(filed, offsets, centers, scale))
-    return Seeds(keys, index, balls, medoids, has_residual)
+    cells = InvertedLists(near.ravel(), np.arange(n_cells + 1) * near.shape[1], centers, near_scale)
+    index = StoredIndex(points, cells, InvertedLists(listed, offsets, centers, scale))
+    return Landmarks(keys, index, balls, medoids, has_residual)
 
 
 def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any]) -> Hierarchy:
@@ -230,7 +233,7 @@ def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted
         None if threshold is None else float(threshold),
         Scaling(*groups["scaling"]) if "scaling" in groups else None,
         embedding,
-        _seeds(groups, embedding.has_residual) if "seeds" in groups else None,
+        _landmarks(groups, embedding.has_residual) if "landmarks" in groups else None,
         [float(median) for median in header["medians"]] if header.get("medians") else None,
         arrays.get("row_scores"),
     )

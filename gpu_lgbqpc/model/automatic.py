@@ -1,18 +1,19 @@
-"""The stages of `AutoLGBQPC`, in order."""
+"""A fit of `AutoLGBQPC`: its checked settings, its fitted state, and its warnings."""
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from cpu_fallback.arithmetic import median
-from cpu_fallback.arrays import Int64s
-from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.choice import backend_for_engine
+from gpu_lgbqpc.core.arithmetic import median
+from gpu_lgbqpc.core.arrays import Int64s
+from gpu_lgbqpc.core.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
-from gpu_lgbqpc.hierarchy.pipeline import build_hierarchy
-from gpu_lgbqpc.inputs.embedding import Reading
+from gpu_lgbqpc.hierarchy.pipeline import fit_hierarchy
+from gpu_lgbqpc.inputs.embedding import InputSpec
 from gpu_lgbqpc.inputs.validation import (
     check_cluster_count,
     check_count,
@@ -20,11 +21,12 @@ from gpu_lgbqpc.inputs.validation import (
     check_min_cluster_size,
     check_noise_threshold,
 )
-from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.jobs.dispatch import open_job
+from gpu_lgbqpc.jobs.protocols import Job, JobPoints
 from gpu_lgbqpc.model.fitted import Fitted
-from gpu_lgbqpc.model.jobs import open_job
 from gpu_lgbqpc.model.outcome import Outcome, conclude
 from gpu_lgbqpc.model.paper import warn_if_too_few
+from gpu_lgbqpc.model.prediction import place, score_rows
 from gpu_lgbqpc.progress import Progress
 
 AUTOMATIC_STAGES = 6
@@ -54,7 +56,7 @@ class AutoSettings(NamedTuple):
     def fit(self, X: Any, sample_weight: Any = None, parameters: Parameters = DEFAULTS) -> Outcome:
         own = self.checked()
         with (
-            open_job(X, own.backend, Reading(own.metric, sample_weight)) as job,
+            open_job(X, own.backend, InputSpec(own.metric, sample_weight)) as job,
             Progress(AUTOMATIC_STAGES, own.verbose) as progress,
         ):
             return conclude(job, fit_automatic(job, own, parameters, progress), progress)
@@ -66,14 +68,7 @@ def fit_automatic(
     """Cluster a job's rows into `n_clusters`, or into their natural count."""
     options = _options_for(job, settings)._replace(parameters=parameters)
     progress.note(job.backend_name)
-    with progress.stage("projection"):
-        embedding = job.embed()
-    options = options._replace(
-        on_sphere=embedding.is_on_sphere,
-        has_residual=embedding.has_residual,
-        keeps_length=bool(embedding.projection and embedding.projection.keeps_length),
-    )
-    cover, decision, hierarchy, _ = build_hierarchy(job, options, progress)
+    points, cover, decision, hierarchy, _ = fit_hierarchy(job, options, progress)
     with progress.stage("labels"):
         count = options.n_clusters or hierarchy.natural_count
         fitted = Fitted(
@@ -84,31 +79,34 @@ def fit_automatic(
             clusters=hierarchy.clusters(cover.balls.sizes, count),
             hierarchy=hierarchy,
             noise_threshold=settings.noise_threshold,
-            embedding=embedding,
-            seeds=cover.seeds,
+            embedding=points.embedding,
+            landmarks=cover.landmarks,
         )
-        fitted = _with_rows(job, fitted.without_rows(), cover)
+        fitted = _with_rows(points, fitted.without_rows(), cover)
     warn_if_too_few(options.n_clusters, len(cover.balls))
     if doubt := _doubt_about(fitted, hierarchy.counts, options):
         warnings.warn(doubt, stacklevel=4)
     return fitted
 
 
-def _with_rows(job: Job, fitted: Fitted, cover: Cover) -> Fitted:
-    """Add each row's ball and, where some rows are no seeds, each row's own outlier score."""
-    membership = job.with_absent_rows(cover.balls.membership, fitted.place)
-    scores = cover.parts and job.row_scores(cover.parts, fitted.score_part, fitted.score_rows)
+def _with_rows(points: JobPoints, fitted: Fitted, cover: Cover) -> Fitted:
+    """Add each row's ball and, where some rows are no landmarks, each row's own outlier score."""
+    membership = points.with_absent_rows(cover.balls.membership, partial(place, fitted))
+    scores = cover.parts and points.row_scores(
+        cover.parts, fitted.score_part, partial(score_rows, fitted)
+    )
     return replace(fitted, balls=replace(fitted.balls, membership=membership), row_scores=scores)
 
 
 def _options_for(job: Job, settings: AutoSettings) -> FitOptions:
     count, size = settings.n_clusters, settings.min_cluster_size
-    asked = 0 if count is None else check_cluster_count(count, job.n_copies)
-    min_size = None if size is None else size / job.copy_weight
-    if min_size and asked > 1 and asked * min_size > job.n_copies:
+    asked = 0 if count is None else check_cluster_count(count, job.total_multiplicity)
+    min_size = None if size is None else size / job.weight_unit
+    if min_size and asked > 1 and asked * min_size > job.total_multiplicity:
         raise ValueError(
             f"n_clusters={asked} of min_cluster_size={size:g} need more than the "
-            f"{job.n_copies * job.copy_weight:g} rows, or weight, of X. Lower one of the two."
+            f"{job.total_multiplicity * job.weight_unit:g} rows, or weight, of X. "
+            "Lower one of the two."
         )
     return FitOptions(asked, min_size, geodesic=settings.geodesic)
 

@@ -11,20 +11,20 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cpu_fallback.arrays import DeviceOrLazy, DeviceReals, Floats, Int32s, Int64s
-from cpu_fallback.geodesic import as_sparse
-from cpu_fallback.records import Graph
 from gpu_lgbqpc.backends.choice import backend_for_engine, choose_backend, usable_for_model
 from gpu_lgbqpc.backends.devices import on_host, record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.inputs.embedding import Reading
+from gpu_lgbqpc.core.arrays import DeviceOrLazy, DeviceReals, Floats, Int32s, Int64s
+from gpu_lgbqpc.core.csr import Csr, as_sparse
+from gpu_lgbqpc.inputs.embedding import InputSpec
 from gpu_lgbqpc.inputs.validation import check_ball_numbers
-from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.jobs.dispatch import RowQuery, can_be_stored
+from gpu_lgbqpc.jobs.memory import MemoryJob
 from gpu_lgbqpc.model.archive import SavedModel, fitted_from_bytes, fitted_to_bytes, write_model
 from gpu_lgbqpc.model.fitted import Fitted
-from gpu_lgbqpc.model.jobs import RowQuery, can_be_stored
 from gpu_lgbqpc.model.outcome import Outcome
+from gpu_lgbqpc.model.prediction import predict
 from gpu_lgbqpc.peaks.graph import Neighborhood
 
 
@@ -127,7 +127,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def geodesic_engine_(self) -> str:
         return self._result.decision.engine
 
-    def _rebuild_graph(self, name: str) -> tuple[Backend, Graph]:
+    def _rebuild_graph(self, name: str) -> tuple[Backend, Csr]:
         """The graph is larger than the rest of the model and quick to make, so it is not stored."""
         balls, k, hierarchy = self._result.balls, self._result.n_neighbors, self._result.hierarchy
         backend = choose_backend(usable_for_model(name), balls.centers.shape)
@@ -168,7 +168,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         labels : array of shape (n_rows,), int32
             Equal to `labels_` for the rows that were fitted.
         """
-        return self._ask(Fitted.predict, X, np.int32, "cluster")
+        return self._ask(predict, X, np.int32, "cluster")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one file, with no pickle in it. `gpu_lgbqpc.load` opens it."""
@@ -200,5 +200,5 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         query = RowQuery(partial(method, self._result.without_rows()), dtype, name, width)
         check_header = partial(validate_data, self, skip_check_array=True, reset=False)
         return query.ask(
-            X, self.backend, Reading() if self._result.hierarchy else None, check_header
+            X, self.backend, InputSpec() if self._result.hierarchy else None, check_header
         )

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cpu_fallback.arrays import Floats, Reals
+from gpu_lgbqpc.core.arrays import Floats, Reals
 from gpu_lgbqpc.hierarchy.outliers import weighted_medians
 
 Header: TypeAlias = dict[str, Any]
@@ -42,14 +42,18 @@ def _from_3(header: Header, arrays: Arrays) -> None:
     if "seed_keys" in arrays:
         arrays.update(seed_balls=own.astype(np.int32), ball_seeds=own)
     if "basin_peaks" in arrays:
-        spacing, say, labels = arrays["ball_spacing"], arrays["ball_say"], arrays["cluster_labels"]
-        arrays["usual_spacing"] = weighted_medians(spacing, say, labels)[labels]
-        arrays["ball_mass"] = say * 1.0 if header["version"] == 1 else _mass_of(say, spacing)
+        spacing, weight, labels = (
+            arrays["ball_spacing"],
+            arrays["ball_say"],
+            arrays["cluster_labels"],
+        )
+        arrays["usual_spacing"] = weighted_medians(spacing, weight, labels)[labels]
+        arrays["ball_mass"] = weight * 1.0 if header["version"] == 1 else _mass_of(weight, spacing)
         arrays["is_clump"] = arrays["stands_alone"] = np.zeros(len(own), np.int8)
 
 
-def _mass_of(say: Floats, spacing: Floats) -> Floats:
-    """Undo say = mass / spacing ** 3. Masses that were evened out counted their median as one."""
-    mass = say * spacing * spacing * spacing
+def _mass_of(weight: Floats, spacing: Floats) -> Floats:
+    """Undo weight = mass / spacing ** 3. Masses that were evened out have a median of 1."""
+    mass = weight * spacing * spacing * spacing
     whole = np.rint(mass)
     return whole if np.allclose(mass, whole, 1e-9, 0) else mass / np.median(mass)

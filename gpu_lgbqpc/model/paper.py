@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from gpu_lgbqpc.backends.choice import backend_for_engine
 from gpu_lgbqpc.balls.result import collect_router
 from gpu_lgbqpc.inputs.validation import check_cluster_count, check_count, check_penalty
-from gpu_lgbqpc.job import Job
+from gpu_lgbqpc.jobs.dispatch import open_job
+from gpu_lgbqpc.jobs.protocols import Job
 from gpu_lgbqpc.model.fitted import Fitted
-from gpu_lgbqpc.model.jobs import open_job
 from gpu_lgbqpc.model.outcome import Outcome, conclude
 from gpu_lgbqpc.peaks.centers import find_basins
 from gpu_lgbqpc.peaks.graph import Neighborhood
@@ -42,16 +42,17 @@ def fit_paper(
     """Cluster a job's rows by the paper's method, with `k` neighbours for each ball."""
     progress.note(job.backend_name)
     with progress.stage("tree"):
-        generator = job.generator()
+        points = job.as_points()
+        generator = points.generator()
     with progress.stage("cut"):
         cut, granularity = generator.cut(penalty, n_clusters)
-        balls = job.balls(generator.tree, cut, granularity)
+        balls = points.balls(generator.tree, cut, granularity)
         router = collect_router(generator.tree, cut)
         del generator  # Its tree holds a copy of X.
     progress.note(f"{job.backend_name}, {len(balls):,} balls")
     warn_if_too_few(n_clusters, len(balls))
     with progress.stage("neighbours"):
-        neighborhood = Neighborhood(job.backend, balls, k, engine=engine)
+        neighborhood = Neighborhood(points.backend, balls, k, engine=engine)
     with progress.stage("peaks"):
         decision = neighborhood.decide(k)
         clusters = find_basins(neighborhood, decision, n_clusters)

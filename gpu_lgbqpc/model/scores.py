@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Indices, Int64s
+from gpu_lgbqpc.core.arrays import Indices, Int64s
 
 
 class Scores(NamedTuple):

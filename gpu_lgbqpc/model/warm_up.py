@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cpu_fallback.arrays import Reals
 from gpu_lgbqpc.backends.choice import get_backend
-from gpu_lgbqpc.balls.tree import plant
-from gpu_lgbqpc.inputs.embedding import Reading
-from gpu_lgbqpc.job import MemoryJob
+from gpu_lgbqpc.balls.tree import init_tree
+from gpu_lgbqpc.core.arrays import Reals
+from gpu_lgbqpc.jobs.memory import prediction_job
 from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.paper import PaperSettings
+from gpu_lgbqpc.model.prediction import predict
 from gpu_lgbqpc.progress import Progress
 
 
@@ -22,14 +22,14 @@ def _groups(n_rows: int, n_features: int) -> Reals:
 
 def _share_a_ball() -> None:
     """Only a large ball is split by several threads, pass by pass."""
-    tree = plant(get_backend("numba"), _groups(100, 2))
+    tree = init_tree(get_backend("numba"), _groups(100, 2))
     whole = tree.rows.batch(tree.nodes.start, tree.nodes.size)
     tree.rows.split(whole, tree.nodes.alpha, tree.nodes.beta)
 
 
 def _fit_and_predict(X: Reals) -> None:
     fitted = AutoSettings(3, backend="numba").fit(X).fitted
-    fitted.predict(MemoryJob(X[:10] + 1, "numba", reading=Reading()))
+    predict(fitted, prediction_job(X[:10] + 1, "numba"))
 
 
 def _stages() -> Iterator[tuple[str, Callable[[], object]]]:

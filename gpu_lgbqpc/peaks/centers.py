@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Int32s, Int64s
+from gpu_lgbqpc.core.arrays import Int32s, Int64s
 from gpu_lgbqpc.peaks.graph import Decision, Neighborhood
 
 

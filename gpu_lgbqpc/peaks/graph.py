@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceFloats, Floats, Int32s, Int64s
-from cpu_fallback.records import Graph, Neighbors
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
+from gpu_lgbqpc.core.arrays import DeviceFloats, Floats, Int32s, Int64s
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Neighbors
 
 # Neighbour lists, their scratch space and the edges in both directions.
 BYTES_PER_NEIGHBOR = 80
@@ -58,10 +59,10 @@ class Neighborhood:
     def _at_most(self, k: int) -> int:
         return min(k, self.neighbors.ball.shape[1])
 
-    def graph(self, k: int) -> Graph:
+    def graph(self, k: int) -> Csr:
         if len(self.radii) == 1:
             xp = self.backend.xp
-            return Graph(xp.zeros(2, np.int64), xp.empty(0, np.int32), xp.empty(0))
+            return Csr(xp.zeros(2, np.int64), xp.empty(0, np.int32), xp.empty(0))
         return self.backend.ball_graph(self.neighbors, self._at_most(k), self.radii)
 
     def relative_quality(self, k: int, quality: Floats | None = None) -> DeviceFloats:

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpu_fallback.arrays import Floats, Indices
+from gpu_lgbqpc.core.arrays import Floats, Indices
 from gpu_lgbqpc.explain.plane import MAPPED_ROWS, Plane
 from gpu_lgbqpc.inputs.scaling import column_bounds
 
 GREY = "0.62"
 # More points than this are counted into an image of this many pixels a side.
-MOST_MARKERS, PIXELS = 20_000, 500
-MOST_LABELS = 40
+MAX_MARKERS, PIXELS = 20_000, 500
+MAX_LABELS = 40
 
 
 def prepare(ax: Axes, plane: Plane) -> Axes:
@@ -59,7 +59,7 @@ def colors_of(labels: Indices) -> Floats:
 
 
 def draw_points(ax: Axes, points: Floats, labels: Indices) -> None:
-    if len(points) <= MOST_MARKERS:
+    if len(points) <= MAX_MARKERS:
         area = np.clip(12_000 / len(points), 2, 24)
         ax.scatter(
             points[:, 0], points[:, 1], s=area, c=colors_of(labels), linewidths=0, rasterized=True
@@ -92,7 +92,7 @@ def draw_clusters(ax: Axes, plane: Plane, labels: Indices, n_rows: int) -> Axes:
     draw_points(prepare(ax, plane), plane.points, labels)
     step = max(1, len(labels) // MAPPED_ROWS)
     clusters, sizes = np.unique(labels[labels >= 0], return_counts=True)
-    largest = clusters[np.argsort(-sizes, kind="stable")[:MOST_LABELS]]
+    largest = clusters[np.argsort(-sizes, kind="stable")[:MAX_LABELS]]
     for cluster, color in zip(largest, colors_of(largest), strict=True):
         rows = np.flatnonzero(labels[::step] == cluster) * step
         x, y = plane.anchor(rows if len(rows) else np.flatnonzero(labels == cluster))

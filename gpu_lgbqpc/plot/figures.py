@@ -10,9 +10,9 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from scipy.cluster import hierarchy
 from scipy.sparse import triu
 
-from cpu_fallback.arrays import Floats
 from gpu_lgbqpc.auto import AutoLGBQPC
 from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.core.arrays import Floats
 from gpu_lgbqpc.explain.plane import FLAT_FEATURES, MAPPED_ROWS, View, plane_of, sample_rows
 from gpu_lgbqpc.explain.table import checked_labels, rows_on_host
 from gpu_lgbqpc.inputs.validation import column_names
@@ -119,7 +119,7 @@ def dendrogram(model: AutoLGBQPC, ax: Axes | None = None) -> Axes:
     if not isinstance(model, AutoLGBQPC):
         raise TypeError(f"Only AutoLGBQPC has a merge hierarchy; got {type(model).__name__}.")
     ax, linkage, count = axes_or_new(ax), model.linkage_, model.n_clusters_
-    ax.set(title="Merges", xlabel="rows in each group", ylabel="weakness of the tie (decades)")
+    ax.set(title="Merges", xlabel="rows in each group", ylabel="weakness of the merge (decades)")
     if len(linkage) == 0:
         return ax
     rows = np.bincount(model.ball_basins_, model.balls_.sizes).tolist()

@@ -5,7 +5,7 @@ const data = JSON.parse(byId("data").textContent);
 const unpack = (text) => Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0));
 const points = new Uint16Array(unpack(data.map.points).buffer);
 const pieces = new Uint32Array(unpack(data.map.pieces).buffer);
-const GRID = 65535, MOST_LABELS = 40, FULL_BAR = 3, LONG_TEXT = 30;
+const GRID = 65535, MAX_LABELS = 40, FULL_BAR = 3, LONG_TEXT = 30;
 const NOISE = data.palette.at(-1);
 const hasPictures = data.clusters.some((cluster) => cluster.pictures);
 const hasAxes = data.map.axes[0].ticks.length > 0;
@@ -84,7 +84,7 @@ function drawLabels(pen) {
   const taken = [];
   step.clusters.forEach((index, label) => {
     const anchor = data.clusters[index].anchor;
-    if (!anchor || (marked === null ? label >= MOST_LABELS : label !== marked)) return;
+    if (!anchor || (marked === null ? label >= MAX_LABELS : label !== marked)) return;
     const [x, y] = [place.x(anchor[0]), place.y(anchor[1])];
     if (taken.some(([u, v]) => Math.hypot(u - x, v - y) < 18)) return;
     taken.push([x, y]);
@@ -209,7 +209,7 @@ for (const [label, text] of data.facts) {
   if (label !== "warning") byId("facts").append(element("dt", "", label), element("dd", "", text));
 }
 byId("counts").hidden = data.steps.length < 2;
-byId("counts").firstChild.textContent = `Natural counts (the labels have ${step.count})`;
+byId("counts").firstChild.textContent = `Levels (the labels have ${step.count})`;
 for (const each of data.steps) {
   const input = Object.assign(element("input"), { type: "radio", name: "count", value: each.count, checked: each === step });
   input.onchange = () => show(each);

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from cpu_fallback.arrays import Floats, Indices, Int32s, Reals
-from gpu_lgbqpc.explain.exhibit import MOST_TOLD_APART, Collector, Exhibit
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s, Reals
+from gpu_lgbqpc.explain.exhibit import MAX_TOLD_APART, Collector, Exhibit
 from gpu_lgbqpc.explain.moments import Moments
 from gpu_lgbqpc.explain.plane import Plane, plane_of
 from gpu_lgbqpc.explain.profiles import Describer, Profile, written
@@ -21,7 +21,7 @@ from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.plot.drawing import palette
 
 TRAITS, TYPICAL_ROWS, SHOWN_FEATURES = 4, 5, 8
-NAME_LENGTH, FACT_LENGTH, MOST_FACTS = 80, 2000, 60
+NAME_LENGTH, FACT_LENGTH, MAX_FACTS = 80, 2000, 60
 GRID = 2**16 - 1
 
 
@@ -58,15 +58,15 @@ class Page:
         return np.array([self.exhibit.X.min(), self.exhibit.X.max()], np.float64)
 
     def content(
-        self, title: str, facts: Sequence[tuple[str, str]], most_listed: int = MOST_TOLD_APART
+        self, title: str, facts: Sequence[tuple[str, str]], max_listed: int = MAX_TOLD_APART
     ) -> dict[str, Any]:
         cuts, described = self.collector.cuts, dict[bytes, tuple[int, dict[str, Any]]]()
-        steps = [self._step(at, described, most_listed) for at in range(len(cuts.counts))]
+        steps = [self._step(at, described, max_listed) for at in range(len(cuts.counts))]
         return {
             "title": title,
             "rows": int(self.exhibit.moments.rows.sum()),
             "features": len(self.names),
-            "facts": [(label, text[:FACT_LENGTH]) for label, text in facts[:MOST_FACTS]],
+            "facts": [(label, text[:FACT_LENGTH]) for label, text in facts[:MAX_FACTS]],
             "palette": [to_hex(tuple(color)) for color in palette()],
             "map": self._map(),
             "chosen": cuts.counts.index(self.collector.n_clusters),
@@ -91,14 +91,14 @@ class Page:
         }
 
     def _step(
-        self, at: int, described: dict[bytes, tuple[int, dict[str, Any]]], most_listed: int
+        self, at: int, described: dict[bytes, tuple[int, dict[str, Any]]], max_listed: int
     ) -> dict[str, Any]:
         """Show one count. `described` gathers the clusters, most of which several counts share."""
         cuts, describer = self.collector.cuts, Describer(self.collector.baseline, self.names)
         labels = cuts.labels[at]
         moments = self.exhibit.moments.merged(labels + 1, labels.max() + 2)
         listed = []
-        for profile in describer.profiles(moments, TRAITS)[:most_listed]:
+        for profile in describer.profiles(moments, TRAITS)[:max_listed]:
             key = (labels == profile.cluster).tobytes()
             if key not in described:
                 members = np.flatnonzero(labels[self.exhibit.pieces] == profile.cluster)

@@ -17,16 +17,16 @@ from sklearn.utils.validation import validate_data
 
 from gpu_lgbqpc.atomic import replacing
 from gpu_lgbqpc.backends.choice import usable_for_model
-from gpu_lgbqpc.explain.exhibit import MOST_TOLD_APART, Collector
+from gpu_lgbqpc.explain.exhibit import MAX_TOLD_APART, Collector
 from gpu_lgbqpc.explain.table import names_for, rows_on_host
-from gpu_lgbqpc.inputs.embedding import Reading
 from gpu_lgbqpc.inputs.validation import column_names
 from gpu_lgbqpc.inputs.weights import as_weights
-from gpu_lgbqpc.job import PREDICT_COST, MemoryJob
+from gpu_lgbqpc.jobs.memory import prediction_job
 from gpu_lgbqpc.model.base import BallClusterer
+from gpu_lgbqpc.model.prediction import answer
 from gpu_lgbqpc.plot.page import Page
 
-MOST_BYTES = 4_500_000
+MAX_BYTES = 4_500_000
 NAMED_COLUMNS = 40
 
 
@@ -49,10 +49,10 @@ class Report:
 
 def render(page: Page, title: str, facts: Sequence[tuple[str, str]]) -> Report:
     """Describe as many of the largest clusters as the page has room for."""
-    for most_listed in (MOST_TOLD_APART >> halvings for halvings in range(8)):
-        content = json.dumps(page.content(title, facts, most_listed), allow_nan=False)
+    for max_listed in (MAX_TOLD_APART >> halvings for halvings in range(8)):
+        content = json.dumps(page.content(title, facts, max_listed), allow_nan=False)
         data = content.replace("<", "\\u003c")  # So no text can end the element that holds it.
-        if len(data) <= MOST_BYTES:
+        if len(data) <= MAX_BYTES:
             break
     skeleton, style, script = (
         files(__package__).joinpath(f"page.{kind}").read_text("utf-8")
@@ -102,10 +102,10 @@ def report(
     weights = None if sample_weight is None else as_weights(sample_weight, n_rows)
 
     backend = usable_for_model(model.backend)
-    job = MemoryJob(matrix, backend, PREDICT_COST, Reading() if fitted.hierarchy else None)
+    job = prediction_job(matrix, backend, fitted.hierarchy is not None)
     collector = Collector.of(fitted, matrix, n_rows)
     exhibit = collector.collect(
-        matrix, fitted.answers(job, False), weights, np.arange(n_rows), texts
+        matrix, answer(fitted, job, False), weights, np.arange(n_rows), texts
     )
     more = f" and {n_features - NAMED_COLUMNS:,} more" * (n_features > NAMED_COLUMNS)
     facts = [

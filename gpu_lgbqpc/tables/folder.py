@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import polars as pl
 
-from cpu_fallback.arrays import Int32s
-from gpu_lgbqpc.tables.features import Choice, Dataset, group_keys, select_features
-from gpu_lgbqpc.tables.frames import from_frame
-from gpu_lgbqpc.tables.listing import PARQUET_ENDINGS, Listing, list_folder
-from gpu_lgbqpc.tables.numbers import read_numbers
-from gpu_lgbqpc.tables.parquet import stored_indexes
+from gpu_lgbqpc.core.arrays import Int32s
+from gpu_lgbqpc.tables.columns.features import Choice, Dataset, group_keys, select_features
+from gpu_lgbqpc.tables.formats.frames import from_frame
+from gpu_lgbqpc.tables.formats.listing import PARQUET_ENDINGS, Listing, list_folder
+from gpu_lgbqpc.tables.formats.parquet import stored_indexes
 from gpu_lgbqpc.tables.records import TableError
+from gpu_lgbqpc.tables.text.numbers import read_numbers
 
 VALUES_PER_PART = 2**22
 # The columns are chosen from this many rows.
 SAMPLE_ROWS = 10_000
 
 
-class Part(NamedTuple):
+class FileSlice(NamedTuple):
     path: str
     stem: str  # Its file's path within the folder, with no ending.
     first: int
@@ -51,7 +51,7 @@ def _damaged(path: object, error: Exception) -> TableError:
     return TableError(f"{path} is not whole Parquet ({error}). Export or copy it again.")
 
 
-def list_parts(location: str) -> tuple[list[Part], list[str]]:
+def list_parts(location: str) -> tuple[list[FileSlice], list[str]]:
     """Cut every Parquet file in and under a folder into parts. Also say what was read and not."""
     folder = Path(location).resolve(strict=True)
     if folder.is_file():
@@ -77,7 +77,7 @@ def _distinct_stems(names: list[Path]) -> list[Path]:
     return stems if len(set(stems)) == len(stems) else names
 
 
-def _cut_file(path: Path, stem: Path) -> list[Part]:
+def _cut_file(path: Path, stem: Path) -> list[FileSlice]:
     try:
         scan = _scan(str(path))
         n_rows = scan.select(pl.len()).collect().item()
@@ -86,10 +86,10 @@ def _cut_file(path: Path, stem: Path) -> list[Part]:
         raise _damaged(path, error) from error
     step = max(1, VALUES_PER_PART // max(width, 1))
     firsts = range(0, n_rows, step)
-    return [Part(str(path), str(stem), first, min(step, n_rows - first)) for first in firsts]
+    return [FileSlice(str(path), str(stem), first, min(step, n_rows - first)) for first in firsts]
 
 
-def sample_of(parts: list[Part], choice: Choice) -> Dataset:
+def sample_of(parts: list[FileSlice], choice: Choice) -> Dataset:
     """Read the first rows of the largest part, which settle the columns for all."""
     part = max(parts, key=lambda part: part.n_rows)
     return part._replace(n_rows=min(part.n_rows, SAMPLE_ROWS)).read(choice)

@@ -11,10 +11,10 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Floats, Int32s, Reals
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Reals
 from gpu_lgbqpc.inputs.sparse import is_sparse
+from gpu_lgbqpc.tables.columns.features import Dataset
 from gpu_lgbqpc.tables.extras import import_extra
-from gpu_lgbqpc.tables.features import Dataset
 from gpu_lgbqpc.tables.records import Table, TableError, by_position
 
 # A spreadsheet runs a cell that starts like this, unless it is a signed number or a lone sign.

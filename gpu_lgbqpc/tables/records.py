@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpu_fallback.arrays import Flags, Int64s
+from gpu_lgbqpc.core.arrays import Flags, Int64s
 
-MOST_BYTES = 8 * 2**30
-MOST_COLUMNS, MOST_SPARSE_COLUMNS = 100_000, 2**22
+MAX_BYTES = 8 * 2**30
+MAX_COLUMNS, MAX_SPARSE_COLUMNS = 100_000, 2**22
 # Past this size, a file may also not expand by more than this factor.
-ALWAYS_ALLOWED_BYTES, MOST_EXPANSION = 2**28, 200
+ALWAYS_ALLOWED_BYTES, MAX_EXPANSION = 2**28, 200
 
 
 class TableError(ValueError):
@@ -87,10 +87,10 @@ def by_position(columns: list[pl.Series]) -> pl.DataFrame:
 
 
 def expansion_limit(packed_bytes: int) -> int:
-    return min(MOST_BYTES, max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * packed_bytes))
+    return min(MAX_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * packed_bytes))
 
 
-def check_bytes(size: int, limit: int = MOST_BYTES) -> None:
+def check_bytes(size: int, limit: int = MAX_BYTES) -> None:
     if size > limit:
         raise TableError(
             f"The file expands past the limit of {limit / 2**20:,.0f} MiB. Unpack it first, "
@@ -99,9 +99,9 @@ def check_bytes(size: int, limit: int = MOST_BYTES) -> None:
 
 
 def check_size(n_rows: int, n_columns: int) -> None:
-    if n_columns > MOST_COLUMNS:
+    if n_columns > MAX_COLUMNS:
         raise TableError(
-            f"The table has {n_columns:,} columns, past the limit of {MOST_COLUMNS:,}. "
+            f"The table has {n_columns:,} columns, past the limit of {MAX_COLUMNS:,}. "
             "Check that it has one row for each point, and check --separator."
         )
     check_bytes(8 * n_rows * n_columns)

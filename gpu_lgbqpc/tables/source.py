@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from gpu_lgbqpc.tables import (
+from gpu_lgbqpc.tables.formats import (
     arff,
     arrays,
     frames,
@@ -24,18 +24,18 @@ from gpu_lgbqpc.tables import (
     parquet,
     words,
 )
-from gpu_lgbqpc.tables.delimited import split_text
-from gpu_lgbqpc.tables.encoding import to_utf8
-from gpu_lgbqpc.tables.excel import read_workbook
+from gpu_lgbqpc.tables.formats.excel import read_workbook
+from gpu_lgbqpc.tables.formats.refusals import refuse_unread, refuse_zipped
 from gpu_lgbqpc.tables.records import (
-    MOST_BYTES,
+    MAX_BYTES,
     ReadOptions,
     Table,
     TableError,
     check_bytes,
     expansion_limit,
 )
-from gpu_lgbqpc.tables.refusals import refuse_unread, refuse_zipped
+from gpu_lgbqpc.tables.text.delimited import split_text
+from gpu_lgbqpc.tables.text.encoding import to_utf8
 
 PACKERS: dict[tuple[bytes, ...], Callable[..., Any]] = {
     (b"\x1f\x8b",): gzip.open,
@@ -61,12 +61,12 @@ def open_table(path: str, options: ReadOptions) -> Table:
 
 def _read_bytes(path: str) -> bytes:
     if path == "-":
-        return _read_limited(sys.stdin.buffer, MOST_BYTES)
+        return _read_limited(sys.stdin.buffer, MAX_BYTES)
     if Path(path).is_dir():
         raise TableError("This is a folder. Name a file, or give --scheduler for a Parquet folder.")
     with Path(path).open("rb") as file:
         check_bytes(Path(path).stat().st_size)
-        return file.read() if Path(path).is_file() else _read_limited(file, MOST_BYTES)
+        return file.read() if Path(path).is_file() else _read_limited(file, MAX_BYTES)
 
 
 def _read_limited(file: Any, limit: int) -> bytes:

@@ -11,7 +11,7 @@ from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.result import collect_balls
-from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.balls.tree import init_tree
 from gpu_lgbqpc.datasets import blobs, rings
 from tests.support import assert_same_fit, matrices, penalties, run_python
 
@@ -33,7 +33,7 @@ def test_thread_count_and_task_size_change_nothing(X, options, count):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(threads, "WORK_PER_TASK", 5)
         patch.setattr(threads, "HEAD_START", 3)
-        patch.setattr(rows, "LEAST_SHARED_VALUES", 8)
+        patch.setattr(rows, "MIN_SHARED_VALUES", 8)
         for module in (threads, rows):
             patch.setattr(module, "thread_count", lambda: count)
         model = LGBQPC(backend="numba", **options).fit(X)
@@ -92,7 +92,7 @@ def test_wide_narrow_rows_get_no_float64_copy(dtype, factor):
 def test_budgets_are_spent_alike_on_one_tree(twin):
     """The grid has many equal balls, and a smaller budget ends on balls once passed."""
     grid = np.indices((64, 64)).reshape(2, -1).T
-    trees = [plant(get_backend(name), grid) for name in (twin, "numpy")]
+    trees = [init_tree(get_backend(name), grid) for name in (twin, "numpy")]
     for budget in (2, 700, 37, 1, 1500):
         found, expected = (collect_balls(tree, cut_to_budget(tree, budget), 0) for tree in trees)
         assert len(found) == budget

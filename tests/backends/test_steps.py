@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
-from cpu_fallback.arithmetic import exp2, log2
-from cpu_fallback.records import Neighbors, Projection, Shelving
 from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.core.arithmetic import exp2, log2
+from gpu_lgbqpc.core.records import InvertedLists, Neighbors, Projection
 from gpu_lgbqpc.inputs.sparse import sparse_blocks
 from gpu_lgbqpc.neighbors.ivf import build_index
 from tests.support import matrices
@@ -48,19 +48,21 @@ def test_projection(backend, seed, n_features, width):
 
 
 @given(seed=seeds, n_features=st.sampled_from([1, 2, 7, 64]), k=st.sampled_from([1, 5, 16]))
-def test_a_search_of_shelves(backend, seed, n_features, k):
+def test_a_search_of_inverted_lists(backend, seed, n_features, k):
     """On whole numbers the grid loses nothing. The last queries are far enough to be clipped."""
     rng, steps = np.random.default_rng(seed), get_backend(backend)
     points = rng.integers(-9, 10, (100, n_features)).astype(float)
     queries = np.vstack([points[:20] + 1, points[:3] * 1e4, points[:3] * 1e300])
     offsets, origin = np.array([0, 1, 17, 50, 100]), rng.integers(-3, 4, (4, n_features)) * 1.0
-    shelving = Shelving(rng.permutation(100).astype(np.int32), offsets, origin, 2.0 ** np.arange(4))
+    lists = InvertedLists(
+        rng.permutation(100).astype(np.int32), offsets, origin, 2.0 ** np.arange(4)
+    )
     probes = np.argsort(rng.random((len(queries), 4))).astype(np.int32)
 
     def search(steps):
-        shelves = steps.stock_shelves(steps.xp.asarray(points), shelving)
+        quantized = steps.quantize_lists(steps.xp.asarray(points), lists)
         asked = map(steps.xp.asarray, (queries, probes))
-        return steps.to_host(steps.search_shelves(shelves, *asked, k, False))
+        return steps.to_host(steps.search_lists(quantized, *asked, k, False))
 
     found = search(steps)
     np.testing.assert_array_equal(found, search(get_backend("numpy")))
@@ -104,7 +106,7 @@ def test_a_projection_keeps_what_it_leaves_out(backend, keeps_length):
 def random_lists(steps, points, k, seed):
     order = (np.random.default_rng(seed).random((len(points),) * 2) + np.eye(len(points))).argsort()
     on_device = steps.xp.asarray(points)
-    return steps.measure_neighbors(on_device, on_device, order[:, :k].astype(np.int32))
+    return steps.rerank_exact(on_device, on_device, order[:, :k].astype(np.int32))
 
 
 @given(X=matrices(120), k=st.sampled_from([1, 3, 15]), seed=seeds)
@@ -142,13 +144,13 @@ def test_logarithms_and_powers_by_series():
     np.testing.assert_allclose(exp2(np.log2(values)), values, rtol=1e-9)
 
 
-def random_ties(steps, seed, n_balls=120, k=7):
+def random_affinity(steps, seed, n_balls=120, k=7):
     rng = np.random.default_rng(seed)
     order = (rng.random((n_balls, n_balls)) + np.eye(n_balls)).argsort()
     lists = order[:, :k].astype(np.int32), np.sort(rng.random((n_balls, k)))
     factors = rng.random(n_balls) + 0.1, rng.integers(1, 4, n_balls) * 1.0, np.full(n_balls, 300.0)
     neighbors = Neighbors(*map(steps.xp.asarray, lists))
-    return steps.tie_balls(neighbors, *map(steps.xp.asarray, factors)), lists, factors
+    return steps.snn_weights(neighbors, *map(steps.xp.asarray, factors)), lists, factors
 
 
 def dense(steps, rows):
@@ -157,38 +159,40 @@ def dense(steps, rows):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_ties_votes_and_links(backend, seed):
+def test_snn_weights_propagation_and_contraction(backend, seed):
     steps = get_backend(backend)
-    ties, (ball, distance), (scale, mass, _) = random_ties(steps, seed)
+    graph, (ball, distance), (scale, mass, _) = random_affinity(steps, seed)
     expected = np.zeros((len(ball),) * 2)
     for (own, slot), other in np.ndenumerate(ball):
         mine, theirs = {own, *ball[own]}, {other, *ball[other]}
         bell = (1 + (distance[own, slot] / max(scale[own], scale[other])) ** 2 / 4) ** -4
         overlap = len(mine & theirs) / len(mine | theirs)
         expected[own, other] = int(300 * mass[own] * mass[other] * overlap * bell) + 1
-    matrix = dense(steps, ties)
+    matrix = dense(steps, graph)
     np.testing.assert_array_equal(matrix, expected + expected.T)
 
     labels, fixed = np.arange(len(ball), dtype=np.int32) % 9, np.arange(9)
     members = np.eye(9, dtype=int)[labels]
     voted = np.r_[fixed, (matrix @ members).argmax(axis=1)[9:]]
-    np.testing.assert_array_equal(steps.vote(ties, labels, 9, fixed, 1, False), voted)
+    np.testing.assert_array_equal(steps.propagate_labels(graph, labels, 9, fixed, 1, False), voted)
     reference = get_backend("numpy")
     for rule in (fixed[:0], 4, True), (fixed, 4, False), (fixed[:0], 9, False):
         np.testing.assert_array_equal(
-            steps.vote(ties, labels, 9, *rule),
-            reference.vote(random_ties(reference, seed)[0], labels, 9, *rule),
+            steps.propagate_labels(graph, labels, 9, *rule),
+            reference.propagate_labels(random_affinity(reference, seed)[0], labels, 9, *rule),
         )
-    links = steps.link_groups(ties, labels, 9)
-    np.testing.assert_array_equal(dense(reference, links), members.T @ matrix @ members)
+    contracted = steps.contract_graph(graph, labels, 9)
+    np.testing.assert_array_equal(dense(reference, contracted), members.T @ matrix @ members)
 
 
 @pytest.mark.parametrize("name", ["numpy", "numba"])
 @pytest.mark.parametrize("seed", range(3))
-def test_merging_takes_the_strongest_mean_tie_first(name, seed):
+def test_merging_takes_the_greatest_mean_weight_first(name, seed):
     steps = get_backend(name)
-    links = steps.link_groups(random_ties(steps, seed)[0], np.arange(120, dtype=np.int32) % 30, 30)
-    matrix, mass = dense(steps, links), np.random.default_rng(seed).random(30) + 1
+    contracted = steps.contract_graph(
+        random_affinity(steps, seed)[0], np.arange(120, dtype=np.int32) % 30, 30
+    )
+    matrix, mass = dense(steps, contracted), np.random.default_rng(seed).random(30) + 1
     groups, expected = [[basin] for basin in range(30)], set()
     while len(groups) > 1:
         pairs = [(a, b) for a in groups for b in groups if a < b]
@@ -198,11 +202,11 @@ def test_merging_takes_the_strongest_mean_tie_first(name, seed):
         groups = [group for group in groups if group not in (a, b)] + [a + b]
         expected.add((frozenset(a + b), matrix[np.ix_(a, b)].sum()))
 
-    pairs, ties = steps.merge_groups(links, mass)
+    pairs, graph = steps.average_linkage(contracted, mass)
     made = [frozenset([basin]) for basin in range(30)]
     for first, second in pairs:
         made.append(made[first] | made[second])
-    assert set(zip(made[30:], ties, strict=True)) == expected
+    assert set(zip(made[30:], graph, strict=True)) == expected
 
 
 @given(seed=seeds, shape=st.sampled_from([(1, 1), (50, 70), (300, 3)]))

@@ -13,7 +13,7 @@ from gpu_lgbqpc.balls.candidates import cost_per_ball, grow_candidates, whole_cu
 from gpu_lgbqpc.balls.cubic import may_change_sign, positive_intervals
 from gpu_lgbqpc.balls.cut import best_cut, penalized_quality
 from gpu_lgbqpc.balls.lopsided import Suspects, are_lopsided
-from gpu_lgbqpc.balls.tree import plant
+from gpu_lgbqpc.balls.tree import init_tree
 from tests import literal
 from tests.support import matrices, penalties
 
@@ -38,7 +38,7 @@ def test_balls_match(backend, X, penalty, least):
 def test_cut_is_the_best_of_every_cut(backend, X, penalty):
     root, gamma, cost = literal.candidate_tree(X, penalty, [])
     best = max(sum(ball.quality(gamma) - cost for ball in cut) for cut in root.every_cut())
-    candidates = grow_candidates(plant(get_backend(backend), X))
+    candidates = grow_candidates(init_tree(get_backend(backend), X))
     tree, score = candidates.tree, penalized_quality(candidates, cost, gamma)
     size, score = tree.fetch(best_cut(candidates, score).balls, tree.nodes.size, score)
     assert size.sum() == len(X)
@@ -51,7 +51,7 @@ def test_lopsided_by_correlation_alone(backend, n_features, pair, correlation):
     X = np.random.default_rng(0).normal(size=(203, n_features))
     X = np.linalg.qr(X - X.mean(axis=0))[0]
     X[:, pair[1]] = correlation * X[:, pair[0]] + math.sqrt(1 - correlation**2) * X[:, pair[1]]
-    tree = plant(get_backend(backend), X + 50)
+    tree = init_tree(get_backend(backend), X + 50)
     root = tree.fetch(slice(1), tree.nodes.start, tree.nodes.size, tree.nodes.max_radius)
     found = are_lopsided(tree, Suspects(np.arange(1), *root))
     assert found.tolist() == [abs(correlation) > 0.3]
@@ -60,7 +60,7 @@ def test_lopsided_by_correlation_alone(backend, n_features, pair, correlation):
 def test_ties_go_to_the_least_row_and_to_alpha(backend):
     X = np.array([[1.0, 0], [0, 1], [0, -1], [-1, 0]])
     # All are equally far from the centre. Alpha is (-1, 0), and the two rows midway join it.
-    tree = plant(get_backend(backend), X)
+    tree = init_tree(get_backend(backend), X)
     tree.divide(np.arange(1))
     assert tree.nodes.alpha[0].tolist() == [-1, 0]
     assert tree.nodes.size[1:3].tolist() == [3, 1]

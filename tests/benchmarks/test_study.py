@@ -12,8 +12,8 @@ from benchmarks.data import SHARED, paper_files, paper_number, published_scores
 from benchmarks.study import assemble, baselines, friedman, variants
 from benchmarks.study.__main__ import main
 from benchmarks.study.store import Store
-from cpu_fallback.records import Limits
 from gpu_lgbqpc import sweep
+from gpu_lgbqpc.core.records import Limits
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
 from tests import literal

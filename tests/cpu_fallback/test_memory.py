@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from cpu_fallback import memory
+from gpu_lgbqpc.core import memory
 
 
 def test_a_container_limit_counts(monkeypatch, tmp_path):

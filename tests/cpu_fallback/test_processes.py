@@ -112,6 +112,10 @@ except ImportError as error:
     assert "pip install --upgrade numba" in message
 
 
-def test_the_fallback_stands_alone():
-    code = "import sys, cpu_fallback.compiled; print('gpu_lgbqpc' in sys.modules)"
-    assert run_python(code).strip() == "False"
+def test_the_fallback_loads_only_the_core():
+    code = "import sys, cpu_fallback.compiled; print(*sys.modules)"
+    loaded = [name.split(".") for name in run_python(code).split()]
+    assert {name[1] for name in loaded if name[0] == "gpu_lgbqpc" and name[1:]} == {
+        "core",
+        "version",
+    }

@@ -5,8 +5,8 @@ import math
 import numba
 import pytest
 
-from cpu_fallback import parallelism
 from cpu_fallback.compiled import threads
+from gpu_lgbqpc.core import parallelism
 from tests.support import run_python
 
 

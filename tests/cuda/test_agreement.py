@@ -57,7 +57,7 @@ def test_short_launches_and_a_small_table_change_nothing(cuda_mode, monkeypatch)
 def test_running_sums_across_blocks(device, cupy, monkeypatch):
     from gpu_lgbqpc.cuda import arrays
 
-    monkeypatch.setattr(arrays, "LEAST_STRETCH", 300)
+    monkeypatch.setattr(arrays, "MIN_STRETCH", 300)
     counts = np.random.default_rng(0).integers(2**30, size=1000, dtype=np.int32)
     with device.configured(checked=True) if device else nullcontext():
         offsets = arrays.offsets_of(cupy.asarray(counts), 3).get()

@@ -22,7 +22,7 @@ def plant_fault(emulator, monkeypatch):
         launch._module.cache_clear()
         launch._function.cache_clear()
 
-    def plant(module, old, new):
+    def edit(module, old, new):
         source_of = launch.source_of
         assert old in source_of(module)
         launch.declarations(module)
@@ -32,7 +32,7 @@ def plant_fault(emulator, monkeypatch):
         )
         forget()
 
-    yield plant
+    yield edit
     forget()
 
 

@@ -51,7 +51,7 @@ def test_only_auto_caps_the_calls(device, sssp, reference, monkeypatch):
     from gpu_lgbqpc.cuda import geodesic
 
     monkeypatch.setattr(sssp, "EDGES_PER_CALL", reference.graph_.nnz)
-    monkeypatch.setattr(sssp, "MOST_CALLS", 2)
+    monkeypatch.setattr(sssp, "MAX_CALLS", 2)
     monkeypatch.setattr(geodesic, "LONG_SEARCH_BALLS", 1)
     monkeypatch.setattr(geodesic, "LONG_SEARCH_SHARE", 0)
     monkeypatch.setattr(geodesic, "resident_blocks", lambda: 3)

@@ -23,7 +23,7 @@ def test_the_right_result(name, seed):
 
 @pytest.mark.parametrize("n_features", [2, 10])
 @pytest.mark.parametrize("n_rows", [3000, 30_000])
-def test_a_pile_inside_a_cluster_stays_in_it(n_rows, n_features):
+def test_duplicates_inside_a_cluster_stay_in_it(n_rows, n_features):
     X, truth = groups(n_rows, n_features)
     X, truth = (
         np.vstack([X, np.full((n_rows // 5, n_features), 0.3)]),
@@ -61,6 +61,6 @@ def test_equidistant_clumps_are_the_clusters(n_levels, form):
     assert score(levels, fit(form(np.eye(n_levels, dtype=np.float32)[levels])).labels_).ari > 99
 
 
-def test_a_far_row_is_noise_beside_a_pile():
+def test_a_far_row_is_noise_beside_duplicates():
     labels = fit(np.append(np.zeros(500), 20)[:, None], noise_threshold=4).labels_
     assert labels.tolist() == [0] * 500 + [-1]

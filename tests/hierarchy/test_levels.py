@@ -39,7 +39,7 @@ def test_real_data_has_coarser_and_finer_levels():
 def test_everything_follows_the_count_of_a_copy(n_features, tmp_path):
     X, truth = nested(n_features)
     model = AutoLGBQPC(noise_threshold=4).fit(X)
-    before, firmness = model.labels_.copy(), model.probabilities_
+    before, strength = model.labels_.copy(), model.probabilities_
     copy, refit = model.with_count(2), AutoLGBQPC(2, noise_threshold=4).fit(X)
     assert (copy.n_clusters_, copy.get_params()) == (2, refit.get_params())
     assert same_partition(copy.labels_[before >= 0], truth[before >= 0] // 3)
@@ -51,7 +51,7 @@ def test_everything_follows_the_count_of_a_copy(n_features, tmp_path):
         np.testing.assert_array_equal(each.probabilities_, refit.probabilities_)
     assert report(copy, X).html == report(refit, X).html
     np.testing.assert_array_equal(model.labels_, before)
-    np.testing.assert_array_equal(model.probabilities_, firmness)
+    np.testing.assert_array_equal(model.probabilities_, strength)
     assert model.n_clusters is None
 
 

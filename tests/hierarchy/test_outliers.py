@@ -30,7 +30,7 @@ def test_a_row_that_is_strange_only_outside_the_projection():
     assert fit(X).score_outliers(strange).min() > 4
 
 
-def test_a_stray_that_is_no_seed_has_its_own_score(few_seeds):
+def test_a_stray_that_is_no_landmark_has_its_own_score(few_landmarks):
     X = groups(6000, 70)[0]
     X[:100] += np.random.default_rng(1).normal(size=(100, 70)) * 1.5
     model = fit(X, noise_threshold=4)

@@ -9,21 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cpu_fallback.ties import links_of
 from gpu_lgbqpc.backends.choice import get_backend
-from gpu_lgbqpc.hierarchy.linkage import (
-    Merges,
-    average_linkage,
-    basin_clusters,
-    reorder,
-    sum_by_node,
-    with_leaves,
-)
+from gpu_lgbqpc.core.csr import csr_from_keys
+from gpu_lgbqpc.hierarchy.linkage import link_basins, sum_by_node
+from gpu_lgbqpc.hierarchy.merges import Merges, basin_clusters, reorder, with_leaves
 from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
 from gpu_lgbqpc.hierarchy.selection.levels import choose_levels, level_merit
-from gpu_lgbqpc.hierarchy.selection.plain import before_the_gap
+from gpu_lgbqpc.hierarchy.selection.plain import before_the_jump
 from gpu_lgbqpc.hierarchy.selection.pruning import best_pruning, expected_ari, isotonic_on_tree
-from gpu_lgbqpc.hierarchy.selection.score import flat_bluntness, wide_odds
+from gpu_lgbqpc.hierarchy.selection.score import flat_bluntness, high_dimensional_odds
 from gpu_lgbqpc.hierarchy.selection.splits import Shapes, Splits, Totals, measure_cuts
 from tests.support import ROOT
 
@@ -39,13 +33,13 @@ def chain(steps, weights, loop=1000):
     """Basins of 10 balls on a line, with these weights between each and the next."""
     count = len(weights) + 1
     matrix = np.diag([loop] * count) + np.diag(weights, 1) + np.diag(weights, -1)
-    links = links_of(np.flatnonzero(matrix), matrix[matrix > 0], count)
-    return average_linkage(steps, links, np.full(count, 10.0), np.arange(count)[:, None] ** 1.1)
+    contracted = csr_from_keys(np.flatnonzero(matrix), matrix[matrix > 0], count)
+    return link_basins(steps, contracted, np.full(count, 10.0), np.arange(count)[:, None] ** 1.1)
 
 
 def splits_of(tree, p=DEFAULTS):
     count = len(tree.centers)
-    volume = np.add.reduceat(tree.links.weights, tree.links.offsets[:-1])
+    volume = np.add.reduceat(tree.contracted.data, tree.contracted.indptr[:-1])
     by_basin = np.column_stack([np.full((count, 5), 10.0), np.zeros(count), volume])
     totals, ones = Totals(*sum_by_node(NUMPY, tree, by_basin).T), np.ones(count - 1)
     shapes = Shapes(4 * ones, ones / 2, ones / 16, ones, 5.0, np.zeros(2 * count - 1, bool))
@@ -55,12 +49,12 @@ def splits_of(tree, p=DEFAULTS):
 def test_linkage_merges_the_greatest_mean_weight_first(steps):
     tree = chain(steps, [400, 20, 300])
     assert np.sort(tree.pairs).tolist() == [[0, 1], [2, 3], [4, 5]]
-    assert tree.ties.tolist() == [400, 300, 20]
+    assert tree.cut_weights.tolist() == [400, 300, 20]
 
 
 def test_linkage_joins_unlinked_groups_last_and_nearest_first(steps):
     tree = chain(steps, [0, 0, 50])
-    assert tree.ties.tolist() == [50, 0, 0]
+    assert tree.cut_weights.tolist() == [50, 0, 0]
     assert tree.pairs.tolist() == [[2, 3], [0, 1], [5, 4]]
 
 
@@ -79,16 +73,16 @@ def test_both_scores_follow_their_formulas():
     cut = splits.cuts.normalized_cut[2]
     expected = 2**p.intercept * ((cut + 0.01) / 2) ** p.cut_slope * (1 / 8) ** p.explained_slope
     expected *= 1.01**p.fraction_slope * 40**p.size_slope
-    assert wide_odds(splits, np.zeros(3, bool), p)[2] == pytest.approx(expected)
+    assert high_dimensional_odds(splits, np.zeros(3, bool), p)[2] == pytest.approx(expected)
     assert flat_bluntness(splits, p)[2] == pytest.approx(45 * (cut + 0.1 / 10) * 4 / 16**0.75)
 
 
 def test_a_gap_marks_the_splits_before_it():
     tree = chain(NUMPY, [400, 2, 380, 3, 390, 2, 410])
-    is_before, gap = before_the_gap(splits_of(tree), np.ones(7, bool), DEFAULTS)
-    assert (is_before == (tree.ties < 10)).all()
+    is_before, gap = before_the_jump(splits_of(tree), np.ones(7, bool), DEFAULTS)
+    assert (is_before == (tree.cut_weights < 10)).all()
     assert gap > 100
-    assert not before_the_gap(splits_of(chain(NUMPY, [400, 400])), np.ones(2, bool), DEFAULTS)[
+    assert not before_the_jump(splits_of(chain(NUMPY, [400, 400])), np.ones(2, bool), DEFAULTS)[
         0
     ].any()
 

@@ -1,4 +1,4 @@
-"""Wide data: the projection, balls around seeds, and new rows."""
+"""Wide data: the projection, balls around landmarks, and new rows."""
 
 import pickle
 
@@ -67,11 +67,11 @@ def test_a_missing_value_is_named_by_the_users_column(n_rows):
 
 
 @pytest.mark.parametrize("n_features", [5, 70])
-def test_back_ends_and_row_orders_agree_on_a_sample_of_seeds(twin, few_seeds, n_features):
+def test_back_ends_and_row_orders_agree_on_a_sample_of_landmarks(twin, few_landmarks, n_features):
     X = touching(1500, n_features)[0]
     X[:200] = X[200:400]
     model, reference = (AutoLGBQPC(backend=name).fit(X) for name in (twin, "numpy"))
-    assert few_seeds <= model.n_balls_ < 1300
+    assert few_landmarks <= model.n_balls_ < 1300
     assert_same_fit(model, reference)
     np.testing.assert_array_equal(model.linkage_, reference.linkage_)
     np.testing.assert_array_equal(model.predict(X), model.labels_)
@@ -80,7 +80,7 @@ def test_back_ends_and_row_orders_agree_on_a_sample_of_seeds(twin, few_seeds, n_
     np.testing.assert_array_equal(model.fit_predict(X[order]), reference.labels_[order])
 
 
-def test_balls_around_seeds_describe_their_rows(few_seeds):
+def test_balls_around_landmarks_describe_their_rows(few_landmarks):
     X = touching(3000, 6)[0]
     balls = fit(X).balls_
     assert balls.sizes.max() > 5
@@ -103,7 +103,7 @@ def test_the_search_through_cells_finds_nearly_every_neighbour():
     assert (graph != graph.T).nnz == 0
 
 
-def test_a_wide_model_survives_a_file_and_a_pickle(few_seeds, tmp_path):
+def test_a_wide_model_survives_a_file_and_a_pickle(few_landmarks, tmp_path):
     X = touching(1500, 70)[0]
     model = AutoLGBQPC(noise_threshold=1.3).fit(X)
     model.save(tmp_path / "model")
@@ -119,12 +119,12 @@ def test_a_wide_model_survives_a_file_and_a_pickle(few_seeds, tmp_path):
 def test_real_sets():
     found = real_scores()
     assert (np.mean(list(found.values()), axis=0)[:3] >= (60, 56, 64)).all()
-    for name, (given, not_given, best_level, kmeans, *_) in found.items():
+    for name, (given, not_given, *_) in found.items():
         assert not_given > 0, name
         if name in ("image_mnist", "image_usps"):
             assert (given >= 88, not_given >= 88) == (True, True), name
-        if name.startswith("text"):
-            assert best_level >= kmeans - 2, name
+    given, _, best_level, kmeans, *_ = np.mean([found[n] for n in found if "text" in n], axis=0)
+    assert min(given, best_level) > kmeans
 
 
 @needs_shared

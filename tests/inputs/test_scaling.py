@@ -31,9 +31,9 @@ def test_a_rare_flag_counts_for_no_more_than_a_common_one(share):
     def in_parts(function):
         return [function(part, None) for part in np.split(X, [1, 3, 150])]
 
-    distinct, copies = np.unique(X[:, :1], axis=0, return_counts=True)
+    distinct, multiplicity = np.unique(X[:, :1], axis=0, return_counts=True)
     assert damp_rare(plain, in_parts).spread[0] == damped.spread[0]
     assert (
-        damp_rare(fit_scaling(X[:, :1]), in_one_part(distinct, copies)).spread[0]
+        damp_rare(fit_scaling(X[:, :1]), in_one_part(distinct, multiplicity)).spread[0]
         == damped.spread[0]
     )

@@ -25,7 +25,7 @@ def assert_acts_as_copies(X, seed=0, **options):
 
 @settings(max_examples=settings().max_examples // 3)
 @given(X=matrices(), seed=st.integers(0, 9))
-def test_whole_weights_are_copies(backend, X, seed):
+def test_whole_weights_are_multiplicities(backend, X, seed):
     assert_acts_as_copies(X, seed, backend=backend)
 
 
@@ -33,7 +33,7 @@ def test_weights_in_coarse_balls():
     assert_acts_as_copies(rings(20_000)[0], backend="numba")
 
 
-def test_weights_with_a_projection_and_a_sample_of_seeds(backend, few_seeds):
+def test_weights_with_a_projection_and_a_sample_of_landmarks(backend, few_landmarks):
     assert_acts_as_copies(touching(1000, 70)[0], backend=backend, metric="cosine")
 
 

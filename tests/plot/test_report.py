@@ -147,7 +147,7 @@ def test_a_million_rows_stay_under_five_megabytes():
 
 
 def test_many_clusters_with_long_texts_stay_under_the_limit(monkeypatch):
-    monkeypatch.setattr("gpu_lgbqpc.plot.report.MOST_BYTES", 500_000)
+    monkeypatch.setattr("gpu_lgbqpc.plot.report.MAX_BYTES", 500_000)
     X = groups(3000, 2, 300)[0]
     captions = pl.DataFrame({name: ["\N{GRINNING FACE}" * 500] * 3000 for name in "abcde"})
     html = report(AutoLGBQPC(300).fit(X), X, captions=captions).html

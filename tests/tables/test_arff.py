@@ -2,7 +2,7 @@
 
 import pytest
 
-from gpu_lgbqpc.tables.arff import read_arff
+from gpu_lgbqpc.tables.formats.arff import read_arff
 from gpu_lgbqpc.tables.records import TableError
 
 HEAD = """@relation r

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from gpu_lgbqpc import load
-from gpu_lgbqpc.tables.features import Choice
+from gpu_lgbqpc.tables.columns.features import Choice
 from gpu_lgbqpc.tables.records import TableError
 from tests.tables.samples import POINTS, SAMPLES, lines
 from tests.tables.test_reading import read

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
-from gpu_lgbqpc.tables.features import Choice, read_dataset
+from gpu_lgbqpc.tables.columns.features import Choice, read_dataset
 from gpu_lgbqpc.tables.records import ReadOptions, TableError
 
 X = np.random.default_rng(0).normal(size=(30, 3)).clip(0)

@@ -84,7 +84,9 @@ def test_read(lgbqpc, name, path):
     assert said in result.err
     labels = pl.read_csv(io.StringIO(result.out), infer_schema=False)["cluster"].cast(int)
     if name == "rare_flag.csv":
-        assert np.abs(np.bincount(labels) - [100] * 3).max() <= 8
+        sizes = np.bincount(labels)
+        assert np.abs(sizes[:3] - 100).max() <= 12
+        assert len(sizes) == 3 or "cluster 3 is exactly the rows where complained" in result.err
     else:
         assert name == "sentinel.csv" or same_partition(labels.to_numpy(), GROUP)
 

@@ -23,13 +23,13 @@ from sklearn.datasets import dump_svmlight_file
 
 from benchmarks.data import topics
 from gpu_lgbqpc import AutoLGBQPC
-from gpu_lgbqpc.tables.features import Choice
+from gpu_lgbqpc.tables.columns.features import Choice
 from gpu_lgbqpc.tables.records import TableError
 from tests.tables.samples import GROUP, POINTS, SAMPLES, hdf5, lines, spark, written
 from tests.tables.test_reading import read
 
 FRAME = pd.DataFrame(POINTS, columns=list("xyz"))
-WIDE = np.random.default_rng(0).normal(size=(60, 70)).round(3)
+LANES16 = np.random.default_rng(0).normal(size=(60, 70)).round(3)
 COUNTS = sparse.csr_matrix(topics(300, 900, 3, 30, 0.7)[0], dtype=np.float64)
 WORDS = ['"', "#", "New York", *(f"w{at}" for at in range(57))]
 
@@ -70,7 +70,7 @@ def anndata(file, has_components=True):
 def word_vectors(head, entries):
     words = [word.replace(" ", "_") for word in WORDS] if head else WORDS[:2] + WORDS[:1:-1]
     return head + b"".join(
-        b"%s %s\n" % (word.encode(), entries(row)) for word, row in zip(words, WIDE, strict=True)
+        b"%s %s\n" % (word.encode(), entries(row)) for word, row in zip(words, LANES16, strict=True)
     )
 
 
@@ -79,7 +79,7 @@ def as_text(row):
 
 
 def in_cells(spell):
-    return pl.DataFrame({"name": WORDS, "vector": list(map(spell, WIDE))}).write_csv()
+    return pl.DataFrame({"name": WORDS, "vector": list(map(spell, LANES16))}).write_csv()
 
 
 def geojson():
@@ -96,35 +96,41 @@ FORMATS = {
     "JSON lists": (lambda: json.dumps(FRAME.to_dict("list"), indent=1), POINTS),
     "GeoJSON": (geojson, POINTS),
     "JSON embeddings": (
-        lambda: lines("", lambda i, *_: json.dumps({"n": i % 7, "embedding": WIDE[i].tolist()})),
-        WIDE,
+        lambda: lines("", lambda i, *_: json.dumps({"n": i % 7, "embedding": LANES16[i].tolist()})),
+        LANES16,
     ),
     "Arrow stream": (lambda: written(pl.DataFrame(POINTS).write_ipc_stream), POINTS),
     "Feather, packed": (lambda: written(FRAME.to_feather), POINTS),
-    "HDF5 images": (lambda: hdf5(images=WIDE.reshape(60, 7, 10), labels=GROUP), WIDE),
+    "HDF5 images": (lambda: hdf5(images=LANES16.reshape(60, 7, 10), labels=GROUP), LANES16),
     "HDF5 columns": (lambda: hdf5(**dict(zip("xyz", POINTS.T, strict=True))), POINTS),
     "AnnData": (lambda: written(anndata), np.tile(POINTS, (5, 1))),
     "AnnData of counts": (lambda: written(lambda file: anndata(file, False)), COUNTS),
     "Matrix Market": (lambda: written(lambda file: mmwrite(file, COUNTS)), COUNTS),
-    "Matrix Market, dense": (lambda: written(lambda file: mmwrite(file, WIDE)), WIDE),
+    "Matrix Market, dense": (lambda: written(lambda file: mmwrite(file, LANES16)), LANES16),
     "sparse columns": (lambda: written(lambda file: sparse.save_npz(file, COUNTS.tocsc())), COUNTS),
-    "LIBSVM": (lambda: written(lambda file: dump_svmlight_file(WIDE, GROUP, file)), WIDE),
+    "LIBSVM": (lambda: written(lambda file: dump_svmlight_file(LANES16, GROUP, file)), LANES16),
     "FCS": (lambda: written(fcs), POINTS),
     "PLY": (lambda: ply("ascii"), POINTS),
     "PLY, binary": (lambda: ply("binary"), POINTS),
     "LAS": (lambda: las(False), POINTS),
     "LAZ": (lambda: las(True), POINTS),
-    "GloVe": (lambda: word_vectors(b"", as_text), WIDE),
-    "fastText": (lambda: word_vectors(b"60 70\n", lambda row: as_text(row) + b" "), WIDE),
-    "word2vec": (lambda: word_vectors(b"60 70\n", lambda row: row.astype("<f4").tobytes()), WIDE),
-    "NumPy's printing": (lambda: in_cells(str), WIDE),
-    "NumPy's scalars": (lambda: in_cells(lambda row: str(list(row))), WIDE),
+    "GloVe": (lambda: word_vectors(b"", as_text), LANES16),
+    "fastText": (lambda: word_vectors(b"60 70\n", lambda row: as_text(row) + b" "), LANES16),
+    "word2vec": (
+        lambda: word_vectors(b"60 70\n", lambda row: row.astype("<f4").tobytes()),
+        LANES16,
+    ),
+    "NumPy's printing": (lambda: in_cells(str), LANES16),
+    "NumPy's scalars": (lambda: in_cells(lambda row: str(list(row))), LANES16),
     "PostgreSQL's arrays": (
         lambda: in_cells(lambda row: "{" + ",".join(map(str, row)) + "}"),
-        WIDE,
+        LANES16,
     ),
     "Spark": (lambda: written(spark(COUNTS.toarray()).write_parquet), COUNTS),
-    "Spark's text": (lambda: in_cells(lambda row: f"(70,{list(range(70))},{row.tolist()})"), WIDE),
+    "Spark's text": (
+        lambda: in_cells(lambda row: f"(70,{list(range(70))},{row.tolist()})"),
+        LANES16,
+    ),
 }
 
 
@@ -207,7 +213,7 @@ def test_a_vector_of_another_length_is_named():
 
 @pytest.mark.parametrize(("stored", "held"), [("f4", "f4"), ("u1", "f4"), ("i4", "f8")])
 def test_narrow_types_are_not_doubled(stored, held):
-    X = (np.abs(WIDE) * 50).astype(stored)
+    X = (np.abs(LANES16) * 50).astype(stored)
     found = read(written(lambda file: np.save(file, X))).X
     np.testing.assert_array_equal(found, X.astype(held), strict=True)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from gpu_lgbqpc.tables.features import Choice, read_dataset
+from gpu_lgbqpc.tables.columns.features import Choice, read_dataset
 from gpu_lgbqpc.tables.folder import list_parts, sample_of
 from gpu_lgbqpc.tables.records import ReadOptions, TableError
 

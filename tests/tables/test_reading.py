@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.data import SHARED
-from gpu_lgbqpc.tables.features import Choice, read_dataset
+from gpu_lgbqpc.tables.columns.features import Choice, read_dataset
 from gpu_lgbqpc.tables.records import ReadOptions, TableError
 from tests.support import needs_shared
 

@@ -5,7 +5,7 @@
 // Launch: n * d threads.
 KERNEL widen_rows(GIVEN, const i64* __restrict__ places, double factor, double* __restrict__ out) {
     const i64 entry = thread_number(), row = entry / d;
-    if (row < n) out[entry] = value_at(narrow, wide, n, d, places ? places[row] : row, entry % d) * factor + 0.0;
+    if (row < n) out[entry] = value_at(singles, doubles, n, d, places ? places[row] : row, entry % d) * factor + 0.0;
 }
 
 // load_columns: n rows become positions `first` onward of columns (d, n_rows) and order (n_rows).
@@ -14,17 +14,17 @@ KERNEL load_columns(GIVEN, i64 first, i64 n_rows, double* __restrict__ columns, 
     const i64 row = thread_number();
     if (row >= n) return;
     for (int feature = 0; feature < d; ++feature)
-        columns[feature * n_rows + first + row] = value_at(narrow, wide, n, d, row, feature);
+        columns[feature * n_rows + first + row] = value_at(singles, doubles, n, d, row, feature);
     order[first + row] = (int)(first + row);
 }
 
-// column_bounds: the least and greatest value of each stripe of each column; NaN counts as infinity.
-// Launch: d * stripes blocks. Writes: bounds (2, d, stripes), the least value negated.
-KERNEL column_bounds(const double* __restrict__ X, i64 n, int stripes, double* __restrict__ bounds) {
+// column_bounds: the least and greatest value of each segment of each column; NaN counts as infinity.
+// Launch: d * n_segments blocks. Writes: bounds (2, d, n_segments), the least value negated.
+KERNEL column_bounds(const double* __restrict__ X, i64 n, int n_segments, double* __restrict__ bounds) {
     __shared__ double by_warp[2][WARPS];
-    const double* column = X + (i64)(blockIdx.x / stripes) * n;
+    const double* column = X + (i64)(blockIdx.x / n_segments) * n;
     double low = infinity(), negated_high = infinity();
-    for (i64 row = (i64)(blockIdx.x % stripes) * BLOCK + threadIdx.x; row < n; row += stripes * BLOCK) {
+    for (i64 row = (i64)(blockIdx.x % n_segments) * BLOCK + threadIdx.x; row < n; row += n_segments * BLOCK) {
         const double value = column[row] == column[row] ? column[row] : infinity();
         low = fmin(low, value);
         negated_high = fmin(negated_high, -value);
@@ -89,4 +89,28 @@ KERNEL running_offsets(const int* __restrict__ counts, i64 n, int extra, i64 str
         if (at < end) offsets[at + 1] = before + earlier + in_warp;
         before += warp_sum(by_warp);
     }
+}
+
+// sum_by_ball: adds to sums (p, d) each row less its ball's anchor, scaled and truncated.
+// Launch: n * d threads. A row counts multiplicity[row] times, unless that is null.
+KERNEL sum_by_ball(const double* __restrict__ rows, i64 n, int d, const int* __restrict__ ball,
+                   const double* __restrict__ anchor, const double* __restrict__ scale,
+                   const i64* __restrict__ multiplicity, i64* sums) {
+    const i64 entry = thread_number();
+    if (entry >= n * d) return;
+    const i64 own = ball[entry / d], target = own * d + entry % d;
+    const i64 term = (i64)((rows[entry] - anchor[target]) * scale[own]);
+    add_to(sums + target, multiplicity ? term * multiplicity[entry / d] : term);
+}
+
+// sum_by_group: sums (count, d) of weighted points. Group g is members[first[g]:first[g + 1]].
+// Launch: count * d threads. CPU twin: cpu_fallback.groups.
+KERNEL sum_by_group(const double* __restrict__ points, const double* __restrict__ weight,
+                    const i64* __restrict__ members, const i64* __restrict__ first, i64 count, int d,
+                    double* __restrict__ sums) {
+    const i64 group = thread_number() / d, feature = thread_number() % d;
+    if (group >= count) return;
+    double sum = 0;
+    for (i64 at = first[group]; at < first[group + 1]; ++at) sum += points[members[at] * d + feature] * weight[members[at]];
+    sums[thread_number()] = sum;
 }

@@ -30,11 +30,11 @@ struct Due {
     }
 };
 
-// spend_round: one round of gpu_lgbqpc.balls.budget. Launch: one block.
+// choose_round: one round of gpu_lgbqpc.balls.budget. Launch: one block.
 // A divided ball's slot goes to its first child. Needs: the table has room.
 // `cut` holds the count of divisions so far, whether the last round found none, then `budget` balls and
 // as many divided nodes. It starts at 0, which makes the root the only ball. spreads (budget) is scratch.
-KERNEL spend_round(TABLE, QUEUE, i64 budget, double heavy, double tolerance, i64* cut, i64* spreads) {
+KERNEL choose_round(TABLE, QUEUE, i64 budget, double heavy, double tolerance, i64* cut, i64* spreads) {
     constexpr i64 ANY_START = (1LL << 31) - 1;
     i64 *balls = cut + 2, *above = balls + budget;
     const Due due = {balls, spreads, start, cut[0] + 1};

@@ -26,8 +26,8 @@ HELPER double power_of_two(int exponent) { return from_bits((i64)(exponent + 102
 HELPER i64 thread_number() { return (i64)blockIdx.x * BLOCK + threadIdx.x; }
 HELPER int lane_number() { return threadIdx.x % WARP; }
 HELPER int warp_in_block() { return threadIdx.x / WARP; }
-// The lanes of `votes` that come before this one.
-HELPER int lanes_before(unsigned votes) { return __popc(votes & ((1u << lane_number()) - 1)); }
+// The lanes of `ballot` that come before this one.
+HELPER int lanes_before(unsigned ballot) { return __popc(ballot & ((1u << lane_number()) - 1)); }
 
 // Reading and writing a value that other blocks use within the same launch.
 template <class T> HELPER T current(const T* address) { return *(const volatile T*)address; }

@@ -3,7 +3,7 @@
 #include "forest.cuh"
 
 #define GRAPH \
-    const i64* __restrict__ offsets, const int* __restrict__ targets, const double* __restrict__ lengths
+    const i64* __restrict__ indptr, const int* __restrict__ indices, const double* __restrict__ lengths
 
 constexpr int NO_PARENT = -1, UNFINISHED = -2;
 constexpr int TABLE_SIZE = 128;
@@ -19,9 +19,9 @@ struct Table {
 // Launch: a thread for each ball. Needs: leader starts at 0.
 KERNEL join_components(GRAPH, const double* __restrict__ density, i64 p, int* leader) {
     if (thread_number() >= p) return;
-    for (i64 edge = offsets[thread_number()]; edge < offsets[thread_number() + 1]; ++edge) {
-        if (targets[edge] > thread_number()) continue;
-        int own = (int)thread_number(), other = targets[edge];
+    for (i64 edge = indptr[thread_number()]; edge < indptr[thread_number() + 1]; ++edge) {
+        if (indices[edge] > thread_number()) continue;
+        int own = (int)thread_number(), other = indices[edge];
         while ((own = top_of(leader, own)) != (other = top_of(leader, other))) {
             const bool leads = is_denser(density, own, other);
             atomicCAS(leader + (leads ? other : own), 0, 1 + (leads ? own : other));
@@ -67,10 +67,10 @@ KERNEL search_by_warp(GRAPH, const double* __restrict__ density, i64 p, const in
         const int ball = table.ball[__shfl_sync(ALL_LANES, nearest, winner)];
         if (is_denser(density, ball, best == NO_PARENT ? source : best)) best = ball;
 
-        const i64 end = offsets[ball + 1];
-        for (i64 edge = offsets[ball] + lane; edge - lane < end; edge += WARP) {
+        const i64 end = indptr[ball + 1];
+        for (i64 edge = indptr[ball] + lane; edge - lane < end; edge += WARP) {
             __syncwarp();
-            const int other = edge < end ? targets[edge] : source;
+            const int other = edge < end ? indices[edge] : source;
             const double onward = edge < end ? reached + lengths[edge] : infinity();
             bound = fmin(bound, warp_min(is_denser(density, other, source) ? onward : infinity()));
             bool is_new = edge < end && onward <= bound;
@@ -142,7 +142,7 @@ struct BlockSearch {
         for (int n_frontier = 1; n_frontier > 0;) {
             ++round;
             for (int slot = threadIdx.x / THREADS_PER_BALL; slot < n_frontier; slot += BLOCK / THREADS_PER_BALL)
-                relax(offsets, targets, lengths, density, source, frontier[slot], shared);
+                relax(indptr, indices, lengths, density, source, frontier[slot], shared);
             __syncthreads();
             n_frontier = shared.n_next;
             if (n_frontier > 0 && shared.n_touched > budget) return false;
@@ -158,8 +158,8 @@ struct BlockSearch {
 
     HELPER void relax(GRAPH, const double* density, int source, int ball, Counters& shared) const {
         const double reached = from_bits(current(distance + ball));
-        for (i64 edge = offsets[ball] + threadIdx.x % THREADS_PER_BALL; edge < offsets[ball + 1]; edge += THREADS_PER_BALL) {
-            const int other = targets[edge];
+        for (i64 edge = indptr[ball] + threadIdx.x % THREADS_PER_BALL; edge < indptr[ball + 1]; edge += THREADS_PER_BALL) {
+            const int other = indices[edge];
             const i64 onward = to_bits(reached + lengths[edge]);
             if (onward > current(&shared.bound)) continue;
             const i64 before = atomicMin(distance + other, onward);
@@ -172,15 +172,15 @@ struct BlockSearch {
 };
 
 // search_by_block: continues the listed searches, each until it has touched `budget` balls, and lists
-// those that are still unfinished. A block draws no more once it has touched `most_work` in all.
+// those that are still unfinished. A block draws no more once it has touched `max_work` in all.
 // Launch: any number of blocks. distances (blocks, p) and lists are scratch.
 KERNEL search_by_block(GRAPH, const double* __restrict__ density, i64 p, i64* searches, i64 budget,
-                       i64 most_work, i64* distances, int* lists, double* delta, int* parent, i64* unfinished) {
+                       i64 max_work, i64* distances, int* lists, double* delta, int* parent, i64* unfinished) {
     __shared__ Counters shared;
     __shared__ int drawn, best;
     BlockSearch search(lists, p);
     search.distance = distances + p * blockIdx.x;
-    for (i64 work = 0; work < most_work;) {
+    for (i64 work = 0; work < max_work;) {
         if (threadIdx.x == 0) {
             drawn = (int)add_to(searches + DRAWN, 1);
             best = NO_PARENT;
@@ -189,7 +189,7 @@ KERNEL search_by_block(GRAPH, const double* __restrict__ density, i64 p, i64* se
         if (drawn >= searches[LISTED]) return;
         const int source = (int)searches[SOURCES + drawn];
         if (work == 0) search.clear(p);
-        const bool finished = search.run(offsets, targets, lengths, density, source, delta[source], budget, shared);
+        const bool finished = search.run(indptr, indices, lengths, density, source, delta[source], budget, shared);
         work += shared.n_touched;
 
         for (int slot = threadIdx.x; slot < shared.n_touched; slot += BLOCK) {
@@ -215,5 +215,5 @@ KERNEL distances_by_block(GRAPH, i64 p, const i64* __restrict__ sources, i64* di
     BlockSearch search(lists, p);
     search.distance = distances + p * blockIdx.x;
     search.clear(p);
-    search.run(offsets, targets, lengths, nullptr, (int)sources[blockIdx.x], infinity(), p, shared);
+    search.run(indptr, indices, lengths, nullptr, (int)sources[blockIdx.x], infinity(), p, shared);
 }

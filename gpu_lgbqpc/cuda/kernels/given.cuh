@@ -1,6 +1,6 @@
-// Rows as a user gives them, of shape (n, d): the bits of float32 in `narrow`, or else float64 in `wide`.
+// Rows as a user gives them, of shape (n, d): the bits of float32 in `singles`, or else float64 in `doubles`.
 
-#define GIVEN const int* __restrict__ narrow, const double* __restrict__ wide, i64 n, int d
+#define GIVEN const int* __restrict__ singles, const double* __restrict__ doubles, i64 n, int d
 
 // A float32 as a float64. A cast would flush subnormal numbers to 0.
 HELPER double widen(int bits) {
@@ -10,5 +10,5 @@ HELPER double widen(int bits) {
 }
 
 HELPER double value_at(GIVEN, i64 row, int feature) {
-    return narrow ? widen(narrow[row * d + feature]) : wide[row * d + feature];
+    return singles ? widen(singles[row * d + feature]) : doubles[row * d + feature];
 }

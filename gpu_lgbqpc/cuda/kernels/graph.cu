@@ -29,20 +29,20 @@ KERNEL count_returns(const int* __restrict__ neighbors, const double* __restrict
 }
 
 // fill_edges: each ball's own k edges, then the gained ones in no set order.
-// Launch: p * k threads. Needs: offsets (p + 1) sums k + gained, which this counts down to 0.
+// Launch: p * k threads. Needs: indptr (p + 1) sums k + gained, which this counts down to 0.
 KERNEL fill_edges(const int* __restrict__ neighbors, const double* __restrict__ distances,
                   const double* __restrict__ radii, i64 p, int width, int k, double overlap_length,
-                  double least_length, int* gained, const i64* __restrict__ offsets,
-                  int* __restrict__ targets, double* __restrict__ lengths) {
+                  double min_length, int* gained, const i64* __restrict__ indptr,
+                  int* __restrict__ indices, double* __restrict__ lengths) {
     if (thread_number() >= p * k) return;
     const Edge edge(neighbors, distances, radii, width, k);
-    const double length = fmax(edge.gap, fmax(overlap_length * edge.distance, least_length));
-    const i64 out = offsets[edge.ball] + thread_number() % k;
-    targets[out] = edge.other;
+    const double length = fmax(edge.gap, fmax(overlap_length * edge.distance, min_length));
+    const i64 out = indptr[edge.ball] + thread_number() % k;
+    indices[out] = edge.other;
     lengths[out] = length;
     if (edge.is_one_way) {
-        const i64 back = offsets[edge.other] + k + atomicAdd(gained + edge.other, -1) - 1;
-        targets[back] = edge.ball;
+        const i64 back = indptr[edge.other] + k + atomicAdd(gained + edge.other, -1) - 1;
+        indices[back] = edge.ball;
         lengths[back] = length;
     }
 }

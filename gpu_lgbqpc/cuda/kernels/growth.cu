@@ -25,9 +25,9 @@ struct Child {
         range = side ? Range{middle, begin + table.size[parent]} : Range{begin, middle};
         anchor = (side ? table.beta : table.alpha) + parent * d;
         const double reach = from_bits(side ? split.beta_reach : split.alpha_reach);
-        const int reach_bits = (exponent_of(fmax(reach, LEAST_REACH)) + 1) >> 1;
+        const int reach_bits = (exponent_of(fmax(reach, MIN_REACH)) + 1) >> 1;
         scale = power_of_two(SUM_BITS - exponent_of((double)mass) - reach_bits);
-        divisor = reach < LEAST_REACH ? infinity() : mass * scale;
+        divisor = reach < MIN_REACH ? infinity() : mass * scale;
     }
 
     HELPER bool is_point() const { return divisor == infinity(); }

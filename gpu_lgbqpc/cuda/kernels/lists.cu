@@ -3,7 +3,7 @@
 
 #define LISTS const int* __restrict__ neighbors, const double* __restrict__ distances
 
-// A distance's bits order as the distance does, and the point decides a draw.
+// A distance's bits order as the distance does, and the point breaks a tie.
 struct Entry {
     i64 bits;
     int point;
@@ -19,22 +19,22 @@ HELPER Entry from_lane(Entry entry, int lane) {
 
 // refine: one round of NN-descent for points begin to end. Adds the changed lists to n_changed.
 // Launch: a warp for each point. Lane i holds entry i of its list, and measures one candidate at a time.
-// Reads: points (p, d); the undirected graph of the lists, as offsets (p + 1) and adjacent.
+// Reads: points (p, d); the undirected graph of the lists, as indptr (p + 1) and adjacent.
 // Needs: explored <= k <= 32.
 KERNEL refine(const double* __restrict__ points, int d, LISTS, int k, int explored,
-              const i64* __restrict__ offsets, const int* __restrict__ adjacent, i64 begin, i64 end,
+              const i64* __restrict__ indptr, const int* __restrict__ adjacent, i64 begin, i64 end,
               int* __restrict__ next_neighbors, double* __restrict__ next_distances, int* n_changed) {
     const i64 point = begin + thread_number() / WARP;
     if (point >= end) return;
     const int lane = lane_number();
     const i64 own = point * k + min(lane, k - 1);
     Entry held = {to_bits(distances[own]), neighbors[own]};
-    const i64 n_adjacent = offsets[point + 1] - offsets[point], count = n_adjacent + explored * k;
+    const i64 n_adjacent = indptr[point + 1] - indptr[point], count = n_adjacent + explored * k;
     bool is_changed = false;
     for (i64 place = lane; place - lane < count; place += WARP) {
         int other = (int)point;
         if (place < n_adjacent) {
-            other = adjacent[offsets[point] + place];
+            other = adjacent[indptr[point] + place];
         } else if (place < count) {
             const int second = (int)(place - n_adjacent);
             other = neighbors[(i64)neighbors[point * k + second / k] * k + second % k];

@@ -2,10 +2,10 @@
 // All lanes call a pass with the same arguments, and get the same result.
 //
 // X (d, n) holds one column after another, and order (n) the user's row at each position. A row
-// stands for copies[row], or for 1 if that is null. A split moves rows through the spare arrays.
+// stands for multiplicity[row], or for 1 if that is null. A split moves rows through the spare arrays.
 
-#define ROWS double* X, int* order, double* spare, int* spare_order, const i64* __restrict__ copies, i64 n, int d
-#define THE_ROWS Rows{X, order, spare, spare_order, copies, n, d}
+#define ROWS double* X, int* order, double* spare, int* spare_order, const i64* __restrict__ multiplicity, i64 n, int d
+#define THE_ROWS Rows{X, order, spare, spare_order, multiplicity, n, d}
 
 struct Range {
     i64 begin, end;
@@ -34,12 +34,12 @@ struct Rows {
     int* order;
     double* spare;
     int* spare_order;
-    const i64* copies;
+    const i64* multiplicity;
     i64 n;
     int d;
 
     HELPER double at(i64 position, int feature) const { return X[feature * n + position]; }
-    HELPER i64 times(i64 position) const { return copies ? copies[order[position]] : 1; }
+    HELPER i64 times(i64 position) const { return multiplicity ? multiplicity[order[position]] : 1; }
 
     HELPER void copy_row(i64 position, double* row) const {
         for (int feature = lane_number(); feature < d; feature += WARP) row[feature] = at(position, feature);
@@ -130,7 +130,7 @@ struct Rows {
             }
         }
         const int size = warp_sum(__popc(own.joins_alpha));
-        const i64 mass = copies ? warp_sum(own.alpha_mass) : size;
+        const i64 mass = multiplicity ? warp_sum(own.alpha_mass) : size;
         return {own.joins_alpha, size, mass, warp_max(own.alpha_reach), warp_max(own.beta_reach)};
     }
 

@@ -21,8 +21,8 @@ struct Piece {
     }
 };
 
-// sum_copies: each ball's mass.
-KERNEL sum_copies(ROWS, PIECES, i64* sums) {
+// sum_multiplicities: each ball's mass.
+KERNEL sum_multiplicities(ROWS, PIECES, i64* sums) {
     if (first_task() >= n_pieces) return;
     const Piece piece(pieces, first_task());
     i64 mass = 0;
@@ -79,8 +79,8 @@ KERNEL copy_back(ROWS, PIECES) {
     if (first_task() < n_pieces) THE_ROWS.copy_back(Piece(pieces, first_task()).range);
 }
 
-constexpr int MOST_FEATURES = 64;
-constexpr int PRODUCTS_PER_THREAD = MOST_FEATURES * MOST_FEATURES / BLOCK;
+constexpr int MAX_FEATURES = 64;
+constexpr int PRODUCTS_PER_THREAD = MAX_FEATURES * MAX_FEATURES / BLOCK;
 
 HELPER void stage_rounded(double (*tile)[WARP + 1], const Rows& rows, i64 position, bool live,
                           const double* center, const double* scale, int begin, int count) {
@@ -95,7 +95,7 @@ HELPER void stage_rounded(double (*tile)[WARP + 1], const Rows& rows, i64 positi
 // Keeps: all terms and sums are whole numbers below 2^53, so floating-point atomics are exact.
 TILE_KERNEL sum_products(ROWS, PIECES, const double* __restrict__ center, const double* __restrict__ scale,
                          int left_begin, int n_left, int right_begin, int n_right, double* sums) {
-    __shared__ double left[MOST_FEATURES][WARP + 1], right[MOST_FEATURES][WARP + 1];
+    __shared__ double left[MAX_FEATURES][WARP + 1], right[MAX_FEATURES][WARP + 1];
     const Piece piece(pieces, blockIdx.x);
     const int n_products = n_left * n_right;
     const double *origin = center + piece.ball * d, *factor = scale + piece.ball * d;

@@ -1,4 +1,4 @@
-// Hashing and projecting rows. CPU twins: cpu_fallback.hashing and cpu_fallback.projection.
+// Hashing and projecting rows. CPU twins: gpu_lgbqpc.core.hashing and cpu_fallback.projection.
 #include "given.cuh"
 
 // hash_rows: 63 bits for each row. Launch: a warp for each row. Reads: keys (d).
@@ -7,7 +7,7 @@ KERNEL hash_rows(GIVEN, const i64* __restrict__ keys, i64* __restrict__ hashes) 
     if (row >= n) return;
     u64 word = 0;
     for (int feature = lane_number(); feature < d; feature += WARP) {
-        u64 bits = to_bits(value_at(narrow, wide, n, d, row, feature));
+        u64 bits = to_bits(value_at(singles, doubles, n, d, row, feature));
         if (bits << 1 == 0) bits = 0;  // -0 is 0.
         const u64 term = (bits ^ (bits >> 32)) * (u64)keys[feature];
         word += term ^ (term >> 29);
@@ -27,22 +27,22 @@ KERNEL unit_rows(GIVEN, double square_grid, double unit_grid, float* __restrict_
     if (row >= n) return;
     int field = 0;
     for (int feature = lane_number(); feature < d; feature += WARP)
-        field = max(field, exponent_field(value_at(narrow, wide, n, d, row, feature)));
+        field = max(field, exponent_field(value_at(singles, doubles, n, d, row, feature)));
     field = warp_max(field);
     const double scale = power_of_two(-min(field - 1022, 1022));
     i64 squares = 0;
     for (int feature = lane_number(); feature < d && field != 0x7ff; feature += WARP)
-        squares += (i64)(square(value_at(narrow, wide, n, d, row, feature) * scale) * square_grid);
+        squares += (i64)(square(value_at(singles, doubles, n, d, row, feature) * scale) * square_grid);
     squares = warp_sum(squares);
     const double factor = squares ? unit_grid / sqrt(squares / square_grid) : from_bits(-1);
     const float step = (float)(1 / unit_grid);
     for (int feature = lane_number(); feature < d; feature += WARP)
-        unit[row * d + feature] = (float)rint(value_at(narrow, wide, n, d, row, feature) * scale * factor) * step;
+        unit[row * d + feature] = (float)rint(value_at(singles, doubles, n, d, row, feature) * scale * factor) * step;
 }
 
 // The sample for the components. CPU twin: cpu_fallback.centering.
 HELPER double half_apart(GIVEN, const double* middle, i64 row, int feature) {
-    return value_at(narrow, wide, n, d, row, feature) * 0.5 - middle[feature] * 0.5;
+    return value_at(singles, doubles, n, d, row, feature) * 0.5 - middle[feature] * 0.5;
 }
 
 // row_extents. Launch: a warp for each row.
@@ -51,7 +51,7 @@ KERNEL row_extents(GIVEN, const double* __restrict__ middle, double* __restrict_
     if (row >= n) return;
     i64 largest = 0;
     for (int feature = lane_number(); feature < d; feature += WARP)
-        largest = max(largest, to_bits(fabs(half_apart(narrow, wide, n, d, middle, row, feature))));
+        largest = max(largest, to_bits(fabs(half_apart(singles, doubles, n, d, middle, row, feature))));
     largest = warp_max(largest);
     if (lane_number() == 0) extents[row] = from_bits(largest);
 }
@@ -61,7 +61,7 @@ KERNEL column_means(GIVEN, const double* __restrict__ middle, const double* __re
                     double* __restrict__ mean) {
     if (thread_number() >= d) return;
     double sum = 0;
-    for (i64 row = 0; row < n; ++row) sum += half_apart(narrow, wide, n, d, middle, row, thread_number()) / divisor[row];
+    for (i64 row = 0; row < n; ++row) sum += half_apart(singles, doubles, n, d, middle, row, thread_number()) / divisor[row];
     mean[thread_number()] = sum / n;
 }
 
@@ -71,7 +71,7 @@ KERNEL center_rows(GIVEN, const double* __restrict__ middle, const double* __res
     const i64 row = thread_number() / d;
     if (row >= n) return;
     const int feature = thread_number() % d;
-    const double centered = half_apart(narrow, wide, n, d, middle, row, feature) / divisor[row] - mean[feature];
+    const double centered = half_apart(singles, doubles, n, d, middle, row, feature) / divisor[row] - mean[feature];
     rows[thread_number()] = columns[feature * n + row] = ((float)centered + 1.0f) - 1.0f;
 }
 
@@ -80,7 +80,7 @@ KERNEL center_rows(GIVEN, const double* __restrict__ middle, const double* __res
 // Launch: a warp for each row, with two columns of basis (d, r) in each lane. Needs: r <= 64.
 KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ columns,
                        const double* __restrict__ values, i64 n, const short* __restrict__ basis, int r,
-                       int row_bits, int least_exponent, int most_exponent, double unit, int width,
+                       int row_bits, int min_exponent, int max_exponent, double unit, int width,
                        double* __restrict__ reduced, double* __restrict__ steps, i64* __restrict__ squares) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;
@@ -89,7 +89,7 @@ KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ 
     int field = 0;
     for (i64 entry = begin + lane; entry < end; entry += WARP) field = max(field, exponent_field(values[entry] * 0.5));
     field = warp_max(field);
-    const int exponent = min(max(field - 1022, least_exponent), most_exponent);
+    const int exponent = min(max(field - 1022, min_exponent), max_exponent);
     const double factor = power_of_two(row_bits - exponent);
     int low = 0, high = 0;
     i64 length = 0;
@@ -118,18 +118,18 @@ KERNEL multiply_sparse(const i64* __restrict__ offsets, const int* __restrict__ 
 // round_rows: each shifted row to `row_bits` bits, two features to a word, and steps (n), what one
 // unit of its products is worth; NaN for a row that is not finite. squares (n) sums the rounded row's.
 // Launch: a warp for each row.
-KERNEL round_rows(GIVEN, const double* __restrict__ half_shift, int row_bits, int least_exponent,
-                  int most_exponent, double unit, int* __restrict__ pairs, double* __restrict__ steps,
+KERNEL round_rows(GIVEN, const double* __restrict__ half_shift, int row_bits, int min_exponent,
+                  int max_exponent, double unit, int* __restrict__ pairs, double* __restrict__ steps,
                   i64* __restrict__ squares) {
     const i64 row = thread_number() / WARP;
     if (row >= n) return;
     int field = 0;  // The largest exponent field.
     for (int feature = lane_number(); feature < d; feature += WARP) {
-        const double half = value_at(narrow, wide, n, d, row, feature) * 0.5 - half_shift[feature];
+        const double half = value_at(singles, doubles, n, d, row, feature) * 0.5 - half_shift[feature];
         field = max(field, exponent_field(half));
     }
     field = warp_max(field);
-    const int exponent = min(max(field - 1022, least_exponent), most_exponent);
+    const int exponent = min(max(field - 1022, min_exponent), max_exponent);
     const double factor = power_of_two(row_bits - exponent);
     const int n_pairs = (d + 1) / 2;
     i64 length = 0;
@@ -139,7 +139,7 @@ KERNEL round_rows(GIVEN, const double* __restrict__ half_shift, int row_bits, in
         for (int side = 0; side < 2; ++side) {
             const int feature = 2 * pair + side;
             if (feature == d) continue;
-            const double half = value_at(narrow, wide, n, d, row, feature) * 0.5 - half_shift[feature];
+            const double half = value_at(singles, doubles, n, d, row, feature) * 0.5 - half_shift[feature];
             both[side] = rounded_within(half * factor, 1 << row_bits);
         }
         pairs[row * n_pairs + pair] = packed(both[0], both[1]);

@@ -13,7 +13,7 @@ KERNEL route(GIVEN, const double* __restrict__ pivots,
         const double *alpha = pivots + 2 * node * d, *beta = alpha + d;
         double to_alpha = 0, to_beta = 0;
         for (int feature = 0; feature < d; ++feature) {
-            const double value = value_at(narrow, wide, n, d, row, feature) * scale;
+            const double value = value_at(singles, doubles, n, d, row, feature) * scale;
             to_alpha += square(value - alpha[feature]);
             to_beta += square(value - beta[feature]);
         }

@@ -1,8 +1,8 @@
 // Before and after a call to cuGraph: see gpu_lgbqpc.cuda.sssp.
 
-// copy_graph: `count` copies of a graph of p balls as one edge list, and after them an edge of length 0
+// copy_graph: `count` multiplicity of a graph of p balls as one edge list, and after them an edge of length 0
 // from vertex count * p to each copy's source. Also numbers the vertices. Launch: count * p + 1 threads.
-KERNEL copy_graph(const i64* __restrict__ offsets, const int* __restrict__ targets,
+KERNEL copy_graph(const i64* __restrict__ indptr, const int* __restrict__ indices,
                   const double* __restrict__ lengths, i64 p, const i64* __restrict__ sources, i64 count,
                   int* __restrict__ tails, int* __restrict__ heads, double* __restrict__ weights,
                   int* __restrict__ vertices) {
@@ -14,9 +14,9 @@ KERNEL copy_graph(const i64* __restrict__ offsets, const int* __restrict__ targe
         heads[edge] = (int)head;
         weights[edge] = weight;
     };
-    for (i64 edge = offsets[ball]; edge < offsets[ball + 1]; ++edge)
-        write(copy * offsets[p] + edge, vertex, copy * p + targets[edge], lengths[edge]);
-    if (ball == sources[copy]) write(count * offsets[p] + copy, count * p, vertex, 0.0);
+    for (i64 edge = indptr[ball]; edge < indptr[ball + 1]; ++edge)
+        write(copy * indptr[p] + edge, vertex, copy * p + indices[edge], lengths[edge]);
+    if (ball == sources[copy]) write(count * indptr[p] + copy, count * p, vertex, 0.0);
 }
 
 // place_distances: distances (n) by vertex, infinite where cuGraph gives the largest number.

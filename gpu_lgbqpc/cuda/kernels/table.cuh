@@ -1,4 +1,4 @@
-// The table of a tree: the columns of cpu_fallback.records.Nodes, and each node's first child or 0.
+// The table of a tree: the columns of gpu_lgbqpc.core.records.Nodes, and each node's first child or 0.
 
 #define TABLE                                                                                          \
     i64* start, i64* size, i64* mass, i64* coverage, double* radius, double* max_radius, double* center, \
@@ -11,16 +11,16 @@ struct Table {
     i64* child;
 };
 
-// As cpu_fallback.records.Limits.
-#define LIMITS double most_max_radius, double most_radius, double least_size, double most_rows
-#define THE_LIMITS Limits{most_max_radius, most_radius, least_size, most_rows}
+// As gpu_lgbqpc.core.records.Limits.
+#define LIMITS double max_radius_limit, double radius_limit, double size_limit, double max_rows
+#define THE_LIMITS Limits{max_radius_limit, radius_limit, size_limit, max_rows}
 
 struct Limits {
-    double max_radius, radius, size, most_rows;
+    double max_radius, radius, size, max_rows;
 
     HELPER bool exceeded_by(const Table& table, i64 node) const {
         const double rows = (double)table.size[node], width = table.max_radius[node];
         const bool is_sparse = table.radius[node] > radius && rows < size;
-        return width > 0 && (width > max_radius || is_sparse || rows > most_rows);
+        return width > 0 && (width > max_radius || is_sparse || rows > max_rows);
     }
 };

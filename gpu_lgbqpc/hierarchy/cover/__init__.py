@@ -1,1 +1,1 @@
-"""The balls of `AutoLGBQPC`: a budget of the tree's own, or fine ones around seeds."""
+"""The balls of `AutoLGBQPC`: a budget of the tree's own, or fine ones around landmarks."""

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arrays import Flags, Floats, Indices, Int32s, Int64s
-from cpu_fallback.records import Neighbors
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arrays import Flags, Floats, Indices, Int32s, Int64s
+from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.ivf import distances_to
-from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, intrinsic_dimension
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph
+from gpu_lgbqpc.neighbors.statistics import intrinsic_dimension
 
 
 class Clumps(NamedTuple):
@@ -31,7 +32,7 @@ class Clumps(NamedTuple):
 
     @property
     def usual_width(self) -> float:
-        """The lower quartile among the members, since a wide set may be several clumps."""
+        """The lower quartile among the members, since a diffuse set may be several clumps."""
         widths = self.widths.repeat(self.sizes * (self.sizes > 1))
         return float(np.partition(widths, len(widths) // 4)[len(widths) // 4])
 
@@ -40,7 +41,7 @@ def closed_sets(backend: Backend, graph: KnnGraph, p: Parameters) -> Clumps | No
     """Find the small sets that no member's list leaves before a jump, or None if there are none."""
     n_points, near = len(graph.points), graph.on_host
     reach = _reach(near, graph.points.shape[1], p)
-    component = backend.connected_components(graph.neighbors, reach, p.clump_gap * reach)
+    component = backend.connected_components(graph.neighbors, reach, p.clump_separation * reach)
     sizes = np.bincount(component, minlength=n_points)
     sizes[sizes > max(p.rare_share * n_points, NEIGHBORS + 1)] = 1
     members = np.flatnonzero(sizes[component] > 1)
@@ -54,15 +55,15 @@ def closed_sets(backend: Backend, graph: KnnGraph, p: Parameters) -> Clumps | No
 
 
 def linked_sets(backend: Backend, graph: KnnGraph, clumps: Clumps, p: Parameters) -> Clumps:
-    """Widen clumps by single linkage, which also joins copies with no clear gap around them."""
+    """Widen clumps by single linkage, which also joins copies that have no clear jump."""
     is_member, width = clumps.sizes[clumps.labels] > 1, clumps.usual_width
     own = _reach(graph.on_host, graph.points.shape[1], p)
     reach = np.maximum(own * is_member, p.link_widths * width)
-    names = backend.connected_components(graph.neighbors, reach, p.clump_gap * reach)
+    names = backend.connected_components(graph.neighbors, reach, p.clump_separation * reach)
     sets = describe_clumps(backend, graph, names)
-    # A large set that is far wider than the clumps is a dense cluster.
-    is_wide = sets.widths > p.clump_gap * width
-    return without(sets, is_wide & (sets.sizes > p.common_share * len(names)))
+    # A large set that is far more diffuse than the clumps is a dense cluster.
+    is_diffuse = sets.widths > p.clump_separation * width
+    return without(sets, is_diffuse & (sets.sizes > p.common_share * len(names)))
 
 
 def _reach(near: Neighbors, n_features: int, p: Parameters) -> Floats:
@@ -75,9 +76,9 @@ def _reach(near: Neighbors, n_features: int, p: Parameters) -> Floats:
     doubled = (1 << bit for bit in range(distance.shape[1].bit_length() - 1))
     estimates = [intrinsic_dimension(near, each, 2 * each) for each in doubled]
     dimension = max(1, min(n_features, round(max(estimates, default=1))))
-    ratio = np.maximum(np.ldexp(1.0, -(-p.jump_bits // (dimension * rank))), p.clump_gap)
+    ratio = np.maximum(np.ldexp(1.0, -(-p.jump_bits // (dimension * rank))), p.clump_separation)
     reach = distance[:, -1].copy()
-    some = np.flatnonzero(reach > p.clump_gap * distance[:, 0])
+    some = np.flatnonzero(reach > p.clump_separation * distance[:, 0])
     point, slot = np.nonzero(distance[some, 1:] > ratio * distance[some, :-1])
     is_last = np.diff(point, append=-1) != 0
     point, slot = some[point[is_last]], slot[is_last]

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import median
-from cpu_fallback.arrays import Floats, Int32s, Int64s
-from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import median
+from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
+from gpu_lgbqpc.core.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.cover.clumps import Clumps, closed_sets, linked_sets, without
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, restricted, scale_neighbor
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, restricted
+from gpu_lgbqpc.neighbors.statistics import scale_neighbor
 
 
 class Level(NamedTuple):
@@ -50,12 +51,12 @@ def _level_above(backend: Backend, level: Level, options: FitOptions) -> Level |
     if closed.share >= p.common_share:  # Their usual width then finds the other clumps.
         linked = linked_sets(backend, graph, closed, p)
         scale, above = _usual_scale(backend, graph, linked, p)
-        if p.clump_gap * closed.usual_width <= scale:
+        if p.clump_separation * closed.usual_width <= scale:
             return _contracted(backend, level, linked, above)
     # A closed set whose points lie as far apart as points usually do is a small cluster. With too
-    # few to fill a list, it would be tied to others, so there its own gap counts.
+    # few to fill a list, it would have edges to others, so its own separation counts.
     scale, above = _usual_scale(backend, graph, closed, p)
-    is_cluster = (p.clump_gap * closed.widths > scale) & (closed.sizes > NEIGHBORS)
+    is_cluster = (p.clump_separation * closed.widths > scale) & (closed.sizes > NEIGHBORS)
     if is_cluster.any():
         closed, above = without(closed, is_cluster), None
     # A few small clumps do no harm, and are not worth a new graph.

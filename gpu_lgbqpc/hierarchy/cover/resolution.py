@@ -3,92 +3,63 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
-from cpu_fallback.arrays import DeviceOrLazy, Floats
-from cpu_fallback.records import Cut, Router
-from gpu_lgbqpc.backends.one_part import OnePart
-from gpu_lgbqpc.backends.protocols import Backend, Parts
+from gpu_lgbqpc.backends.parts import OnePart, Parts
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.result import Balls, collect_router, describe_balls
 from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.core.arrays import Floats
+from gpu_lgbqpc.core.records import Router
+from gpu_lgbqpc.hierarchy.cover.assignment import assign_to_clumps, assign_to_landmarks
 from gpu_lgbqpc.hierarchy.cover.clumps import closed_sets
 from gpu_lgbqpc.hierarchy.cover.contraction import Level, contract_levels
-from gpu_lgbqpc.hierarchy.cover.seeded import (
-    Seeds,
-    join_clumps,
-    join_seeds,
-    measure_balls,
-    sizes_and_reach,
-    sow,
-)
+from gpu_lgbqpc.hierarchy.cover.fine_balls import measure_balls, sizes_and_reach
+from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks, sample_landmarks
+from gpu_lgbqpc.hierarchy.cover.source import Points
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.knn import (
     EXACT_FEATURES,
-    LEAST_SCALE,
     KnnGraph,
     cell_count,
     exact_neighbors,
     knn_graph,
 )
+from gpu_lgbqpc.neighbors.statistics import MIN_SCALE
 from gpu_lgbqpc.progress import Progress
-
-
-class RowSource(Protocol):
-    """What it takes to cover a job's rows with balls."""
-
-    @property
-    def n_copies(self) -> int:
-        """The rows, each counted as the copies that its weight stands for."""
-
-    @property
-    def backend(self) -> Backend:
-        """What works on the balls."""
-
-    def plant(self) -> Tree:
-        """Start a tree on the rows."""
-
-    def balls(self, tree: Tree, cut: Cut, granularity: float) -> Balls:
-        """Describe a cut, with its membership where X is."""
-
-    def parts(self, tree: Tree, cut: Cut) -> Parts:
-        """Give the rows with their cells, which are the balls of `cut`."""
-
-    def membership(self, parts: Parts, router: Router, seeds: Seeds, /) -> DeviceOrLazy:
-        """Give each row's ball, where X is, once the parts have joined their seeds."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """Balls, and the way to them: down `router`, and then to the nearest of `seeds` if any."""
+    """Balls, and the way to them: down `router`, and then to the nearest of `landmarks` if any."""
 
     balls: Balls
     router: Router
     graph: KnnGraph  # Of the balls, not yet refined.
     # The rest is for fine balls.
-    seeds: Seeds | None = None
+    landmarks: Landmarks | None = None
     level: Level | None = None
-    parts: Parts | None = None  # If some rows are no seeds.
+    parts: Parts | None = None  # If some rows are no landmarks.
 
 
-def covers(job: RowSource, options: FitOptions, progress: Progress) -> Iterator[Cover]:
+def candidate_covers(points: Points, options: FitOptions, progress: Progress) -> Iterator[Cover]:
     """Yield ever finer covers: the tree's own balls if those may do, and then each level's."""
-    n_rows, p = job.n_copies, options.parameters
+    n_rows, p = points.total_multiplicity, options.parameters
     for_count = p.balls_per_cluster * options.n_clusters
     budget = max(p.min_coarse_balls, p.coarse_balls_per_root * math.isqrt(n_rows), for_count)
-    n_seeds = max(p.max_landmarks, for_count)
-    n_cells = cell_count(min(n_rows, n_seeds))
+    n_landmarks = max(p.max_landmarks, for_count)
+    n_cells = cell_count(min(n_rows, n_landmarks))
     with progress.stage("tree"):
-        tree = job.plant()
-        is_divided = budget < n_rows and _may_lie_flat(job.backend, tree, n_cells, p)
+        tree = points.init_tree()
+        is_divided = budget < n_rows and _may_lie_flat(points.backend, tree, n_cells, p)
     if is_divided:
-        cover = cover_by_dividing(job, tree, budget, progress)
-        if cover.balls.radii.any() and not _needs_contraction(job.backend, cover, options):
+        cover = coarse_cover(points, tree, budget, progress)
+        if cover.balls.radii.any() and not _needs_contraction(points.backend, cover, options):
             yield cover
-    yield from covers_with_seeds(job, tree, n_cells, n_seeds, options, progress)
+    yield from fine_covers(points, tree, n_cells, n_landmarks, options, progress)
 
 
 def _may_lie_flat(backend: Backend, tree: Tree, n_cells: int, p: Parameters) -> bool:
@@ -103,10 +74,10 @@ def _may_lie_flat(backend: Backend, tree: Tree, n_cells: int, p: Parameters) -> 
 
 def _lie_flat(balls: Balls, scale: Floats, p: Parameters) -> bool:
     """Tell whether most rows are in balls that tile a line or a surface, by their radii."""
-    ratio = balls.radii / np.maximum(scale, LEAST_SCALE)
+    ratio = balls.radii / np.maximum(scale, MIN_SCALE)
     # One fill value, however often it comes, says nothing of the other balls.
     rows = np.minimum(balls.sizes, p.min_group * np.median(balls.sizes))
-    is_telling, is_misfit = rows >= p.min_group, 2 * p.clump_gap * ratio < 1
+    is_telling, is_misfit = rows >= p.min_group, 2 * p.clump_separation * ratio < 1
     if balls.centers.shape[1] > EXACT_FEATURES:
         is_misfit |= ratio > p.max_overlap
     return bool(rows[is_telling & is_misfit].sum() <= p.max_misfit_share * rows[is_telling].sum())
@@ -123,35 +94,44 @@ def _needs_contraction(backend: Backend, cover: Cover, options: FitOptions) -> b
     return clumps.share > p.common_share or bool((rows >= (options.min_size or np.inf)).any())
 
 
-def cover_by_dividing(job: RowSource, tree: Tree, budget: int, progress: Progress) -> Cover:
+def coarse_cover(points: Points, tree: Tree, budget: int, progress: Progress) -> Cover:
     with progress.stage("tree"):
         cut = cut_to_budget(tree, budget)
-        balls, router = job.balls(tree, cut, 0.0), collect_router(tree, cut)
+        balls, router = points.balls(tree, cut, 0.0), collect_router(tree, cut)
     with progress.stage("neighbours"):
-        return Cover(balls, router, knn_graph(job.backend, balls.centers))
+        return Cover(balls, router, knn_graph(points.backend, balls.centers))
 
 
-def covers_with_seeds(
-    job: RowSource, tree: Tree, n_cells: int, n_seeds: int, options: FitOptions, progress: Progress
+def fine_covers(
+    points: Points,
+    tree: Tree,
+    n_cells: int,
+    n_landmarks: int,
+    options: FitOptions,
+    progress: Progress,
 ) -> Iterator[Cover]:
-    """Divide cells around their seeds, and yield each level of contraction from the top down."""
+    """Divide cells around landmarks, and yield each level of contraction from the top down."""
     with progress.stage("tree"):
         cut = cut_to_budget(tree, n_cells)
-        router, parts = collect_router(tree, cut), job.parts(tree, cut)
+        router, parts = collect_router(tree, cut), points.parts(tree, cut)
         cells = describe_balls(tree, cut, 0.0, None)
-        seeds, searcher, parts = sow(job.backend, parts, cells, n_seeds, options)
-        parts = parts.update(join_seeds, seeds, searcher if isinstance(parts, OnePart) else None)
-        sizes, reach = sizes_and_reach(parts, len(seeds.keys))
+        landmarks, index, parts = sample_landmarks(
+            points.backend, parts, cells, n_landmarks, options
+        )
+        parts = parts.update(
+            assign_to_landmarks, landmarks, index if isinstance(parts, OnePart) else None
+        )
+        sizes, reach = sizes_and_reach(parts, len(landmarks.keys))
     with progress.stage("neighbours"):
-        graph = knn_graph(job.backend, seeds.index.points, searcher)
-        levels = contract_levels(job.backend, graph, sizes, options)
+        graph = knn_graph(points.backend, landmarks.stored.points, index)
+        levels = contract_levels(points.backend, graph, sizes, options)
     for level in reversed(levels):
         with progress.stage("tree"):
-            seeds = seeds._replace(balls=level.point_of, medoids=level.landmarks)
-            joined = parts.update(join_clumps, seeds)
+            landmarks = landmarks._replace(balls=level.point_of, medoids=level.landmarks)
+            joined = parts.update(assign_to_clumps, landmarks)
             balls = measure_balls(joined, level.graph.points)
-            balls = replace(balls, membership=job.membership(joined, router, seeds))
-        yield Cover(balls, router, level.graph, seeds, level, joined if reach.any() else None)
+            balls = replace(balls, membership=points.membership(joined, router, landmarks))
+        yield Cover(balls, router, level.graph, landmarks, level, joined if reach.any() else None)
 
 
 def resolves(balls: Balls, scale: Floats, n_clusters: int, p: Parameters) -> bool:

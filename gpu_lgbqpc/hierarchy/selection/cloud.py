@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SAMPLED_POINTS, exp2, log2, sum_in_order, sum_of_squares
-from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import SAMPLED_POINTS, exp2, log2, sum_in_order, sum_of_squares
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.selection.plain import Kinds
@@ -30,24 +30,24 @@ def in_single_clouds(
     kinds: Kinds,
     is_natural: Flags,
     ranking: Int64s,
-    gap: float,
+    jump: float,
     options: FitOptions,
 ) -> Flags:
     """Mark the splits that lie within one cloud. `ranking` lists all splits, the best first.
 
-    The score of wide data is no test against chance, so each isolated part of it is tested.
+    The high-dimensional score is no test against chance, so each isolated part is tested.
     """
-    p, (_, start, size), n_basins = options.parameters, splits.tree.layout, len(basins.peaks)
+    p, (_, start, size), n_basins = options.parameters, splits.tree.leaf_order, len(basins.peaks)
     is_prominent, parts = np.zeros_like(is_natural), np.array([2 * n_basins - 2])
-    if graph.geometry.is_wide:
+    if graph.geometry.is_high_dimensional:
         bluntness = (splits.cuts.normalized_cut + p.isolated_cut) * splits.shapes.spread
-        bluntness *= exp2(log2(gap) * p.gap_exponent)
+        bluntness *= exp2(log2(jump) * p.jump_exponent)
         is_prominent = kinds.is_large & (
             np.maximum(*splits.cuts.cut_fraction) > p.prominence * bluntness
         )
         is_divided = count_below(backend, splits, kinds.is_isolated & kinds.is_large) > 0
         if is_divided[-1]:
-            parts, gap = splits.tree.pairs[is_divided[n_basins:]].ravel(), 1.0
+            parts, jump = splits.tree.pairs[is_divided[n_basins:]].ravel(), 1.0
             parts = parts[~is_divided[parts]]
     elif graph.geometry.dimension > p.line_dimension or kinds.has_long_tail:
         is_prominent = kinds.is_isolated & kinds.is_large
@@ -55,7 +55,7 @@ def in_single_clouds(
     is_doubtful &= count_below(backend, splits, is_prominent) == 0
     is_within = np.zeros_like(is_natural)
     for part in parts[is_doubtful[parts]].tolist():
-        needed = p.hole_depth * (1 - log2(gap) / log2(p.prominence))
+        needed = p.hole_depth * (1 - log2(jump) / log2(p.prominence))
         is_below = (start >= start[part]) & (start + size <= start[part] + size[part])
         tested = ranking[is_below[n_basins:][ranking]][:TESTED_SPLITS]
         if needed > 0 and _hole_between(graph, basins, splits, is_below, tested, options) < needed:
@@ -74,7 +74,7 @@ def _hole_between(
     """Measure the deepest hole among the balls of some basins, between the sides of `tested`."""
     balls = np.flatnonzero(is_inside[basins.labels])
     balls = balls[:: -(-len(balls) // (2 * SAMPLED_POINTS))]
-    leaves, start, size = splits.tree.layout
+    leaves, start, size = splits.tree.leaf_order
     centers = []
     for side in splits.tree.pairs[tested].ravel().tolist():
         own = leaves[start[side] :][: size[side]]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_in_order
-from cpu_fallback.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.core.arithmetic import sum_in_order
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.hierarchy.selection.pruning import expected_ari
 
 MAX_LEVELS, LEVEL_RATIO = 5, 1.4

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import log2
-from cpu_fallback.arrays import Flags
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.candidates import whole_cube_root
+from gpu_lgbqpc.core.arithmetic import log2
+from gpu_lgbqpc.core.arrays import Flags
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
@@ -37,7 +37,7 @@ def classify(backend: Backend, graph: BallGraph, splits: Splits, options: FitOpt
         is_large = is_group = np.minimum(*splits.sides(totals.rows)) >= options.min_size
 
     is_sharp = np.zeros_like(is_large)
-    if graph.geometry.is_wide and is_group.any():
+    if graph.geometry.is_high_dimensional and is_group.any():
         bluntness = cuts.normalized_cut * splits.shapes.spread
         others = np.sort(bluntness[is_group])
         is_sharp = is_large & (p.rare_contrast * bluntness < others[len(others) // 4])
@@ -46,20 +46,21 @@ def classify(backend: Backend, graph: BallGraph, splits: Splits, options: FitOpt
     is_kept = ~np.logical_or(*is_background[splits.tree.pairs.T])
     is_large, is_group = is_large & is_kept, is_group & is_kept
 
-    is_line = graph.geometry.dimension < p.line_dimension  # Chance gaps are far wider there.
-    is_apart = cuts.cut_weight < p.isolated_cut * (p.isolated_cut if is_line else 1)
+    # Along a line, chance cuts are far weaker.
+    is_one_dimensional = graph.geometry.dimension < p.line_dimension
+    is_apart = cuts.cut_weight < p.isolated_cut * (p.isolated_cut if is_one_dimensional else 1)
     is_isolated = is_group & (is_apart | np.logical_or(*(2 * standalone > mass)))
     is_rare = smaller < p.rare_share * n_observed
     in_tail = is_isolated & ~is_large
-    if graph.geometry.is_wide:
+    if graph.geometry.is_high_dimensional:
         in_tail |= is_rare & (cuts.conductance < p.cut_floor)
     has_long_tail = bool(smaller[in_tail].sum() > p.common_share * n_observed)
     is_large = is_large | (is_isolated & has_long_tail)
     return Kinds(is_large, is_group, is_isolated, is_sharp & is_kept & is_rare, has_long_tail)
 
 
-def before_the_gap(splits: Splits, is_large: Flags, p: Parameters) -> tuple[Flags, float]:
-    """Mark the splits before the clearest gap in conductance, and give the widest gap's ratio.
+def before_the_jump(splits: Splits, is_large: Flags, p: Parameters) -> tuple[Flags, float]:
+    """Mark the splits before the clearest jump in conductance, and give the largest ratio.
 
     This finds any number of equally well separated clusters, however little each explains.
     """
@@ -67,13 +68,13 @@ def before_the_gap(splits: Splits, is_large: Flags, p: Parameters) -> tuple[Flag
     order = order[splits.cuts.mean_weight[order].argsort(kind="stable")]
     conductance = splits.cuts.conductance[order]
     kept_whole = np.minimum.accumulate(conductance[::-1])[::-1]
-    gap = kept_whole[1:] / np.maximum.accumulate(conductance)[:-1]
+    jump = kept_whole[1:] / np.maximum.accumulate(conductance)[:-1]
     # The last splits, of a few balls each, fan out by chance.
-    remaining = np.arange(len(gap), 0, -1) / max(len(gap), 1)
-    gap[np.sqrt(remaining) * log2(np.maximum(gap, 1)) < log2(p.chance_gap)] = 1
-    if gap.max(initial=0) <= p.chance_gap:
+    remaining = np.arange(len(jump), 0, -1) / max(len(jump), 1)
+    jump[np.sqrt(remaining) * log2(np.maximum(jump, 1)) < log2(p.chance_ratio)] = 1
+    if jump.max(initial=0) <= p.chance_ratio:
         return is_before, 1.0
-    # The merit of a gap levels off, so of several clear ones the last wins.
-    merit = (1 - p.chance_gap / gap) * np.sqrt(np.arange(len(gap)) + 2)
+    # The merit of a jump levels off, so of several clear ones the last wins.
+    merit = (1 - p.chance_ratio / jump) * np.sqrt(np.arange(len(jump)) + 2)
     is_before[order[: merit.argmax() + 1]] = True
-    return is_before, float(gap.max())
+    return is_before, float(jump.max())

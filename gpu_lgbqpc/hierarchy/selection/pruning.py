@@ -7,9 +7,9 @@ under t. So those prunings are nested, and one pass scores them all.
 
 import numpy as np
 
-from cpu_fallback.arithmetic import sum_in_order
-from cpu_fallback.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import sum_in_order
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 
 # A pruning that expects less is no better than none.
 MIN_EXPECTED = 2.0**-10

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cpu_fallback.arithmetic import CERTAIN, LARGEST_RATIO, exp2, log2, sum_in_order
-from cpu_fallback.arrays import Flags, Floats
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import CERTAIN, LARGEST_RATIO, exp2, log2, sum_in_order
+from gpu_lgbqpc.core.arrays import Flags, Floats
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.hierarchy.selection.splits import Splits, lesser
@@ -19,8 +19,8 @@ HALVES_APART = math.sqrt(12)
 DEEPEST_VALLEY, MAX_VALLEYS = 7, 64
 
 
-def wide_statistics(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
-    """Give the logarithms on which the odds of wide data depend; shape (4, merges).
+def regression_statistics(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
+    """Give the logarithms on which the odds of high-dimensional data depend; shape (4, merges).
 
     A split explains a share of the sum of squares. Isolated groups are no part of that sum, so
     that one far away does not hide all else.
@@ -37,10 +37,12 @@ def wide_statistics(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats
     return log2(np.array(statistics))
 
 
-def wide_odds(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
+def high_dimensional_odds(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
     """Apply a logistic regression, which `benchmarks.calibration` fits on labelled sets."""
     slopes = np.array([p.cut_slope, p.explained_slope, p.fraction_slope, p.size_slope])
-    return exp2(p.intercept + sum_in_order(wide_statistics(splits, is_isolated, p).T * slopes))
+    return exp2(
+        p.intercept + sum_in_order(regression_statistics(splits, is_isolated, p).T * slopes)
+    )
 
 
 def flat_bluntness(splits: Splits, p: Parameters) -> Floats:
@@ -52,7 +54,9 @@ def flat_bluntness(splits: Splits, p: Parameters) -> Floats:
     cut = cuts.normalized_cut + p.chance_cut / lesser(splits.sides(splits.totals.balls))
     length = np.maximum(shapes.distance, HALVES_APART * shapes.spread)
     root = np.sqrt(np.maximum(shapes.hollowness, p.min_length * p.min_length))
-    return p.flat_sharpness * cut * length * root / np.sqrt(splits.shares.sum(axis=0) / root)
+    return (
+        p.flat_sharpness * cut * length * root / np.sqrt(splits.mass_fractions.sum(axis=0) / root)
+    )
 
 
 def flat_odds(
@@ -61,16 +65,16 @@ def flat_odds(
     basins: Basins,
     splits: Splits,
     is_open: Flags,
-    gap: float,
+    jump: float,
     p: Parameters,
 ) -> Floats:
     """Score splits by their bluntness, and those that are open to doubt by their valley too.
 
-    Beside a wide gap a weaker split needs a little more. One that is no sharper than chance is
+    Beside a large jump a weaker split needs a little more. One that is no sharper than chance is
     certain to be none.
     """
     blunt, mean_weight = flat_bluntness(splits, p), splits.cuts.mean_weight
-    blunt *= exp2(log2(gap) * p.gap_exponent)
+    blunt *= exp2(log2(jump) * p.jump_exponent)
     doubtful = np.flatnonzero(
         is_open & (mean_weight > 0) & (blunt < DEEPEST_VALLEY) & (blunt * DEEPEST_VALLEY > 1)
     )

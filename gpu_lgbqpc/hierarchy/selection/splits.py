@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.arithmetic import LARGEST_RATIO, median, sum_in_order
-from cpu_fallback.arrays import Flags, Floats, Int64s
-from cpu_fallback.segments import sum_by_label
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import LARGEST_RATIO, median, sum_in_order
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.core.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.linkage import MergeTree, sum_by_node
 from gpu_lgbqpc.hierarchy.options import FitOptions
@@ -30,7 +30,7 @@ class Totals(NamedTuple):
     volume: Floats  # The weight of their edges.
 
 
-class Cuts(NamedTuple):
+class GraphCuts(NamedTuple):
     """The edges between the two sides of each split."""
 
     mean_weight: Floats  # For each pair of observations. Average linkage merges by this.
@@ -47,7 +47,7 @@ class Shapes(NamedTuple):
     spread: Floats  # Their deviation along the line between those.
     hollowness: Floats  # The area that they span, for each of their balls.
     between: Floats  # The sum of squares that the split explains, in one unit for all splits.
-    within: float  # That which no split does. It is measured only in wide data.
+    within: float  # That which no split does. It is measured only in many dimensions.
     is_background: Flags  # By node: it is mostly outliers, around the middle of all rows.
 
 
@@ -55,7 +55,7 @@ class Shapes(NamedTuple):
 class Splits:
     tree: MergeTree
     totals: Totals
-    cuts: Cuts
+    cuts: GraphCuts
     shapes: Shapes
 
     def sides(self, by_node: Floats) -> Floats:
@@ -63,7 +63,7 @@ class Splits:
         return by_node[self.tree.pairs.T]
 
     @property
-    def shares(self) -> Floats:
+    def mass_fractions(self) -> Floats:
         """Each side's share of the whole mass; shape (2, merges)."""
         return self.sides(self.totals.mass) / self.totals.mass[-1]
 
@@ -88,33 +88,33 @@ def describe_splits(
     sums = [
         np.bincount(basins.labels, each) for each in (*by_ball, mass * graph.masses.stands_alone)
     ]
-    volume = np.add.reduceat(tree.links.weights, tree.links.offsets[:-1])
+    volume = np.add.reduceat(tree.contracted.data, tree.contracted.indptr[:-1])
     sums.append(volume + np.bincount(basins.labels, graph.affinity.loops))
     totals = Totals(*sum_by_node(backend, tree, np.column_stack(sums)).T.copy())
     cuts = measure_cuts(backend, tree, totals, options.parameters)
     return Splits(tree, totals, cuts, _shapes(backend, tree, totals, graph, basins, options))
 
 
-def measure_cuts(backend: Backend, tree: MergeTree, totals: Totals, p: Parameters) -> Cuts:
+def measure_cuts(backend: Backend, tree: MergeTree, totals: Totals, p: Parameters) -> GraphCuts:
     mass, balls, volume = (
         each[tree.pairs.T] for each in (totals.mass, totals.balls, totals.volume)
     )
     one_ball = np.minimum(*volume / balls)
-    first, second = (tree.ties + p.isolated_cut * one_ball) / volume
-    return Cuts(
-        mean_weight=tree.ties / (mass[0] * mass[1]),
-        cut_weight=tree.ties / one_ball,
+    first, second = (tree.cut_weights + p.isolated_cut * one_ball) / volume
+    return GraphCuts(
+        mean_weight=tree.cut_weights / (mass[0] * mass[1]),
+        cut_weight=tree.cut_weights / one_ball,
         conductance=np.maximum(first, second),
         normalized_cut=first + second,
-        cut_fraction=(tree.ties + 1) / (_leaving(backend, tree)[tree.pairs.T] + 1),
+        cut_fraction=(tree.cut_weights + 1) / (_leaving(backend, tree)[tree.pairs.T] + 1),
     )
 
 
 def _leaving(backend: Backend, tree: MergeTree) -> Int64s:
     """Give the weight that leaves each node: its leaves', less what its merges took in."""
-    offsets, targets, weights = tree.links
-    by_basin = np.add.reduceat(weights * (tree.links.sources != targets), offsets[:-1])
-    table = np.concatenate([by_basin, -2 * tree.ties])[:, None]
+    offsets, targets, weights = tree.contracted
+    by_basin = np.add.reduceat(weights * (tree.contracted.sources != targets), offsets[:-1])
+    table = np.concatenate([by_basin, -2 * tree.cut_weights])[:, None]
     backend.walks.sum_up(tree.pairs, table)
     return table[:, 0]
 
@@ -136,12 +136,16 @@ def _shapes(
     centers = sum_by_node(backend, tree, offsets * weight[:n_basins, None]) / weight[:, None]
 
     squared, variance = np.zeros((2, n_basins - 1))
-    backend.walks.spread_along(tree.pairs, tree.layout, centers, weight, squared, variance)
+    backend.walks.spread_along(tree.pairs, tree.leaf_order, centers, weight, squared, variance)
     variance /= np.maximum(squared, 1 / LARGEST_RATIO**2)
     # Each merge adds the scatter between its two sides to theirs.
     between = squared * lesser(weight[tree.pairs.T])
-    is_wide = graph.geometry.is_wide
-    within = _within_basins(backend, tree, graph, basins, unit) if is_wide else np.zeros(n_basins)
+    is_high_dimensional = graph.geometry.is_high_dimensional
+    within = (
+        _within_basins(backend, tree, graph, basins, unit)
+        if is_high_dimensional
+        else np.zeros(n_basins)
+    )
     scatter = np.concatenate([within, between])
     backend.walks.sum_up(tree.pairs, scatter[:, None])
     along = (variance + between / weight[n_basins:]) / step_area + least * least

@@ -1,21 +1,21 @@
 """Measuring the valley in the density between the two sides of a split.
 
-A cut counts the few ties along a line, and is noisy. A window holds many rows, and is not.
+A cut counts the few edges along a line, and is noisy. A window holds many rows, and is not.
 """
 
 import numpy as np
 
-from cpu_fallback.arithmetic import SAMPLED_POINTS, sum_in_order
-from cpu_fallback.arrays import Floats, Int64s, Reals
-from cpu_fallback.records import Links
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.core.arithmetic import SAMPLED_POINTS, sum_in_order
+from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
+from gpu_lgbqpc.core.csr import Csr
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.hierarchy.selection.splits import Splits
 from gpu_lgbqpc.peaks.centers import Basins
 
 # These bound the cost.
-SAMPLED_BASINS, SAMPLED_LINKS = 16, 4
+SAMPLED_BASINS, SAMPLED_EDGES = 16, 4
 
 
 def valley_depth(
@@ -23,7 +23,7 @@ def valley_depth(
 ) -> float:
     """Give the density at the lower side's peak over that between the sides, and at least 1."""
     tree, centers, spread = splits.tree, splits.tree.centers, splits.shapes.spread[merge]
-    leaves, start, count = tree.layout
+    leaves, start, count = tree.leaf_order
     first, second = (leaves[start[side] :][: count[side]] for side in tree.pairs[merge].tolist())
     side = np.zeros(len(leaves), np.int8)
     side[first], side[second] = 1, -1
@@ -34,9 +34,9 @@ def valley_depth(
     # Rows arrive a ball at a time, so a window says less than its rows would.
     weight /= np.sqrt(total / len(weight))
 
-    volume = np.add.reduceat(tree.links.weights, tree.links.offsets[:-1])
+    volume = np.add.reduceat(tree.contracted.data, tree.contracted.indptr[:-1])
     peaks = (centers[each[_greatest(volume[each], SAMPLED_BASINS)]] for each in (first, second))
-    places = _saddles(tree.links, side, centers), *peaks
+    places = _saddles(tree.contracted, side, centers), *peaks
     points = graph.knn.points.take(balls, axis=0)
     radii = p.valley_window / np.array([1, 2, 4])
     rows = backend.window_sums(np.concatenate(places), points, weight, unit, radii)
@@ -46,12 +46,12 @@ def valley_depth(
     return max(float((np.minimum(*peak) / saddle).max()), 1.0)
 
 
-def _saddles(links: Links, side: Reals, centers: Floats) -> Floats:
-    """Give the middles of the strongest links from the basins of side 1 to those of side -1."""
-    source = links.sources
-    crossing = (side.take(source) - side.take(links.targets) == 2).nonzero()[0]
-    strongest = crossing[_greatest(links.weights[crossing], SAMPLED_LINKS)]
-    return (centers[source[strongest]] + centers[links.targets[strongest]]) / 2
+def _saddles(contracted: Csr, side: Reals, centers: Floats) -> Floats:
+    """Give the middles of the strongest edges from the basins of side 1 to those of side -1."""
+    source = contracted.sources
+    crossing = (side.take(source) - side.take(contracted.indices) == 2).nonzero()[0]
+    strongest = crossing[_greatest(contracted.data[crossing], SAMPLED_EDGES)]
+    return (centers[source[strongest]] + centers[contracted.indices[strongest]]) / 2
 
 
 def _greatest(values: Int64s, most: int) -> Int64s:

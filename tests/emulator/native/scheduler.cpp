@@ -17,7 +17,7 @@ int simt_reverse;
 
 namespace {
 
-constexpr int WARP = 32, MOST_THREADS = 1024, MOST_SHARED_BYTES = 48 * 1024;
+constexpr int WARP = 32, MAX_THREADS = 1024, MAX_SHARED_BYTES = 48 * 1024;
 // The odd size spreads the tops of the stacks over the cache.
 constexpr size_t STACK_BYTES = 64 * 1024 + 320;
 constexpr uint64_t POISON = ~0ull;
@@ -33,8 +33,8 @@ struct Thread {
     uint64_t offered, received;
 };
 
-alignas(16) char stacks[MOST_THREADS][STACK_BYTES];
-Thread threads[MOST_THREADS];
+alignas(16) char stacks[MAX_THREADS][STACK_BYTES];
+Thread threads[MAX_THREADS];
 Thread* running;
 void* scheduler_stack;
 void (*kernel)(void**);
@@ -120,7 +120,7 @@ void run_block(dim3 size) {
 extern "C" {
 
 Indices simt_indices;
-alignas(16) char simt_dynamic_shared[MOST_SHARED_BYTES];
+alignas(16) char simt_dynamic_shared[MAX_SHARED_BYTES];
 
 int simt_lane() { return (running - threads) % WARP; }
 
@@ -158,7 +158,7 @@ const char* simt_launch(void (*function)(void**), const unsigned* shape, unsigne
                         void** values, bool checked) {
     const dim3 grid = {shape[0], shape[1], shape[2]}, size = {shape[3], shape[4], shape[5]};
     const uint64_t n_blocks = uint64_t(grid.x) * grid.y * grid.z, n_threads = uint64_t(size.x) * size.y * size.z;
-    if (!n_blocks || !n_threads || n_threads > MOST_THREADS || shared_bytes > MOST_SHARED_BYTES ||
+    if (!n_blocks || !n_threads || n_threads > MAX_THREADS || shared_bytes > MAX_SHARED_BYTES ||
         grid.y > 65535 || grid.z > 65535)
         return "the launch is outside CUDA's limits";
     kernel = function;

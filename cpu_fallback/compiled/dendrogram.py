@@ -1,0 +1,42 @@
+"""The walks of `cpu_fallback.dendrogram`, compiled."""
+
+from cpu_fallback import dendrogram
+from cpu_fallback.compiled.jit import kernel
+from cpu_fallback.dendrogram import SPREAD_LEAVES
+from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.dendrograms import LeafOrder, Walks
+
+
+@kernel
+def _spread_along(
+    pairs: Int64s,
+    leaf_order: LeafOrder,
+    centers: Floats,
+    mass: Floats,
+    squared: Floats,
+    spread: Floats,
+) -> None:
+    for merge in range(len(pairs)):
+        first, second = centers[pairs[merge, 0]], centers[pairs[merge, 1]]
+        for feature in range(len(first)):
+            squared[merge] += (first[feature] - second[feature]) ** 2
+        for side in pairs[merge]:
+            begin, count, own = leaf_order.start[side], leaf_order.size[side], centers[side]
+            squares = total = 0.0
+            for place in range(begin, begin + count, -(-count // SPREAD_LEAVES)):
+                leaf, along = leaf_order.leaves[place], 0.0
+                for feature in range(len(own)):
+                    line = first[feature] - second[feature]
+                    along += (centers[leaf, feature] - own[feature]) * line
+                squares, total = squares + mass[leaf] * (along * along), total + mass[leaf]
+            spread[merge] += squares / total * (mass[side] / mass[len(pairs) + 1 + merge])
+
+
+walks = Walks(
+    kernel(dendrogram.sum_up),
+    kernel(dendrogram.order_leaves),
+    kernel(dendrogram.pick_losers),
+    kernel(dendrogram.join_in_order),
+    kernel(dendrogram.pool_violators),
+    _spread_along,
+)

@@ -1,0 +1,1 @@
+"""Array types, records and exact arithmetic, which every back end shares."""

@@ -1,0 +1,95 @@
+"""What a fitted model says about new rows."""
+
+from typing import NamedTuple
+
+from gpu_lgbqpc.backends.devices import array_module, on_host
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, Floats, Int32s
+from gpu_lgbqpc.core.memory import room_for
+from gpu_lgbqpc.hierarchy.cover.assignment import place_rows
+from gpu_lgbqpc.hierarchy.outliers import remoteness
+from gpu_lgbqpc.jobs.memory import MemoryJob, MemoryPoints
+from gpu_lgbqpc.model.fitted import Fitted, strength_of
+
+
+class Answers(NamedTuple):
+    labels: Int32s
+    strength: Floats | None
+    balls: Int32s
+
+
+def _locate(fitted: Fitted, points: MemoryPoints) -> tuple[DeviceInt32s, Floats | None]:
+    """Give each point's ball and, with landmarks, its spacing."""
+    reached = points.route(fitted.router)
+    if fitted.landmarks is None:
+        return reached, None
+    part = points.part(fitted.router.scale, reached)
+    return place_rows(points.backend, part, fitted.landmarks, fitted.balls, fitted.clusters.labels)
+
+
+def place(fitted: Fitted, job: MemoryJob) -> DeviceInt32s:
+    """Give each row of a job its ball."""
+    return _locate(fitted, job.transform(fitted.scaling, fitted.embedding))[0]
+
+
+def score_rows(fitted: Fitted, job: MemoryJob) -> DeviceFloats:
+    return _place_and_score(fitted, job)[1]
+
+
+def _place_and_score(fitted: Fitted, job: MemoryJob) -> tuple[DeviceInt32s, DeviceFloats]:
+    """Give each row's ball and its outlier score, where X is."""
+    assert fitted.hierarchy is not None
+    points = job.transform(fitted.scaling, fitted.embedding)
+    (membership, spacing), outliers = _locate(fitted, points), fitted.hierarchy.outliers
+    if spacing is not None and outliers.by_row:
+        scores = outliers.row_scores(membership, spacing, fitted.hierarchy.masses.is_clump)
+        return job.deliver(membership), job.deliver(scores)
+    membership, X = job.deliver(membership), job.deliver(points.matrix)
+    # No fitted row is beyond this reach, whatever the rounding of its ball's centre.
+    xp, reach = array_module(membership), 2 * fitted.balls.max_radii + fitted.hierarchy.scale
+    farther = remoteness(
+        xp, X, fitted.router.scale, fitted.balls, reach, membership, fitted.embedding.has_residual
+    )
+    return membership, xp.asarray(fitted.ball_scores).take(membership) * farther
+
+
+def soft_membership_of(fitted: Fitted, job: MemoryJob) -> Floats:
+    """Give each row's membership of each cluster."""
+    soft_membership, (membership, scores) = (
+        fitted.soft_membership(job.backend_name),
+        _place_and_score(fitted, job),
+    )
+    n_rows, n_clusters = len(membership), fitted.n_clusters
+    with room_for(
+        8 * n_rows * n_clusters, f"A table of {n_rows:,} by {n_clusters:,} soft_membership"
+    ):
+        return soft_membership.of_rows(on_host(membership), on_host(scores))
+
+
+def predict(fitted: Fitted, job: MemoryJob) -> DeviceInt32s:
+    if fitted.noise_threshold is None:
+        return job.label_rows(fitted.clusters.labels, place(fitted, job))
+    return _labels(fitted, job, *_place_and_score(fitted, job))
+
+
+def _labels(
+    fitted: Fitted, job: MemoryJob, membership: DeviceInt32s, scores: DeviceFloats
+) -> DeviceInt32s:
+    labels = job.label_rows(fitted.clusters.labels, membership)
+    if fitted.noise_threshold is not None:
+        labels[scores > fitted.noise_threshold] = -1
+    return labels
+
+
+def answer(fitted: Fitted, job: MemoryJob, with_strength: bool) -> Answers:
+    """Label rows that came from the host and, if asked, say how strongly each belongs."""
+    with job.memory_guard(whole_fit=False):
+        if fitted.noise_threshold is None and not with_strength:
+            membership = job.deliver(place(fitted, job))
+            return Answers(job.label_rows(fitted.clusters.labels, membership), None, membership)
+        membership, scores = _place_and_score(fitted, job)
+        labels = _labels(fitted, job, membership, scores)
+        if not with_strength:
+            return Answers(labels, None, membership)
+        soft_membership = fitted.soft_membership(job.backend_name)
+        strength = strength_of(soft_membership, fitted.noise_threshold, membership, scores)
+        return Answers(labels, strength, membership)

@@ -1,0 +1,243 @@
+"""Choosing the columns to cluster."""
+
+import string
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.inputs.sparse import is_sparse
+from gpu_lgbqpc.tables.columns.gaps import flag_for
+from gpu_lgbqpc.tables.columns.lookup import Columns
+from gpu_lgbqpc.tables.columns.matrix import Gathered
+from gpu_lgbqpc.tables.columns.measures import check_rows, latitude_first
+from gpu_lgbqpc.tables.columns.suspects import ADVICE, TIMESTAMPS, doubts_about, reason_to_leave_out
+from gpu_lgbqpc.tables.records import MAX_BYTES, ReadOptions, Table, TableError, listed
+from gpu_lgbqpc.tables.source import open_table
+from gpu_lgbqpc.tables.text.layout import lay_out
+from gpu_lgbqpc.tables.text.numbers import Numbers, as_truth_values, is_missing, read_numbers
+from gpu_lgbqpc.tables.text.vectors import find_text_vectors
+
+# A vector of this many entries is what a table is about. A shorter one counts as so many columns.
+MIN_LEADING_ENTRIES = 8
+MAX_WARNINGS, MAX_CAPTIONS = 10, 20
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Columns by name or by number from 1, and what a missing value does."""
+
+    columns: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    truth: str | None = None
+    missing: str = "error"  # Or "drop", "median", or "keep" for a NaN.
+    weights: str | None = None
+    metric: str = "euclidean"
+    missing_values: Sequence[str] = ()
+    needs_dense: bool = False
+    # What a saved model knows of its features.
+    model_columns: Sequence[str] = ()
+    medians: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    table: Table
+    X: Any  # The complete rows, dense or sparse.
+    is_complete: Flags  # For each row of the table.
+    features: dict[int, str]  # By position, in the order of X.
+    left_out: dict[str, str]  # With the reason.
+    truth: Int64s | None  # For the complete rows; -1 where it is not known.
+    weights: Floats | None = None  # For the complete rows.
+    warnings: list[str] = field(default_factory=list)
+    is_as_typed: bool = True  # No gap has been filled.
+
+    def captions(self) -> list[pl.Series]:
+        """Give the complete rows' cells that are no features, such as names and texts."""
+        table, labels = self.table, self.table.labels()
+        entries = {at for span in table.vectors.values() for at in span}
+        packed = {block.name for block in table.blocks}
+        others = (
+            at for at, label in enumerate(labels) if label not in packed and at not in entries
+        )
+        unused = (at for at in others if at not in self.features)
+        shown = [at for at in unused if self.left_out.get(labels[at]) != "empty"][:MAX_CAPTIONS]
+        shown.sort(key=lambda at: self.left_out.get(labels[at]) not in ("text", "--truth"))
+        return [table.cells[:, at].filter(self.is_complete).alias(labels[at]) for at in shown]
+
+
+def read_dataset(path: str, options: ReadOptions, choice: Choice) -> Dataset:
+    """Read a table from a file, or from standard input for "-"."""
+    try:
+        table = open_table(path, options)
+        numbers = read_numbers(table, options.decimal)
+        if table.names is None:
+            table, numbers = lay_out(table, numbers, options.header)
+        if table.cells.is_empty():
+            raise TableError("The table has no data rows. Check the step that wrote it.")
+        return select_features(table, numbers, choice)
+    except TableError as error:
+        raise TableError(f"{'standard input' if path == '-' else path}: {error}") from error
+
+
+def select_features(
+    table: Table, numbers: list[Numbers], choice: Choice, may_be_empty: bool = False
+) -> Dataset:
+    cells = table.cells.get_columns()
+    if choice.missing_values:
+        numbers = [
+            each.without(own, choice.missing_values)
+            for each, own in zip(numbers, cells, strict=True)
+        ]
+    find_text_vectors(table, [at for at, each in enumerate(numbers) if not each.is_numeric])
+    _widen_open_block(table, choice.model_columns)
+    columns = Columns(table)
+    truth, weights = columns.one(choice.truth, "--truth"), columns.one(choice.weights, "--weights")
+    reasons = dict.fromkeys(columns.find(choice.ignore), "--ignore")
+    reasons |= dict.fromkeys(truth, "--truth") | dict.fromkeys(weights, "--weights")
+    chosen = _choose(table, columns, numbers, choice, reasons)
+
+    in_cells = [at for at in chosen if at < columns.n_cells]
+    for at in in_cells:
+        if not numbers[at].is_numeric:
+            numbers[at] = as_truth_values(cells[at]) or numbers[at]
+        if numbers[at].unit:
+            table.notes.append(f"read {columns.labels[at]} without its unit {numbers[at].unit!r}")
+    gathered = Gathered(table, columns, numbers, chosen, weights)
+    X, weight, is_complete = gathered.settle(choice.missing, choice.medians)
+    if choice.needs_dense and is_sparse(X):
+        X = _made_dense(X)
+    check_rows(table, is_complete, X, weight, choice.metric)
+    if X.shape[0] == 0 and not may_be_empty:
+        raise TableError("Every row lacks a value. Leave out the emptiest columns with --ignore.")
+    return Dataset(
+        table,
+        X,
+        is_complete,
+        {at: columns.labels[at] for at in chosen},
+        _left_out(columns, reasons),
+        _group_numbers(cells[truth[0]])[is_complete] if truth else None,
+        weight,
+        _warnings(table, columns, numbers, in_cells, reasons, choice),
+        not gathered.faults,
+    )
+
+
+def _made_dense(X: Any) -> Floats:
+    if 8 * X.shape[0] * X.shape[1] > MAX_BYTES:
+        raise TableError(
+            f"{X.shape[0]:,} sparse rows of {X.shape[1]:,} columns are too large to make dense, as "
+            "scaling and the paper's method need. Use `lgbqpc cluster` without --scale, --penalty "
+            "and --neighbors."
+        )
+    return np.asarray(X.toarray(), np.float64)
+
+
+def _widen_open_block(table: Table, wanted: Sequence[str]) -> None:
+    """A sparse file that never mentions some of the model's columns has zeros there."""
+    for at, block in enumerate(table.blocks):
+        if not block.is_open:
+            continue
+        from scipy.sparse import csr_array
+
+        stem, known = block.columns[0].rstrip(string.digits), set(block.columns)
+        absent = [name for name in wanted if name not in known and name.startswith(stem)]
+        if absent:
+            matrix = csr_array(block.matrix)
+            matrix.resize(matrix.shape[0], matrix.shape[1] + len(absent))
+            table.blocks[at] = replace(block, matrix=matrix, columns=block.columns + absent)
+
+
+def _choose(
+    table: Table, columns: Columns, numbers: list[Numbers], choice: Choice, reasons: dict[int, str]
+) -> list[int]:
+    """List the features, and add to `reasons` why each other column is none."""
+    everything = range(len(columns.labels))
+    asked = columns.find(choice.columns) or columns.of_a_model(choice.model_columns)
+    if asked:
+        others = set(everything) - set(asked) - reasons.keys()
+        reasons |= dict.fromkeys(others, "not asked for" if choice.columns else "not in the model")
+    else:
+        reasons |= _judge(table, columns, numbers, reasons)
+    chosen = [at for at in asked or everything if at not in reasons]
+    if not chosen:
+        found = listed([f"{name} ({why})" for name, why in _left_out(columns, reasons).items()], 12)
+        raise TableError(f"No column is left to cluster: {found}. Name some with --columns.")
+    if choice.metric == "haversine":
+        place = latitude_first(chosen, columns.labels)
+        reasons |= dict.fromkeys(set(chosen) - set(place), "no part of the place")
+        return place
+    return chosen
+
+
+def _judge(
+    table: Table, columns: Columns, numbers: list[Numbers], given: dict[int, str]
+) -> dict[int, str]:
+    """Say which further columns are no features, and why."""
+    names, reasons = table.names if table.has_header else None, {}
+    entries = {at for span in table.vectors.values() for at in span}
+    for at, cells in enumerate(table.cells):
+        if at not in given and at not in entries:
+            name = names[at].strip() if names else None
+            reasons[at] = table.set_aside.get(at) or reason_to_leave_out(name, numbers[at], cells)
+    found = {at: reason for at, reason in reasons.items() if reason}
+    if len(found) + len(given) == len(columns.labels):  # Times may be all that there is to cluster.
+        return {at: reason for at, reason in found.items() if reason != TIMESTAMPS}
+
+    vectors = {name: span for name, span in columns.vectors.items() if span[0] not in given}
+    name = max(vectors, key=lambda each: len(vectors[each]), default="")
+    if len(vectors.get(name, ())) >= MIN_LEADING_ENTRIES:
+        others = set(range(len(columns.labels))) - set(vectors[name]) - given.keys() - found.keys()
+        found |= dict.fromkeys(others, f"not part of {name}")
+        if others:
+            table.notes.append(
+                f"the features are the {len(vectors[name]):,} entries of {name}, "
+                f"as with --columns {name}"
+            )
+    return found
+
+
+def _left_out(columns: Columns, reasons: dict[int, str]) -> dict[str, str]:
+    """A vector goes by its own name, and is not listed for the cells that it was read from."""
+    named = {at: columns.labels[at] for at in sorted(reasons)}
+    for name, span in columns.vectors.items():
+        named = {at: label for at, label in named.items() if label != name or at in span}
+        if all(at in reasons for at in span):
+            named |= dict.fromkeys(span, name)
+    return {label: reasons[at] for at, label in named.items()}
+
+
+def _warnings(
+    table: Table,
+    columns: Columns,
+    numbers: list[Numbers],
+    in_cells: list[int],
+    reasons: dict[int, str],
+    choice: Choice,
+) -> list[str]:
+    labels = columns.labels
+    found = [
+        ADVICE[reason].format(flag_for(labels[at], at))
+        for at, reason in reasons.items()
+        if reason in ADVICE
+    ]
+    is_guessed = not (table.has_header or table.is_typed or choice.columns or choice.model_columns)
+    edges = {in_cells[0], in_cells[-1]} if is_guessed and len(in_cells) > 1 else set()
+    for at in in_cells:
+        if len(found) < MAX_WARNINGS:
+            found += doubts_about(labels[at], flag_for(labels[at], at), numbers[at], at in edges)
+    return found
+
+
+def group_keys(cells: pl.Series) -> pl.Series:
+    """Spell each known group in one way, so that 1 and 1.0 are one group; null if not known."""
+    text = cells.cast(pl.String).str.strip_chars().str.replace(r"^(-?\d+)\.0*$", "${1}")
+    return text.scatter(np.flatnonzero(is_missing(cells)), None)
+
+
+def _group_numbers(cells: pl.Series) -> Int64s:
+    """Number the groups from 0, and give -1 where none is known."""
+    return group_keys(cells).rank("dense").fill_null(0).to_numpy().astype(np.int64) - 1

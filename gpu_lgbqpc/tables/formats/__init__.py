@@ -1,0 +1,1 @@
+"""A reader for each file format. `tables.source` chooses among them."""

@@ -1,0 +1,100 @@
+"""Files of named arrays: NumPy's .npy and .npz, and the choice among such arrays."""
+
+import io
+import math
+import zipfile
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from gpu_lgbqpc.core.arrays import Reals
+from gpu_lgbqpc.tables.records import (
+    Table,
+    TableError,
+    check_bytes,
+    check_size,
+    typed_table,
+)
+
+LIKELY_NAMES = ("x", "data", "fea", "features")
+
+
+def _load_array(file: IO[bytes]) -> Reals:
+    version = np.lib.format.read_magic(file)
+    read_header = (
+        np.lib.format.read_array_header_1_0
+        if version == (1, 0)
+        else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(file)
+    check_bytes(math.prod(shape) * dtype.itemsize)
+    if dtype.hasobject:
+        return np.empty(0, object)  # Loading it would run a pickle.
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def read_npy(data: bytes) -> Table:
+    return from_arrays({"": _load_array(io.BytesIO(data))}, None)
+
+
+def read_npz(archive: zipfile.ZipFile, wanted: str | None) -> Table:
+    names = [name for name in archive.namelist() if name.endswith(".npy")]
+    return from_arrays({name[:-4]: _load_array(archive.open(name)) for name in names}, wanted)
+
+
+def _columns(name: str, array: Reals) -> list[pl.Series]:
+    if array.dtype.names:
+        return [column for part in array.dtype.names for column in _columns(part, array[part])]
+    if array.dtype.kind == "f":
+        array = array.astype(np.float32 if array.dtype.itemsize <= 4 else np.float64, copy=False)
+    array = array.astype(
+        str if array.dtype.kind in "Sc" else array.dtype.newbyteorder("="), copy=False
+    )
+    if array.ndim == 1:
+        return [pl.Series(name, array)]
+    check_size(len(array), math.prod(array.shape[1:]))
+    return [pl.Series("", column) for column in array.reshape(len(array), -1).T]
+
+
+def from_arrays(arrays: dict[str, Reals], wanted: str | None) -> Table:
+    """Take the largest matrix, and beside it each vector of as many rows, such as true labels."""
+    usable = {
+        name: array.ravel() if array.ndim == 2 and 1 in array.shape and len(arrays) > 1 else array
+        for name, array in arrays.items()
+        if array.ndim and array.size and not array.dtype.hasobject
+    }
+    if not usable:
+        raise TableError("The file holds no array of numbers. Save a matrix of one row a point.")
+    if wanted is not None and wanted not in usable:
+        raise TableError(f"There is no array {wanted!r}. --sheet takes one of {list(usable)}.")
+    main = wanted or max(
+        usable,
+        key=lambda name: (usable[name].ndim > 1, _is_likely(name), usable[name].size),
+    )
+    matrix = usable[main]
+    unread = [name for name, array in arrays.items() if array.dtype.hasobject]
+    if unread and wanted is None and matrix.ndim == 1 and not matrix.dtype.names:
+        raise TableError(
+            f"{unread} cannot be read as numbers, which leaves only the vector {main!r}. Save the "
+            f"points as a plain matrix, or give --sheet {main} to cluster that vector."
+        )
+    beside = [
+        name for name, array in usable.items() if name != main and array.shape == matrix.shape[:1]
+    ]
+    columns = _columns(main, matrix)
+    table = typed_table(
+        [*columns, *(column for name in beside for column in _columns(name, usable[name]))]
+    )
+    if matrix.ndim > 1:
+        table.set_aside = dict.fromkeys(range(len(columns), table.cells.width), "a separate array")
+    if unused := [name for name in arrays if name != main and name not in beside]:
+        table.notes.append(f"read the array {main!r} and not {unused}; --sheet names another")
+    if matrix.ndim > 2:
+        table.notes.append(f"flattened each entry of shape {matrix.shape[1:]} to a row")
+    return table
+
+
+def _is_likely(name: str) -> bool:
+    return name.rpartition(".")[2].lower() in LIKELY_NAMES

@@ -1,0 +1,1 @@
+"""Sniffing and parsing text: encodings, separators, headers, numbers and vectors."""

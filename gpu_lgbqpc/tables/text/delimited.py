@@ -1,0 +1,217 @@
+"""Splitting delimited text into cells. Polars splits regular files, and `csv` all others."""
+
+import io
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import polars as pl
+
+from gpu_lgbqpc.core.arrays import Reals
+from gpu_lgbqpc.tables.records import (
+    MAX_COLUMNS,
+    ReadOptions,
+    Table,
+    TableError,
+    by_position,
+    check_size,
+    listed,
+)
+from gpu_lgbqpc.tables.text.lines import (
+    COMMENT,
+    NUMBER_LIKE,
+    SEPARATORS,
+    STAND_INS,
+    Record,
+    Splitter,
+    escaped_signs,
+    find_separator,
+    hide_escaped,
+    is_number,
+    records,
+    uses_escapes,
+)
+
+HEAD_LINES, HEAD_BYTES = 200, 2**19
+
+
+def split_text(data: bytes, options: ReadOptions) -> Table:
+    """Split UTF-8 text with plain line ends. Titles and the header stay among the rows."""
+    first, separator, stream = 1, options.separator, io.BytesIO(data)
+    while first <= options.skip_lines and stream.readline():
+        first += 1
+    begin = stream.tell()
+    if declared := re.fullmatch(rb'"?sep=([ -~\t])"?\s*', stream.readline(16)):  # As Excel reads.
+        first, begin, separator = first + 1, stream.tell(), separator or declared[1].decode()
+
+    stream.seek(begin)
+    head: list[str] = []
+    while len(head) < HEAD_LINES and (len(head) < 3 or stream.tell() - begin < HEAD_BYTES):
+        if not (line := stream.readline()):
+            break
+        if len(line) > MAX_COLUMNS:
+            check_size(1, max(line.count(each.encode()) for each in SEPARATORS[:-1]) + 1)
+        head.append(line.decode())
+    separator = separator or find_separator(head, options.decimal)
+    if not _has_escapes(head, data, separator):
+        return _split(head, data, (begin, stream.tell()), separator, first)
+
+    data = hide_escaped(data[begin:].decode(), separator).encode()
+    table = split_text(data, replace(options, separator=separator, skip_lines=0))
+    restored = pl.all().str.replace_many(list(STAND_INS), list(escaped_signs(separator)))
+    table.cells, table.lines = table.cells.select(restored), table.lines + first - 1
+    table.notes.append("a backslash was read as an escape")
+    return table
+
+
+def _has_escapes(head: list[str], data: bytes, separator: str) -> bool:
+    if b"\\" not in data or any(each.encode() in data for each in STAND_INS):
+        return False
+    escape = re.compile(rb'\\["%s]' % re.escape(separator.encode()))
+    places = (found.start() for found in islice(escape.finditer(data), HEAD_LINES))
+    lines = [
+        data[data.rfind(b"\n", 0, at) + 1 : data.find(b"\n", at) + 1 or None].decode()
+        for at in places
+    ]
+    plain = [line for line in head if "\\" not in line and line.count('"') % 2 == 0]
+    widths = Counter(
+        len(cells) for _, cells in records(plain or [hide_escaped(head[0], separator)], separator)
+    )
+    return uses_escapes(lines, separator, widths.most_common(1)[0][0])
+
+
+def _split(
+    head: list[str], data: bytes, span: tuple[int, int], separator: str, first: int
+) -> Table:
+    """`span` has the bytes at which the head begins and ends."""
+    begin, end = span
+    if end < len(data) and (table := _split_regular(head, data, end, separator, first)):
+        return table
+    splitter = Splitter(io.StringIO(data[begin:].decode(), newline="\n"), separator)
+    table = from_records(list(splitter.records(first)), separator)
+    if stray := splitter.stray_quotes:
+        table.notes.append(f"took a lone quote for plain text on line(s) {listed(stray)}")
+    if len(spanning := np.flatnonzero(np.diff(table.lines) > 1)):
+        table.notes.append(
+            f"{len(spanning):,} row(s) have a quoted cell of several lines, "
+            f"the first on {table.place(spanning[0])}"
+        )
+    return table
+
+
+def from_records(rows: list[Record], separator: str | None, unit: str = "line") -> Table:
+    """Lay records out to their usual width. Short rows are padded, and long ones refused."""
+    with_numbers = [len(cells) for _, cells in rows[:2000] if any(map(is_number, cells))]
+    usual = Counter(with_numbers or [len(cells) for _, cells in rows] or [1]).most_common(1)[0][0]
+    begin = next(
+        (
+            at
+            for at, (_, cells) in enumerate(rows)
+            if len(cells) == usual and any(map(is_number, cells))
+        ),
+        0,
+    )
+    width = max(usual, 1)
+    above = begin - 1 - (begin > 1 and is_count(rows[begin - 1][1], usual))
+    if begin and separator and not is_count(rows[above][1], usual):
+        rows[above] = _fit_header(rows[above], rows[begin:], usual, separator)
+        width = max(width, _filled_width(rows[above][1]) * (separator != " "))
+    check_size(len(rows), width)
+
+    for at, (line, cells) in enumerate(rows):
+        if len(cells) > width and (found := _filled_width(cells)) > width:
+            if at >= begin and any(NUMBER_LIKE.fullmatch(cell.strip()) for cell in cells[:width]):
+                raise TableError(
+                    f"Line {line} has {found} cells, and the table has {width} columns. Put quotes "
+                    "around a cell that holds the separator, or give --separator."
+                )
+            cells[:] = [(separator or " ").join(cells)]  # A line of prose.
+    padded = (cells[:width] + [""] * (width - len(cells)) for _, cells in rows)
+    # One long series, cut into columns, is many times quicker to make for a wide table.
+    by_column = [cell or None for column in zip(*padded, strict=True) for cell in column]
+    whole = pl.Series(by_column, dtype=pl.String)
+    series = [whole.slice(at * len(rows), len(rows)) for at in range(width)]
+    return Table(
+        by_position(series), np.array([line for line, _ in rows], np.int64), None, unit, separator
+    )
+
+
+def is_count(cells: list[str], width: int) -> bool:
+    """Recognise the form of a line that says how many rows, and perhaps columns, follow."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return 0 < len(filled) <= min(2, width - 1) and all(map(str.isdecimal, filled))
+
+
+def _filled_width(cells: list[str]) -> int:
+    return next((at for at in range(len(cells), 0, -1) if cells[at - 1].strip()), 0)
+
+
+def _fit_header(above: Record, body: list[Record], width: int, separator: str) -> Record:
+    """Adjust the record just above the data, which is likely to be the header."""
+    line, cells = above
+    if len(cells) == 1 and (mark := COMMENT.match(cells[0])):  # As numpy.savetxt writes a header.
+        names = next(records([cells[0][mark.end() :]], separator), above)[1]
+        return (line, names) if len(names) == width > 1 else above
+    sample = [row for _, row in body[:HEAD_LINES] if len(row) == width]
+    if not cells or len(cells) >= max(map(_filled_width, sample)):
+        return above
+    keys = [row[0].strip() for row in sample]
+    is_index = keys == [str(number + 1) for number in range(len(keys))]
+    if len(cells) == width - 1 and (is_index or not any(map(NUMBER_LIKE.fullmatch, keys))):
+        return line, ["", *cells]  # As R writes row names.
+    are_whole = all(re.fullmatch(r"\s*-?\d*\s*", cell) for row in sample for cell in row)
+    if separator == "," and are_whole and len(cells) < width <= 2 * len(cells):
+        raise TableError(
+            f"Line {line} names {len(cells)} column(s), and the rows have {width} cells. If the "
+            f"commas are decimal marks in one column, give --decimal ','; else --skip-lines {line}."
+        )
+    return above
+
+
+def _split_regular(
+    head: list[str], data: bytes, begin: int, separator: str, first: int
+) -> Table | None:
+    """Split the lines from byte `begin` with Polars; give None unless each is one plain record."""
+
+    def has(*marks: bytes) -> bool:
+        return any(data.find(mark, begin - 1) >= 0 for mark in marks)
+
+    if separator == " " and has(b"  ", b"\t", b"\n ", b" \n"):
+        if has(b'"'):
+            return None
+        data, begin = (
+            b"\n" + b"\n".join(map(b" ".join, map(bytes.split, data[begin:].splitlines()))),
+            1,
+        )
+    if has(b'"') and has(separator.encode() + b' "'):
+        return None
+    try:
+        splitter = Splitter(head, separator)
+        table = from_records(list(splitter.records(first)), separator)
+        schema, skipped = dict.fromkeys(table.cells.columns, pl.String), data.count(b"\n", 0, begin)
+        body = pl.read_csv(
+            data, has_header=False, separator=separator, schema=schema, skip_lines=skipped
+        )
+    except (TableError, pl.exceptions.PolarsError):
+        return None
+    n_lines = _count_lines(np.frombuffer(data, np.uint8, offset=begin))
+    if (
+        splitter.stray_quotes
+        or len(table.lines) < len(head)
+        or body.height != n_lines
+        or (has(b"#", b"%", b"!", b"//") and body[:, 0].str.contains(COMMENT.pattern).any())
+    ):
+        return None
+    table.cells = pl.concat([table.cells, body])
+    table.lines = np.concatenate([table.lines, np.arange(n_lines) + (first + len(head))])
+    return table
+
+
+def _count_lines(text: Reals) -> int:
+    """Count in pieces that stay in the cache, which is several times faster than `bytes.count`."""
+    pieces = (text[at : at + HEAD_BYTES] for at in range(0, len(text), HEAD_BYTES))
+    return sum(int(np.count_nonzero(piece == 10)) for piece in pieces) + int(
+        (text[-1:] != 10).any()
+    )
