@@ -28,7 +28,7 @@ WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
 
 
 def real_set(name: str) -> tuple[Reals, Indices]:
-    X, truth = load_dataset(next(path for path in dataset_files("real") if name in path.stem))
+    X, truth = load_dataset(next(path for stem, path in real_files().items() if name in stem))
     return X.astype(np.float32), truth
 
 
@@ -56,11 +56,29 @@ def topics(
     return X, truth
 
 
+def identities(count: int, size: int, n_features: int = 128) -> tuple[Reals, Indices]:
+    """Round float32 groups of one size, like embeddings of faces or products."""
+    rng, truth = np.random.default_rng(0), np.arange(count).repeat(size)
+    X = rng.standard_normal((len(truth), n_features), np.float32)
+    X *= 0.5
+    X += rng.standard_normal((count, n_features), np.float32)[truth]
+    return X, truth
+
+
 WIDE_WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
     "mnist": partial(real_set, "mnist"),
     "text-stackoverflow": partial(real_set, "stackoverflow"),
     "groups-100k-384d": partial(embeddings, 100_000),
     "groups-1m-384d": partial(embeddings, 1_000_000),
+}
+
+
+LARGE_WORKLOADS: dict[str, Callable[[], tuple[Reals, Indices]]] = {
+    "classes-100k": partial(identities, 100, 1000),
+    "classes-1m": partial(identities, 1000, 1000),
+    "identities-100k": partial(identities, 2000, 50),
+    "identities-1m": partial(identities, 20_000, 50),
+    **{name: partial(real_set, name) for name in ("kdd99", "z2yr", "multicenter")},
 }
 
 

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from functools import cache, partial
 from importlib import import_module
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,13 @@ from benchmarks.contenders import NEIGHBORS, PENALTY
 from benchmarks.data import WIDE_WORKLOADS, WORKLOADS, embeddings
 from benchmarks.host_share import divide_fit
 from benchmarks.report import machine, table
-from cpu_fallback.compiled.threads import thread_count
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.core.arrays import Indices, Reals
+from gpu_lgbqpc.core.parallelism import one_thread
+from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
+from gpu_lgbqpc.model.automatic import AutoSettings
 
 WIDE_SAMPLE = "groups-6k-384d"
 COUNTED: dict[str, Callable[[], tuple[Reals, Indices]]] = {
@@ -28,8 +32,20 @@ ESTIMATORS: dict[str, Callable[..., Any]] = {
     "AutoLGBQPC": lambda _count, **options: AutoLGBQPC(**options),
     "LGBQPC": partial(LGBQPC, penalty=PENALTY, n_neighbors=NEIGHBORS),
 }
+# For each of those, data of its kind and two sizes.
+GROWN: dict[str, tuple[Callable[[int], tuple[Reals, Indices]], tuple[int, int]]] = {
+    "rings-60k": (rings, (60_000, 120_000)),
+    WIDE_SAMPLE: (partial(embeddings, n_features=96, n_groups=3), (10_000, 20_000)),
+}
+# With no quota for rare cells, the count is the same at both sizes.
+FEW_LANDMARKS = Parameters(min_landmarks=256, projected_landmarks=1024, balls_per_cluster=0)
 # Each timed workload, with the counted one that stands for its launches.
-TIMED = {"mnist": WIDE_SAMPLE, "rings-1m": "rings-60k", "rings-10m": "rings-60k"}
+TIMED = {
+    "mnist": WIDE_SAMPLE,
+    "groups-1m-384d": WIDE_SAMPLE,
+    "rings-1m": "rings-60k",
+    "rings-10m": "rings-60k",
+}
 LARGEST_PARTS = 4
 
 
@@ -58,24 +74,55 @@ def tally(workload: str, estimator: str) -> Tally:
     )
 
 
+def bus_bytes_per_row(workload: str) -> float:
+    """Count the further bytes that cross the bus for each further row of device input and output.
+
+    Both sizes get as many balls or landmarks. For the emulator's sake, wide rows get few of those.
+    """
+    device, (make, sizes) = import_module("tests.emulator").install(), GROWN[workload]
+    totals, parameters = [], FEW_LANDMARKS if workload == WIDE_SAMPLE else DEFAULTS
+    for n_rows in sizes:
+        X = import_module("cupy").asarray(make(n_rows)[0])
+        with device.counting() as counts:
+            AutoSettings(backend="cuda").fit(X, None, parameters)
+        totals.append(sum(counts.uploads) + sum(counts.downloads))
+    return round(float((totals[1] - totals[0]) / (sizes[1] - sizes[0])), 2)
+
+
 def print_host_and_projection() -> None:
     shares, projections = [], []
     for workload, counted in TIMED.items():
-        division = divide_fit((WORKLOADS | WIDE_WORKLOADS)[workload]()[0])
+        X = (WORKLOADS | WIDE_WORKLOADS)[workload]()[0]
+        with one_thread():
+            division = divide_fit(X)
         fit, host = division.fit_seconds, division.host_seconds
-        shares.append([workload, f"{fit:.3f}", f"{host:.3f}", f"{host / fit:.0%}"])
-        parts = dict(gpu_model.project(division, *tally(counted, "AutoLGBQPC")[2:4]))
-        rival = gpu_model.cpu_seconds(division, thread_count())
+        shares.append([workload, f"{fit:.3f}", f"{host:.3f}", f"{host / fit:.1%}"])
+        # A fit on a sample of landmarks has more steps than the counted one, in about that ratio.
+        ratio = len(division.steps) / len(divide_fit(COUNTED[counted]()[0]).steps)
+        counts = (round(ratio * each) for each in tally(counted, "AutoLGBQPC")[2:4])
+        parts = dict(gpu_model.project(division, *counts))
+        rival = gpu_model.cpu_seconds(division)
         for at, name in enumerate(gpu_model.GPUS):
             ranked = sorted(((times[at], part) for part, times in parts.items()), reverse=True)
             total = sum(seconds for seconds, _ in ranked)
             largest = ", ".join(
                 f"{part} {each / total:.0%}" for each, part in ranked[:LARGEST_PARTS]
             )
-            projections.append([workload, name, f"{total:.2f}", f"{rival / total:.1f}", largest])
-    header = ["workload", "Numba fit, s", "stages left on the host, s", "share"]
+            upload = X.nbytes / gpu_model.BUS_RATE
+            cases = total, total - upload, total + gpu_model.START_SECONDS
+            gains = [f"{rival / each:.1f}" for each in cases]
+            projections.append([workload, name, f"{total:.2f}", *gains, largest])
+    header = ["workload", "Numba on one thread, s", "stages left on the host, s", "share"]
     print(machine(), table(header, shares), sep="\n\n", end="\n\n")
-    header = ["projection", "GPU", "seconds", "gain over 8 cores", "largest parts"]
+    header = [
+        "projection",
+        "GPU",
+        "seconds",
+        "gain over 8 cores",
+        "with X on the device",
+        "in a new process",
+        "largest parts",
+    ]
     print(table(header, projections), end="\n\n")
 
 
@@ -84,10 +131,10 @@ def print_registers() -> None:
     usage = [
         use
         for module in nvrtc.MODULES
-        for sm in nvrtc.ARCHITECTURES
+        for sm in nvrtc.supported()
         for use in nvrtc.resources(module, sm).values()
     ]
-    header = ["most registers, sm_75 to sm_120", "spilled bytes", "stack bytes"]
+    header = ["most registers, on any architecture", "spilled bytes", "stack bytes"]
     print(table(header, [np.max(usage, axis=0)]))
 
 
@@ -95,11 +142,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", action="store_true", help="print only the counts, as JSON")
     options = parser.parse_args()
-    tallies = [tally(workload, estimator) for workload in COUNTED for estimator in ESTIMATORS]
+    rows = [  # The balls of `LGBQPC` grow with the rows, so it has no such figure.
+        tally(workload, estimator)._asdict()
+        | {"bus_bytes_per_row": None if estimator == "LGBQPC" else bus_bytes_per_row(workload)}
+        for workload, estimator in product(COUNTED, ESTIMATORS)
+    ]
     if options.json:
-        print(json.dumps([each._asdict() for each in tallies], indent=1))
+        print(json.dumps(rows, indent=1))
         return
-    print(table(Tally._fields, tallies), end="\n\n", flush=True)
+    print(table(list(rows[0]), [list(row.values()) for row in rows]), end="\n\n", flush=True)
     print_host_and_projection()
     print_registers()
 

@@ -34,6 +34,7 @@ STEPS = {
     "nearest_balls": "neighbours",
     "project": "projection",
     "refine_neighbors": "NN-descent",
+    "route": "routing",
     "resident": "upload of X",
     "search_lists": "inverted-file search",
     "grow_best_first": "tree",

@@ -4,6 +4,15 @@ import numpy as xp
 from numpy import asarray as to_host
 
 from cpu_fallback.affinity import contract_graph, snn_weights
+from cpu_fallback.assignment import (
+    find_keys,
+    group_unassigned,
+    keep_nearest,
+    largest_magnitude,
+    score_rows,
+    select_rows,
+    tally_rows,
+)
 from cpu_fallback.centering import center_rows, row_extents
 from cpu_fallback.cuts import best_cut, extend_cut, score_nodes
 from cpu_fallback.dendrogram import walks
@@ -30,6 +39,7 @@ name = "numpy"
 working_copies = 5
 # Moving the tree's table is slow, and pages that are never touched cost nothing.
 spare_bytes = 2**29
+rows_per_block = 2**15
 
 __all__ = [
     "all_to_host",
@@ -40,9 +50,13 @@ __all__ = [
     "connected_components",
     "contract_graph",
     "extend_cut",
+    "find_keys",
     "geodesic_distances",
+    "group_unassigned",
     "hash_rows",
+    "keep_nearest",
     "label_rows",
+    "largest_magnitude",
     "load_rows",
     "name",
     "nearest_balls",
@@ -61,14 +75,18 @@ __all__ = [
     "round_columns",
     "route",
     "row_extents",
+    "rows_per_block",
     "score_nodes",
+    "score_rows",
     "search_lists",
+    "select_rows",
     "snn_weights",
     "spare_bytes",
     "sum_by_ball",
     "sum_by_group",
     "take",
     "take_rows",
+    "tally_rows",
     "to_host",
     "unit_rows",
     "walks",

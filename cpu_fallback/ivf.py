@@ -42,7 +42,7 @@ def quantize_lists(points: Floats, lists: InvertedLists) -> QuantizedLists:
 
 
 def search_lists(
-    quantized: QuantizedLists, queries: Floats, probes: Int32s, k: int, is_own: bool
+    quantized: QuantizedLists, queries: Floats, probes: Int32s | None, k: int, is_own: bool
 ) -> Int32s:
     """Find the `k` nearest points on each query's lists `probes`, which must hold that many.
 
@@ -53,6 +53,8 @@ def search_lists(
     found : ndarray of shape (n_queries, k), int32
         Nearest first.
     """
+    if probes is None:
+        probes = np.tile(np.arange(len(quantized.lists.scale), dtype=np.int32), (len(queries), 1))
     offsets, ranks = quantized.lists.offsets, np.full((len(queries), k), NOTHING)
     order = np.argsort(probes, axis=None, kind="stable")
     edges = probes.ravel()[order].searchsorted(np.arange(len(offsets)))

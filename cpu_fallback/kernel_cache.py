@@ -7,17 +7,21 @@ of the version and of all the sources, in `gpu_lgbqpc.core` too.
 
 import hashlib
 import os
+import platform
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from importlib.resources import files
+from itertools import takewhile
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 DISTRIBUTION = "gpu-lgbqpc"
+MODEL_AND_VECTORS = r"^(?:cpu family|model|CPU part)\s*:.*|\b(?:avx|amx|sve)\w*"
 
 
 @cache
@@ -34,6 +38,23 @@ def digest() -> str:
     return hashed.hexdigest()[:12]
 
 
+@cache
+def tag() -> str:
+    """Add the CPU's model to the digest: Numba compiles anew for another, as in a moved image."""
+    chosen = [os.environ.get(f"NUMBA_CPU_{part}", "") for part in ("NAME", "FEATURES")]
+    model = str(chosen) if any(chosen) else _processor()
+    return f"{digest()}_{hashlib.sha256(model.encode()).hexdigest()[:6]}"
+
+
+def _processor() -> str:
+    try:
+        with Path("/proc/cpuinfo").open(encoding="utf-8", errors="replace") as file:
+            first = "".join(takewhile(str.strip, file))
+    except OSError:
+        return f"{platform.machine()} {os.environ.get('PROCESSOR_IDENTIFIER')}"
+    return str(re.findall(MODEL_AND_VECTORS, first, re.MULTILINE))
+
+
 def _installed_version(package: str) -> str:
     try:
         return metadata.version(package)
@@ -47,7 +68,7 @@ def with_digest(function: Callable[..., Any]) -> FunctionType:
         function.__code__, function.__globals__, function.__name__, function.__defaults__
     )
     copy.__doc__, copy.__module__ = function.__doc__, function.__module__
-    copy.__qualname__ = f"{function.__qualname__}_{digest()}"
+    copy.__qualname__ = f"{function.__qualname__}_{tag()}"
     return copy
 
 
@@ -63,8 +84,8 @@ def folders() -> list[Path]:
 
 
 def has_entry(kernel: str) -> bool:
-    """Tell whether "module.function" is in the cache for these sources and this Python."""
-    pattern = f"{kernel}_{digest()}-*.py{sys.version_info[0]}{sys.version_info[1]}*.nbi"
+    """Tell whether "module.function" is in the cache for these sources, CPU and Python."""
+    pattern = f"{kernel}_{tag()}-*.py{sys.version_info[0]}{sys.version_info[1]}*.nbi"
     return any(any(folder.glob(pattern)) for folder in folders())
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tests.support import ROOT
 
-ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+ARCHITECTURES = (60, 61, 70, 75, 80, 86, 89, 90, 100, 120, 121)
 MODULES = sorted(path.stem for path in Path(ROOT, "gpu_lgbqpc/cuda/kernels").glob("*.cu"))
 # What CuPy adds to a RawModule's options.
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
@@ -16,6 +16,13 @@ class Usage(NamedTuple):
     registers: int
     spilled_bytes: int
     stack_bytes: int
+
+
+def supported():
+    """List the architectures that this NVRTC has. CUDA 13 dropped those before sm_75."""
+    from cupy.cuda import nvrtc
+
+    return [sm for sm in ARCHITECTURES if sm in nvrtc.getSupportedArchs()]
 
 
 def compile_source(source, target, *extra):
@@ -39,7 +46,7 @@ def resources(module, sm):
     from gpu_lgbqpc.cuda.launch import source_of
 
     log, _ = compile_source(source_of(module), f"sm_{sm}", "--ptxas-options=-v")
-    assert "warning" not in log, log
+    assert "warning" not in log.replace("warning: Architectures prior", ""), log
     pattern = (
         r"entry function '(\w+)'.*?(\d+) bytes stack frame, (\d+) bytes spill.*?Used (\d+) reg"
     )

@@ -100,11 +100,11 @@ def test_a_model_of_format_3_keeps_its_metric():
     assert membership.argmax(axis=1).tolist() == model.labels_.tolist() == table["cluster"].tolist()
 
 
-@pytest.mark.parametrize("version", [3, 4])
-def test_a_wide_model_keeps_the_scores_that_it_gave(version, tmp_path):
-    """Each has a sample of landmarks and near copies, and was fitted on the first 200 rows."""
-    with np.load(FIXTURES / f"format-{version}-wide.npz") as given:
-        model = load(FIXTURES / f"format-{version}-wide.lgbqpc")
+@pytest.mark.parametrize("name", ["3-wide", "4-wide", "4-groups"])
+def test_a_wide_model_keeps_the_scores_that_it_gave(name, tmp_path):
+    """Each has a sample of landmarks, and was fitted on the first 200 rows."""
+    with np.load(FIXTURES / f"format-{name}.npz") as given:
+        model = load(FIXTURES / f"format-{name}.lgbqpc")
         model.save(tmp_path / "model")
         for each in (model, load(tmp_path / "model")):
             np.testing.assert_array_equal(each.outlier_scores_, given["scores"][:200])

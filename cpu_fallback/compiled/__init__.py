@@ -3,7 +3,17 @@
 import numpy as xp
 from numpy import asarray as to_host
 
+from cpu_fallback.assignment import select_rows
 from cpu_fallback.compiled.affinity import contract_graph, snn_weights
+from cpu_fallback.compiled.assignment import (
+    find_keys,
+    group_unassigned,
+    keep_nearest,
+    largest_magnitude,
+    score_rows,
+    take,
+    tally_rows,
+)
 from cpu_fallback.compiled.centering import center_rows, row_extents
 from cpu_fallback.compiled.cuts import best_cut
 from cpu_fallback.compiled.dendrogram import walks
@@ -23,7 +33,7 @@ from cpu_fallback.compiled.routing import label_rows, route
 from cpu_fallback.compiled.rows import NumbaRows as load_rows
 from cpu_fallback.cuts import extend_cut, score_nodes
 from cpu_fallback.geodesic import geodesic_distances
-from cpu_fallback.transfer import all_to_host, resident, take, take_rows
+from cpu_fallback.transfer import all_to_host, resident, take_rows
 from gpu_lgbqpc.core.arithmetic import widen_rows
 from gpu_lgbqpc.core.memory import room_for
 
@@ -32,6 +42,7 @@ name = "numba"
 working_copies = 3
 # Moving the tree's table is slow, and pages that are never touched cost nothing.
 spare_bytes = 2**29
+rows_per_block = 2**15
 # glibc maps each large array afresh, page fault by page fault, until it has freed a larger one.
 xp.empty(2**23, xp.uint8)
 
@@ -44,9 +55,13 @@ __all__ = [
     "connected_components",
     "contract_graph",
     "extend_cut",
+    "find_keys",
     "geodesic_distances",
+    "group_unassigned",
     "hash_rows",
+    "keep_nearest",
     "label_rows",
+    "largest_magnitude",
     "load_rows",
     "name",
     "nearest_balls",
@@ -65,14 +80,18 @@ __all__ = [
     "round_columns",
     "route",
     "row_extents",
+    "rows_per_block",
     "score_nodes",
+    "score_rows",
     "search_lists",
+    "select_rows",
     "snn_weights",
     "spare_bytes",
     "sum_by_ball",
     "sum_by_group",
     "take",
     "take_rows",
+    "tally_rows",
     "to_host",
     "unit_rows",
     "walks",

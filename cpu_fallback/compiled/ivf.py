@@ -6,33 +6,46 @@ import numpy as np
 
 from cpu_fallback.compiled import lanes
 from cpu_fallback.compiled.jit import helper, kernel
-from cpu_fallback.compiled.lanes import LANES16, Vector, add_pair_products, fill16, load16
+from cpu_fallback.compiled.lanes import LANES, LANES16, Vector, fill, fill16, load, load16
 from cpu_fallback.compiled.layout import aligned_empty, read_only
+from cpu_fallback.compiled.projection import add_four_rows
 from cpu_fallback.compiled.threads import run_evenly, run_weighted
 from gpu_lgbqpc.core.arithmetic import FAR_LIMIT, NUMBER_MASK, POINT_LIMIT, QUERY_LIMIT
 from gpu_lgbqpc.core.arrays import Floats, Int16s, Int32s, Int64s
 from gpu_lgbqpc.core.records import InvertedLists, Neighbors
 
 # The rank of an empty place in a list, and the squared length of one in a block.
-NOTHING = 0x7FE << 52
+NOTHING = np.inf
 ABSENT = 2**31 - 1
-QUERIES_PER_BATCH = 256
+# Ranks are compared as doubles, which takes one instruction. This keeps them from being subnormal.
+NORMAL = 1 << 52
+QUERIES_PER_BATCH, TILE = 4096, 4
+
+
+class Tile(NamedTuple):
+    """Four queries that scan one list together."""
+
+    slots: Int64s  # In the batch.
+    whole: Int16s  # On the list's grid.
+    pairs: Int32s  # The same memory.
+    lengths: Floats  # Squared, before they were clipped.
+    scores: Int32s  # Each point's squared distance, less that length.
 
 
 class Scratch(NamedTuple):
-    whole: Int16s  # A query on a cell's grid.
-    pairs: Int32s  # The same memory.
-    scores: Int32s  # Of one block.
-    ranks: Int64s  # Sixteen for each query of the batch.
+    queries: Floats  # The batch's, padded to whole vectors.
+    ranks: Floats  # Sixteen for each of those.
     k: int
+    lowest: Int32s  # A query's least score in each lane, of even blocks and of odd ones.
+    close: Int64s  # The blocks that have a point within its limit, each with a mask of those.
     # The batch's probes as a chain for each cell, and the cells that have one.
-    latest: Int64s
-    earlier: Int64s
-    visited: Int64s
+    latest: Int32s
+    earlier: Int32s
+    visited: Int32s
 
 
 class QuantizedLists(NamedTuple):
-    origin: Floats
+    origin: Floats  # Padded to whole vectors.
     scale: Floats
     first_block: Int64s  # (s + 1,)
     pairs: Int32s  # (blocks, d / 2, 16) int32, each holding two features
@@ -62,19 +75,13 @@ def _quantize(
             block, lane = first + (place >> 4), place & (LANES16 - 1)
             point, length = lists.points[start + min(place, size - 1)], 0
             row, limit = points[point], POINT_LIMIT * (place < size)
-            for feature in range(len(origin)):
+            for feature in range(len(row)):
                 whole[feature] = value = _on_grid(row[feature], origin[feature], scale, limit)
                 length += value * value
-            for pair in range(len(pairs)):
+            for pair in range(quantized.pairs.shape[1]):
                 quantized.pairs[block, pair, lane] = pairs[pair]
             quantized.lengths[block, lane] = length if place < size else ABSENT
             quantized.points[block, lane] = point
-
-
-def _row_scratch(quantized: QuantizedLists) -> tuple[Int16s, Int32s]:
-    whole = aligned_empty((2 * quantized.pairs.shape[1],), np.int16)
-    whole[:] = 0
-    return whole, whole.view(np.int32)
 
 
 def quantize_lists(points: Floats, lists: InvertedLists) -> QuantizedLists:
@@ -82,7 +89,7 @@ def quantize_lists(points: Floats, lists: InvertedLists) -> QuantizedLists:
     blocks = -(-np.diff(lists.offsets) // LANES16)
     total, n_features = int(blocks.sum()), points.shape[1]
     quantized = QuantizedLists(
-        read_only(lists.origin),
+        read_only(np.pad(lists.origin, [(0, 0), (0, -n_features % LANES)])),
         lists.scale,
         np.concatenate([[0], blocks.cumsum()]),
         aligned_empty((total, -(-n_features // 2), LANES16), np.int32),
@@ -90,85 +97,152 @@ def quantize_lists(points: Floats, lists: InvertedLists) -> QuantizedLists:
     )
 
     def quantize(begin: int, end: int) -> None:
-        _quantize(read_only(points), lists, begin, end, quantized, _row_scratch(quantized))
+        whole = np.zeros(quantized.origin.shape[1], np.int16)
+        _quantize(read_only(points), lists, begin, end, quantized, (whole, whole.view(np.int32)))
 
     run_weighted(quantize, blocks * (2 * LANES16 * n_features))
     return quantized
 
 
 @helper
-def _round_query(query: Floats, origin: Floats, scale: float, whole: Int16s) -> float:
-    """Write the clipped query on a cell's grid, and give its true squared length."""
-    length = 0
-    for feature in range(len(origin)):
-        far = _on_grid(query[feature], origin[feature], scale, FAR_LIMIT)
-        whole[feature] = min(max(far, -QUERY_LIMIT), QUERY_LIMIT)
-        length += np.int64(far) * np.int64(far)  # type: ignore[assignment]
-    return np.float64(length)
+def _round_query(
+    quantized: QuantizedLists, cell: int, queries: Floats, tile: Tile, row: int
+) -> None:
+    """Put a query of the tile on a cell's grid."""
+    width, scale, slot = queries.shape[1], quantized.scale[np.uintp(cell)], tile.slots[row]
+    squares, low, high = fill(0.0), fill(-float(QUERY_LIMIT)), fill(float(QUERY_LIMIT))
+    for at in range(0, width, LANES):
+        offset = load(queries, slot * width + at) - load(quantized.origin, cell * width + at)
+        rounded = lanes.rint(offset * scale)
+        clipped = lanes.minimum(lanes.maximum(rounded, low), high)
+        lanes.store(tile.whole, row * width + at, lanes.to_int16(clipped))
+        squares = lanes.multiply_add(rounded, rounded, squares)
+    tile.lengths[row] = lanes.total(squares)
+    if tile.lengths[row] > FAR_LIMIT * FAR_LIMIT:  # A lesser sum is exact, and needs no clipping.
+        exact = 0
+        for feature in range(width):
+            origin = quantized.origin[cell, feature]
+            far = np.int64(_on_grid(queries[slot, feature], origin, scale, FAR_LIMIT))
+            exact += far * far  # type: ignore[assignment]
+        tile.lengths[row] = exact
 
 
 @helper
-def _rank(squared: float, point: int) -> int:
-    return int(np.float64(squared).view(np.int64)) & ~NUMBER_MASK | point
+def _score_blocks(quantized: QuantizedLists, first: int, end: int, tile: Tile) -> None:
+    n_pairs, zero = quantized.pairs.shape[1], fill16(np.int32(0))
+    for block in range(first, end):
+        totals = zero, zero, zero, zero
+        for pair in range(n_pairs):
+            column = load16(quantized.pairs, (block * n_pairs + pair) * LANES16)
+            totals = add_four_rows(totals, column, tile.pairs, 0, pair)
+        lengths = load16(quantized.lengths, block * LANES16)
+        for row in range(TILE):
+            at = row * tile.scores.shape[1] + (block - first) * LANES16
+            lanes.store(tile.scores, at, lengths - (totals[row] + totals[row]))
 
 
 @helper
-def _score_to_beat(rank: int, area: float, length: float) -> int:
+def _kth_least(even: Vector, odd: Vector, k: int, lowest: Int32s) -> int:
+    """Give a score that `k` of the 32 do not exceed, by counting those under each."""
+    one, below_even = fill16(np.int32(1)), fill16(np.int32(0))
+    if 2 * k <= LANES16:
+        even = lanes.minimum(even, odd)
+        lanes.store(lowest, 0, even)
+        for lane in range(LANES16):
+            below_even += lanes.where(even > lowest[lane], one, 0)
+        return int(lanes.largest(lanes.where(below_even < k, even, -ABSENT)))
+    below_odd = below_even
+    lanes.store(lowest, 0, even)
+    lanes.store(lowest, LANES16, odd)
+    for lane in range(2 * LANES16):
+        below_even += lanes.where(even > lowest[lane], one, 0)
+        below_odd += lanes.where(odd > lowest[lane], one, 0)
+    even, odd = lanes.where(below_even < k, even, -ABSENT), lanes.where(below_odd < k, odd, -ABSENT)
+    return int(lanes.largest(lanes.maximum(even, odd)))
+
+
+@helper
+def _rank(squared: float, point: int) -> float:
+    bits = int(np.float64(squared).view(np.int64)) & ~NUMBER_MASK | point
+    return np.int64(bits + NORMAL).view(np.float64)
+
+
+@helper
+def _score_to_beat(rank: float, area: float, length: float) -> int:
     """Give a score that no point within `rank` exceeds, and that an empty place does."""
-    squared = np.int64((rank | NUMBER_MASK) + 1).view(np.float64)
+    bits = int(np.float64(rank).view(np.int64)) - NORMAL
+    squared = np.int64((bits | NUMBER_MASK) + 1).view(np.float64)
     return np.int32(min(max(squared * area - length + 2, -ABSENT), ABSENT - 1))  # type: ignore[return-value]
 
 
 @helper
-def _keep_close(
-    quantized: QuantizedLists,
-    block: int,
-    score: Vector,
-    limit: int,
-    probe: tuple[int, int, float, float],
-    scratch: Scratch,
-) -> int:
-    """Rank the points of a block whose scores are within `limit`, and give the new limit."""
-    close = lanes.bits(score <= limit)
-    if close == 0:
-        return limit
-    (first, own, length, area), scores, ranks = probe, scratch.scores, scratch.ranks
-    best = load16(ranks, first)
-    lanes.store(scores, 0, score)
-    while close:
-        lane = np.uintp(lanes.lowest_bit(close))
-        close &= close - 1
-        point = quantized.points[np.uintp(block), lane]
-        rank = NOTHING if point == own else _rank((scores[lane] + length) * (1 / area), point)
+def _keep_closest(
+    points: Int32s, scores: Int32s, query: tuple[int, int, float, float], scratch: Scratch
+) -> None:
+    """Rank a list's best points. A bound from the least score in each lane spares most others."""
+    (slot, own, length, area), k = query, scratch.k
+    even = odd = fill16(np.int32(ABSENT))
+    for block in range(len(points)):
+        even, odd = odd, lanes.minimum(even, load16(scores, block * LANES16))
+    limit = _score_to_beat(scratch.ranks[np.uintp(slot * LANES16 + k - 1)], area, length)
+    n_within = lanes.count_bits(lanes.bits(even <= limit) << LANES16 | lanes.bits(odd <= limit))
+    if n_within == 0:
+        return
+    step_area = 1 / area
+    if n_within > k + 2:
+        least = _kth_least(even, odd, k + (own >= 0), scratch.lowest)
+        limit = min(limit, _score_to_beat(_rank((least + length) * step_area, 0), area, length))
+    n_close = 0
+    for block in range(len(points)):
+        mask = lanes.bits(load16(scores, block * LANES16) <= limit)
+        scratch.close[np.uintp(n_close)] = block << LANES16 | mask
+        n_close += mask != 0
+    best, entry = load16(scratch.ranks, slot * LANES16), 0
+    while entry < n_close:
+        close = scratch.close[np.uintp(entry)]
+        at, lane = np.uintp(close >> LANES16), np.uintp(lanes.lowest_bit(close))
+        scratch.close[np.uintp(entry)] = close = close & (close - 1)
+        entry += close & (2**LANES16 - 1) == 0
+        point, squared = (
+            points[at, lane],
+            (scores[at * np.uintp(LANES16) + lane] + length) * step_area,
+        )
+        rank = NOTHING if point == own else _rank(squared, point)
         best = lanes.minimum(best, lanes.maximum(lanes.shift_in(best, 0), fill16(rank)))
-    lanes.store(ranks, first, best)
-    return _score_to_beat(ranks[np.uintp(first + scratch.k - 1)], area, length)
+    lanes.store(scratch.ranks, slot * LANES16, best)
 
 
 @helper
 def _scan_list(
-    quantized: QuantizedLists, cell: int, query: Floats, slot: int, own: int, scratch: Scratch
+    quantized: QuantizedLists, cell: int, first_own: int, tile: Tile, count: int, scratch: Scratch
 ) -> None:
-    length = _round_query(query, quantized.origin[cell], quantized.scale[cell], scratch.whole)
-    area, pairs = quantized.scale[cell] * quantized.scale[cell], scratch.pairs
-    limit = _score_to_beat(scratch.ranks[slot * LANES16 + scratch.k - 1], area, length)
-    end = quantized.first_block[cell + 1]
-    for block in range(quantized.first_block[cell], end, 2):  # Two blocks share each pair.
-        first = second = fill16(np.int32(0))
-        at, next_at = block * len(pairs) * LANES16, min(block + 1, end - 1) * len(pairs) * LANES16
-        for pair in range(len(pairs)):
-            first = add_pair_products(
-                first, load16(quantized.pairs, at + pair * LANES16), pairs[pair]
-            )
-            second = add_pair_products(
-                second, load16(quantized.pairs, next_at + pair * LANES16), pairs[pair]
-            )
-        for each in range(block, min(block + 2, end)):
-            score = load16(quantized.lengths, each * LANES16) - (first + first)
-            limit = _keep_close(
-                quantized, each, score, limit, (slot * LANES16, own, length, area), scratch
-            )
-            first = second
+    first, end = quantized.first_block[np.uintp(cell)], quantized.first_block[np.uintp(cell + 1)]
+    for row in range(count):
+        _round_query(quantized, cell, scratch.queries, tile, row)
+    _score_blocks(quantized, first, end, tile)
+    points, scale = quantized.points[first:end], quantized.scale[np.uintp(cell)]
+    for row in range(count):
+        query = tile.slots[row], first_own + tile.slots[row], tile.lengths[row], scale * scale
+        _keep_closest(points, tile.scores[row], query, scratch)
+
+
+@helper
+def _chain_probes(probes: Int32s, begin: int, end: int, scratch: Scratch) -> int:
+    """Chain some columns of the batch's probes by cell, and count the cells."""
+    if probes.shape[1] == 0:  # One chain serves every cell.
+        for slot in range(len(probes)):
+            scratch.earlier[slot] = slot - 1
+        for each in range(len(scratch.latest)):
+            scratch.visited[each], scratch.latest[each] = each, len(probes) - 1
+        return len(scratch.latest)
+    n_visited = 0
+    for slot in range(len(probes)):
+        for probe in range(begin, end):
+            cell, entry = np.uint32(probes[slot, probe]), probe * QUERIES_PER_BATCH + slot
+            scratch.visited[np.uintp(n_visited)] = cell
+            n_visited += scratch.latest[cell] < 0
+            scratch.earlier[np.uintp(entry)], scratch.latest[cell] = scratch.latest[cell], entry
+    return n_visited
 
 
 @kernel
@@ -177,67 +251,65 @@ def _search(
     queries: Floats,
     probes: Int32s,
     first_own: int,
+    tile: Tile,
     scratch: Scratch,
     found: Int32s,
 ) -> None:
-    """Take a batch of queries cell by cell, so that each cell is fetched once."""
-    n_probes, latest, earlier = probes.shape[1], scratch.latest, scratch.earlier
-    for first in range(0, len(queries), QUERIES_PER_BATCH):
-        count = min(QUERIES_PER_BATCH, len(queries) - first)
-        for slot in range(count):
-            lanes.store(scratch.ranks, slot * LANES16, fill16(NOTHING))
-        # The nearest lists go first, since their bounds spare most work on the others.
-        begin = 0
-        while begin < n_probes:
-            end, n_visited = min(4 * begin + 1, n_probes), 0
-            for probe in range(begin, end):
-                for slot in range(count):
-                    cell, entry = (
-                        np.uint32(probes[first + slot, probe]),
-                        probe * QUERIES_PER_BATCH + slot,
-                    )
-                    scratch.visited[n_visited] = cell
-                    n_visited += latest[cell] < 0
-                    earlier[entry], latest[cell] = latest[cell], entry
-            for cell in scratch.visited[:n_visited]:
-                entry, latest[cell] = latest[cell], -1
-                while entry >= 0:
-                    slot, entry = entry % QUERIES_PER_BATCH, earlier[entry]
-                    _scan_list(
-                        quantized,
-                        cell,
-                        queries[first + slot],
-                        slot,
-                        first_own + first + slot,
-                        scratch,
-                    )
-            begin = end
-        for slot in range(count):
-            for place in range(scratch.k):
-                found[first + slot, place] = scratch.ranks[slot * LANES16 + place] & NUMBER_MASK
+    """Take a batch of queries list by list, so that each is fetched once. No probes means all."""
+    for slot in range(len(queries)):
+        lanes.store(scratch.ranks, slot * LANES16, fill16(NOTHING))
+        for feature in range(queries.shape[1]):
+            scratch.queries[slot, feature] = queries[slot, feature]
+    n_probes, begin = probes.shape[1], 0
+    while begin < max(n_probes, 1):  # The nearest lists go first, since they set the best bounds.
+        end = min(4 * begin + 1, max(n_probes, 1))
+        for cell in scratch.visited[: _chain_probes(probes, begin, end, scratch)]:
+            entry, scratch.latest[cell] = scratch.latest[cell], -1
+            while entry >= 0:
+                count = 0
+                while entry >= 0 and count < TILE:
+                    tile.slots[count] = entry & (QUERIES_PER_BATCH - 1)
+                    entry, count = scratch.earlier[np.uintp(entry)], count + 1
+                _scan_list(quantized, cell, first_own, tile, count, scratch)
+        begin = end
+    for slot in range(len(queries)):
+        for place in range(scratch.k):
+            rank = np.float64(scratch.ranks[slot * LANES16 + place])
+            found[slot, place] = rank.view(np.int64) & NUMBER_MASK
 
 
 def search_lists(
-    quantized: QuantizedLists, queries: Floats, probes: Int32s, k: int, is_own: bool
+    quantized: QuantizedLists, queries: Floats, probes: Int32s | None, k: int, is_own: bool
 ) -> Int32s:
     """Find the `k` nearest points on each query's lists `probes`, which must hold that many."""
     found, queries = np.empty((len(queries), k), np.int32), read_only(queries)
-    probes, n_lists = read_only(probes, np.int32), len(quantized.scale)
+    n_lists, longest = len(quantized.scale), int(np.diff(quantized.first_block).max())
+    given = read_only(np.empty((len(queries), 0)) if probes is None else probes, np.int32)
 
     def search(begin: int, end: int) -> None:
-        scratch = Scratch(
-            *_row_scratch(quantized),
-            scores=aligned_empty((LANES16,), np.int32),
-            ranks=aligned_empty((QUERIES_PER_BATCH * LANES16,), np.int64),
-            k=k,
-            latest=np.full(n_lists, -1),
-            earlier=np.empty(QUERIES_PER_BATCH * probes.shape[1], np.int64),
-            visited=np.empty(n_lists + 1, np.int64),
+        batch, width = min(QUERIES_PER_BATCH, end - begin), quantized.origin.shape[1]
+        whole, scores = (
+            np.zeros((TILE, width), np.int16),
+            aligned_empty((TILE, longest * LANES16), np.int32),
         )
-        mine, first_own = slice(begin, end), begin if is_own else -len(queries)
-        _search(quantized, queries[mine], probes[mine], first_own, scratch, found[mine])
+        tile = Tile(np.empty(TILE, np.int64), whole, whole.view(np.int32), np.empty(TILE), scores)
+        scratch = Scratch(
+            queries=aligned_empty((batch, width)),
+            lowest=aligned_empty((2 * LANES16,), np.int32),
+            close=np.empty(longest + 1, np.int64),
+            ranks=aligned_empty((batch * LANES16,)),
+            k=k,
+            latest=np.full(n_lists, -1, np.int32),
+            earlier=np.empty(QUERIES_PER_BATCH * max(given.shape[1], 1), np.int32),
+            visited=np.empty(n_lists + 1, np.int32),
+        )
+        scratch.queries[:, queries.shape[1] :] = 0
+        for first in range(begin, end, batch):
+            mine, own = slice(first, min(first + batch, end)), first if is_own else -batch
+            _search(quantized, queries[mine], given[mine], own, tile, scratch, found[mine])
 
-    run_evenly(search, len(queries), probes.size * (200 + 8 * queries.shape[1]))
+    words = quantized.pairs.size / n_lists * (given.shape[1] or n_lists)
+    run_evenly(search, len(queries), len(queries) * (200 + words / 8))
     return found
 
 

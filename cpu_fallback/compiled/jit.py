@@ -6,6 +6,7 @@ callers hand it scratch space.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -26,16 +27,18 @@ def kernel(function: Callable[..., Any]) -> Any:
         return njit(**OPTIONS)(function)
     remove_stale_entries(compiled.stats.cache_path)
     if numba.version_info.short <= LAST_TESTED_NUMBA:
-        _load_lightly(compiled._cache)
+        with suppress(AttributeError):
+            _load_lightly(compiled._cache)
     return compiled
 
 
 def _load_lightly(cache: Any) -> None:
     """Skip the half second in which Numba imports its compiler and BLAS. No kernel needs them."""
+    guard, load = cache._guard_against_spurious_io_errors, cache._load_overload
 
     def load_overload(signature: Any, context: Any) -> Any:
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
+        with guard():
+            return load(signature, context)
 
     cache.load_overload = load_overload
 

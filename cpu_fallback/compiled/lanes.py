@@ -186,6 +186,12 @@ to_double = _lanewise(
     lambda builder, vector, to: vector if vector.type == to else builder.fpext(vector, to),
     types.float64,
 )
+to_int16 = _lanewise(
+    lambda builder, vector, to: builder.trunc(
+        builder.fptosi(vector, ir.VectorType(I32, to.count)), to
+    ),
+    types.int16,
+)
 total = _reduction(_arithmetic("add"))
 largest, smallest = _reduction(_extreme(">")), _reduction(_extreme("<"))
 

@@ -66,7 +66,7 @@ def _finish_row(
 
 
 @helper
-def _add_four_rows(totals: Vector, column: Vector, pairs: Int32s, row: int, pair: int) -> Vector:
+def add_four_rows(totals: Vector, column: Vector, pairs: Int32s, row: int, pair: int) -> Vector:
     return (
         add_pair_products(totals[0], column, pairs[row, pair]),
         add_pair_products(totals[1], column, pairs[row + 1, pair]),
@@ -82,8 +82,8 @@ def _multiply(pairs: Int32s, panel: Int32s, first: int, sums: Int32s) -> None:
     upper = lower = (zero, zero, zero, zero)
     for pair in range(len(panel)):
         column = load16(panel, pair * LANES16)
-        upper = _add_four_rows(upper, column, pairs, 0, pair)
-        lower = _add_four_rows(lower, column, pairs, 4, pair)
+        upper = add_four_rows(upper, column, pairs, 0, pair)
+        lower = add_four_rows(lower, column, pairs, 4, pair)
     for row in range(4):
         lanes.store(sums, row * sums.shape[1] + first, upper[row])
         lanes.store(sums, (row + 4) * sums.shape[1] + first, lower[row])

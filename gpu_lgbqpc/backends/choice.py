@@ -2,14 +2,17 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial
+from importlib.util import find_spec
 from typing import cast
+
+import numpy as np
 
 import cpu_fallback
 from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.backends.readiness import is_numba_ready, note_slow_job
+from gpu_lgbqpc.core.arithmetic import EXACT_FEATURES, MAX_INDEX_FEATURES
 from gpu_lgbqpc.cuda.cache import is_warm, stored_break_even
 from gpu_lgbqpc.progress import announce
 
@@ -26,6 +29,11 @@ COMPILE_WORTHY_JOB = 8_000_000
 GPU_WORTHY_JOB = 2_000_000
 # The GPU's kernels take about as long to compile as NumPy and Numba take over this much work.
 WORK_OF_A_COLD_CACHE = {"numpy": 10_000_000, "numba": 400_000_000}
+# And importing CuPy and starting CUDA take about as long as this much.
+WORK_OF_STARTING = {"numpy": 1_000_000, "numba": 40_000_000}
+# What a graph takes for each of its points. Unless groups are many, it has up to this many of
+# them, for projected rows and for others.
+BYTES_PER_POINT, PROJECTED_POINTS, OTHER_POINTS = 4000, 100_000, 2**15
 
 _work_requested = 0
 
@@ -39,9 +47,23 @@ def job_size(shape: tuple[int, ...]) -> int:
     return shape[0] * (shape[1] + 8)
 
 
-def bytes_needed(backend: Backend, shape: tuple[int, ...]) -> int:
+def kind_of(shape: tuple[int, ...]) -> str:
+    """Name the kind of data. Each takes another path, and pays for a GPU from another size."""
+    return (
+        "flat"
+        if shape[1] <= EXACT_FEATURES
+        else "narrow"
+        if shape[1] <= MAX_INDEX_FEATURES
+        else "wide"
+    )
+
+
+def bytes_needed(backend: Backend, shape: tuple[int, ...], is_automatic: bool = False) -> int:
     """Estimate the memory of a fit, beside X itself."""
-    return shape[0] * (8 * shape[1] + 16) * backend.working_copies
+    has_graph = is_automatic and kind_of(shape) != "flat"
+    usual = PROJECTED_POINTS if shape[1] == MAX_INDEX_FEATURES else OTHER_POINTS
+    graph = BYTES_PER_POINT * min(shape[0], usual) * has_graph
+    return shape[0] * (8 * shape[1] + 16) * backend.working_copies + graph
 
 
 def check_backend_name(name: str) -> str:
@@ -95,10 +117,22 @@ def _import_backend(name: str) -> Backend:
 
         return cast(Backend, backend)
     if name == "numba":
+        return _tried_numba()
+    return cast(Backend, cpu_fallback)
+
+
+@cache
+def _tried_numba() -> Backend:
+    """The kernels lean on Numba's insides, so a new release of it may break them in any way."""
+    try:
         from cpu_fallback import compiled
 
-        return cast(Backend, compiled)
-    return cast(Backend, cpu_fallback)
+        compiled.load_rows(np.zeros((1, 1))).bounds()
+    except ImportError:
+        raise
+    except Exception as error:
+        raise ImportError(f"a trial kernel failed ({gpu.briefly(error)})") from error
+    return cast(Backend, compiled)
 
 
 def usable_for_model(name: str) -> str:
@@ -125,10 +159,10 @@ def choose_backend(
     if check_backend_name(name) != "auto":
         return get_backend(name)
     is_ready = partial(is_numba_ready, shape[1], is_automatic)
-    if on_device or (_is_worth_a_gpu(job_size(shape), fits, is_ready) and gpu.may_be_present()):
+    if on_device or (_is_worth_a_gpu(shape, fits, is_ready) and gpu.may_be_present()):
         if problem := gpu.problem():
             _warn_once(problem)
-        elif on_device or _fits_on_gpu(resident or shape):
+        elif on_device or _fits_on_gpu(resident or shape, is_automatic):
             return get_backend("cuda")
     return _fastest_on_host(int(job_size(shape) * fits), is_ready)
 
@@ -144,31 +178,40 @@ def _ask_for_compiler() -> None:
         announce("compiling for this CPU in the background, so that later runs are faster")
 
 
-def _is_worth_a_gpu(size: int, fits: float, is_ready: Callable[[], bool]) -> bool:
-    """With a cold cache, wait until this process has enough work to pay for the compilation."""
-    if size * min(fits, 1) <= SMALL_JOB:
+def _is_worth_a_gpu(shape: tuple[int, ...], fits: float, is_ready: Callable[[], bool]) -> bool:
+    """Wait until this process has enough work to pay for CUDA's start, and for any compilation."""
+    size, measured = job_size(shape), stored_break_even(kind_of(shape))
+    if size * min(fits, 1) <= SMALL_JOB or size * min(fits, 1) < (measured or GPU_WORTHY_JOB):
         return False
-    if (measured := stored_break_even()) is not None:
-        return size * min(fits, 1) >= measured
-    if size * min(fits, 1) < GPU_WORTHY_JOB:
-        return False
-    if is_warm():
+    is_compiled = measured is not None or is_warm()
+    if is_compiled and gpu.is_started():
         return True
-    rival = "numba" if is_ready() else "numpy"
-    return _work_requested + size * fits >= WORK_OF_A_COLD_CACHE[rival]
+    cost = WORK_OF_STARTING if is_compiled else WORK_OF_A_COLD_CACHE
+    return _work_requested + size * fits >= cost["numba" if is_ready() else "numpy"]
 
 
-def _fits_on_gpu(shape: tuple[int, ...]) -> bool:
+def _fits_on_gpu(shape: tuple[int, ...], is_automatic: bool) -> bool:
     from gpu_lgbqpc.cuda.memory import available_bytes
 
     # Twice the estimate leaves room for a tree of unusually many balls.
-    return 2 * bytes_needed(get_backend("cuda"), shape) <= available_bytes()
+    return 2 * bytes_needed(get_backend("cuda"), shape, is_automatic) <= available_bytes()
 
 
 @cache
 def _warn_once(problem: str) -> None:
     if gpu.driver_sees_a_gpu():
         warnings.warn(f"A GPU is present and unusable, so the CPU is used. {problem}", stacklevel=2)
+
+
+@cache
+def _numba_works() -> bool:
+    try:
+        get_backend("numba")
+    except BackendUnavailableError as error:
+        if find_spec("numba"):
+            warnings.warn(f"NumPy is used, which is slower. {error}", stacklevel=2)
+        return False
+    return True
 
 
 def _fastest_on_host(work: int, is_ready: Callable[[], bool]) -> Backend:
@@ -178,11 +221,10 @@ def _fastest_on_host(work: int, is_ready: Callable[[], bool]) -> Backend:
     if _work_requested <= SMALL_JOB:
         return get_backend("numpy")
     if is_ready() or _work_requested > COMPILE_WORTHY_JOB:
-        with suppress(BackendUnavailableError):
-            backend = get_backend("numba")
-            if not is_ready():
-                announce("compiling for this CPU, once. This takes up to a minute")
-            return backend
+        if not is_ready() and find_spec("numba"):
+            announce("compiling for this CPU, once. This takes up to a minute")
+        if _numba_works():
+            return get_backend("numba")
     elif work > SMALL_JOB:
         _ask_for_compiler()
     return get_backend("numpy")

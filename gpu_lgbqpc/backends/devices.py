@@ -1,5 +1,6 @@
 """Telling where an array is, and moving it. CuPy loads on demand, and Dask not at all."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -29,7 +30,13 @@ def as_array(value: Any) -> DeviceReals:
     is_tensor = "torch" in _library_of(value)
     if is_tensor:
         value = value.detach()
-        value = value.float() if value.is_floating_point() and value.element_size() < 4 else value
+        # CuPy and NumPy have no other float of under 32 bits.
+        is_foreign = (
+            value.is_floating_point()
+            and value.element_size() < 4
+            and str(value.dtype) != "torch.float16"
+        )
+        value = value.float() if is_foreign else value
     if not is_on_device(value):
         return value
     try:
@@ -41,12 +48,16 @@ def as_array(value: Any) -> DeviceReals:
     if is_tensor:
         return cupy.asarray(cupy.from_dlpack(value))  # DLPack orders the two libraries' streams.
     if hasattr(value, "to_cupy"):
-        for name, dtype in getattr(value, "dtypes", {}).items() if value.ndim == 2 else ():
+        dtypes = dict(value.dtypes.items()) if value.ndim == 2 else {}
+        for name, dtype in dtypes.items():
             if getattr(dtype, "kind", "O") not in "biuf":
                 raise ValueError(
                     f"Column {name!r} of X holds {dtype}. Drop it, or make it numeric."
                 )
-        return value.astype("float64").to_cupy(na_value=np.nan)
+        is_narrow = all(
+            isinstance(each, np.dtype) and np.can_cast(each, np.float32) for each in dtypes.values()
+        )
+        return value.astype("float32" if is_narrow else "float64").to_cupy(na_value=np.nan)
     return cupy.asarray(value)
 
 
@@ -62,6 +73,13 @@ def on_device(array: DeviceReals) -> DeviceReals:
     return cupy.asarray(array)
 
 
+def wait_for_device() -> None:
+    """Finish the current stream's work, so that any other stream may read its results."""
+    import cupy
+
+    cupy.cuda.get_current_stream().synchronize()
+
+
 def array_module(array: DeviceReals) -> Any:
     """Give CuPy for an array on the device, and NumPy otherwise."""
     if not is_on_device(array):
@@ -69,6 +87,11 @@ def array_module(array: DeviceReals) -> Any:
     import cupy
 
     return cupy
+
+
+def through_host(function: Callable[..., Reals], *arrays: DeviceReals) -> DeviceReals:
+    """Apply a function of NumPy arrays, and give its result where the first array is."""
+    return array_module(arrays[0]).asarray(function(*map(on_host, arrays)))
 
 
 def is_lazy(value: Any) -> bool:

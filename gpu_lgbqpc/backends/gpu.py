@@ -30,7 +30,12 @@ def driver_sees_a_gpu() -> bool:
 
 def may_be_present() -> bool:
     """Rule out a GPU without the import of CuPy, which takes a third of a second."""
-    return "cupy" in sys.modules or driver_sees_a_gpu()
+    return is_started() or driver_sees_a_gpu()
+
+
+def is_started() -> bool:
+    """Tell whether this process has paid for the import of CuPy, and as a rule for CUDA's start."""
+    return "cupy" in sys.modules
 
 
 def problem() -> str | None:
@@ -45,12 +50,12 @@ def _problem_in(_process: int) -> str | None:
             allow_for_no_folder()
         import cupy
     except Exception as error:
-        return f"CuPy cannot be imported ({_briefly(error)}). {INSTALL}."
+        return f"CuPy cannot be imported ({briefly(error)}). {INSTALL}."
     try:
         cupy.cuda.runtime.getDeviceCount()
     except Exception as error:
         return (
-            f"CUDA finds no usable GPU ({_briefly(error)}). Check `nvidia-smi` and "
+            f"CUDA finds no usable GPU ({briefly(error)}). Check `nvidia-smi` and "
             "CUDA_VISIBLE_DEVICES; in Colab, choose a GPU runtime; start worker processes by spawn."
         )
     try:
@@ -60,9 +65,9 @@ def _problem_in(_process: int) -> str | None:
     except MemoryError:
         pass  # The device works and is full for now. The job will say how much it needs.
     except Exception as error:
-        return f"A trial kernel failed ({_briefly(error)}). {INSTALL}."
+        return f"A trial kernel failed ({briefly(error)}). {INSTALL}."
     return None
 
 
-def _briefly(error: Exception) -> str:
+def briefly(error: Exception) -> str:
     return textwrap.shorten(str(error).replace("=====", ""), 300) or type(error).__name__

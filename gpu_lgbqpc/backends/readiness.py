@@ -5,11 +5,14 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from contextlib import suppress
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
-from cpu_fallback.kernel_cache import digest, folders, is_compiled
+from cpu_fallback.kernel_cache import folders, is_compiled, tag
 from gpu_lgbqpc.core.arithmetic import MAX_INDEX_FEATURES
 
 # A single job may be all that a container ever runs, so only a second one starts the compiler.
@@ -43,17 +46,38 @@ def note_slow_job() -> bool:
 
 def _count_in(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / f"slow-jobs-{digest()}.nbx").open("ab") as ledger:
+    with (folder / f"slow-jobs-{tag()}.nbx").open("ab") as ledger:
         ledger.write(b".")
         return ledger.tell()
 
 
+def _claim(folder: Path) -> BinaryIO | None:
+    """Open the next attempt's lock, which also takes its errors, unless the last one is recent."""
+    for attempt in count():
+        lock = folder / f"compiling-{tag()}-{attempt}.nbx"
+        with suppress(FileExistsError):
+            return lock.open("xb")
+        if time.time() - lock.stat().st_mtime < STALE_SECONDS:
+            break
+    if b"Traceback" in lock.read_bytes():
+        warnings.warn(
+            f"Compiling in the background failed, so NumPy is used, which is slower. See {lock}, "
+            "or run `lgbqpc check`.",
+            stacklevel=2,
+        )
+    return None
+
+
 def _start_once(folder: Path) -> bool:
     """Compile in a process of its own, at a low priority. It outlives this one."""
-    lock = folder / f"compiling-{digest()}.nbx"
-    if lock.exists() and time.time() - lock.stat().st_mtime < STALE_SECONDS:
+    if (lock := _claim(folder)) is None:
         return False
-    lock.touch()
+    with lock:
+        _start(lock)
+    return True
+
+
+def _start(errors: BinaryIO) -> None:
     detached = (
         {"creationflags": WINDOWS_DETACHED}
         if sys.platform == "win32"
@@ -67,11 +91,10 @@ def _start_once(folder: Path) -> bool:
         env=os.environ | {"NUMBA_CACHE_DIR": _absolute(os.environ.get("NUMBA_CACHE_DIR", ""))},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
+        stderr=errors,
         **detached,
     )
     threading.Thread(target=process.wait, daemon=True).start()
-    return True
 
 
 def _absolute(path: str) -> str:

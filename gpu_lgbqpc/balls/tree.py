@@ -158,11 +158,18 @@ def init_tree(
     return root_tree(backend, rows, low, high)
 
 
-def root_tree(backend: Backend, rows: Rows, low: Floats, high: Floats) -> Tree:
+def scale_for(magnitude: float) -> float:
+    """Give the power of two that takes rows with this largest magnitude to a tree's units."""
+    exponent = math.frexp(magnitude)[1]
+    return 1.0 if exponent in PLAIN_EXPONENTS else 2.0 ** min(PLAIN_EXPONENTS[-1] - exponent, 1000)
+
+
+def root_tree(
+    backend: Backend, rows: Rows, low: Floats, high: Floats, scale: float | None = None
+) -> Tree:
     """Start a tree on rows that lie between `low` and `high`."""
-    exponent, scale = math.frexp(max(-low.min(), high.max()))[1], 1.0
-    if exponent not in PLAIN_EXPONENTS:
-        scale = 2.0 ** min(PLAIN_EXPONENTS[-1] - exponent, 1000)
+    scale = scale or scale_for(max(-low.min(), high.max()))
+    if scale != 1:
         rows.rescale(scale)
     # The corner of the bounding box is an anchor that does not depend on the order of the rows.
     reach = sum_of_squares((high * scale - low * scale)[:, None])

@@ -17,6 +17,7 @@ from gpu_lgbqpc.core.csr import as_sparse
 from gpu_lgbqpc.core.hashing import random_words
 from gpu_lgbqpc.core.records import Projection
 from gpu_lgbqpc.datasets import blobs, rings
+from gpu_lgbqpc.hierarchy.cover.assignment import assign_to_landmarks
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.hierarchy.pipeline import fit_hierarchy
@@ -102,19 +103,33 @@ def _automatic_stages(name: str, X: Reals) -> Stages:
     # Some rows come again as near copies.
     X = np.vstack([X, *(X[: len(X) // 50] * (1 + step * 2.0**-20) for step in range(1, 33))])
     job = memory_job(X, name, InputSpec())
-    sampled = Parameters(max_landmarks=len(X) // 8, min_coarse_balls=len(X), balls_per_cluster=4)
+    sampled = Parameters(
+        min_landmarks=len(X) // 32,
+        projected_landmarks=len(X) // 8,
+        min_coarse_balls=len(X),
+        balls_per_cluster=4,
+    )
     options = FitOptions(parameters=sampled)
-    _, cover, decision, hierarchy, _ = fit_hierarchy(job, options, Progress())
+    points, cover, decision, hierarchy, _ = fit_hierarchy(job, options, Progress())
     assert cover.landmarks is not None
     balls = cover.balls
     index = cover.landmarks.load_index(job.backend)
     neighbors = index.own_neighbors(min(NEIGHBORS, len(index.points) - 1))
+    part = assign_to_landmarks(
+        job.backend, points.part(cover.router.scale), cover.landmarks, cover.router, index
+    )
+    assert part.assigned is not None
+    floors = np.ones((len(index.points), 2)) * [2.0**-9, 0]
     return {
         "landmarks": [index.points, balls.centers, balls.radii, balls.membership],
         "index": [*neighbors, *job.backend.refine_neighbors(index.points, neighbors)[0]],
         "clumps": [cover.landmarks.balls, cover.landmarks.medoids],
         "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
-        "spacing": [hierarchy.outliers.ball_scores],
+        "full search": list(index.nearest(index.points[:20], index.home[:20], 1, None)),
+        "spacing": [
+            hierarchy.outliers.ball_scores,
+            job.backend.score_rows(part.assigned, floors, floors[:, 0], 1.5),
+        ],
     }
 
 

@@ -16,14 +16,23 @@ from typing import Any
 import numpy as np
 
 from gpu_lgbqpc.auto import AutoLGBQPC
-from gpu_lgbqpc.backends.choice import job_size
+from gpu_lgbqpc.backends.choice import job_size, kind_of
 from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.cuda.cache import store_break_even
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.estimator import LGBQPC
 
 # With --benchmark: rows, as multiples of --rows, and features.
-BENCHMARK_SHAPES = ((1 / 6, 2), (10 / 3, 2), (50 / 3, 2), (10 / 3, 16), (1, 784), (500 / 3, 2))
+BENCHMARK_SHAPES = (
+    (1 / 6, 2),
+    (10 / 3, 2),
+    (50 / 3, 2),
+    (1 / 3, 16),
+    (10 / 3, 16),
+    (1 / 6, 784),
+    (1, 784),
+    (500 / 3, 2),
+)
 # The slower contenders stop at these multiples of --rows, and features.
 NUMPY_LIMIT, CUML_LIMIT, PAPER_FEATURES = 1, 50 / 3, 16
 TIMED_RUNS, TIMED_SECONDS, CUML_SECONDS = 5, 2.0, 600
@@ -50,20 +59,22 @@ def engines(backend: str) -> list[str]:
 
 def time_fits(names: list[str], n_rows: int, is_benchmark: bool) -> list[str]:
     print("\nWarm fits of host data: the best of a few runs", flush=True)
-    faults, gains = list[str](), dict[int, float]()
+    faults, gains = list[str](), dict[str, dict[int, float]]()
     for multiple, n_features in ((1, 2), *BENCHMARK_SHAPES * is_benchmark):
         count = round(n_rows * multiple)
         X = rings(count)[0] if n_features == 2 else blobs(count, n_features)[0].astype(np.float32)
         timed = names[multiple > NUMPY_LIMIT or n_features > 2 :]
         seconds = _time_models(X, {name: AutoLGBQPC(backend=name) for name in timed}, faults)
         if {"cuda", "numba"} <= seconds.keys():
-            gains[job_size(X.shape)] = seconds["numba"] / seconds["cuda"]
+            gains.setdefault(kind_of(X.shape), {})[job_size(X.shape)] = (
+                seconds["numba"] / seconds["cuda"]
+            )
         if is_benchmark and n_features <= PAPER_FEATURES:
             _time_models(X, _paper_models(timed), faults)
         if is_benchmark and "cuda" in names and multiple <= CUML_LIMIT:
             _print_line(X, "cuML HDBSCAN", _time_cuml(X))
     if is_benchmark and gains and not faults:
-        _keep(break_even(gains))
+        _keep({kind: break_even(each) for kind, each in gains.items()})
     return faults
 
 
@@ -137,10 +148,12 @@ def break_even(gains: dict[int, float]) -> float:
     return math.sqrt(lost * won) if lost else won
 
 
-def _keep(size: float) -> None:
-    rule = f"from {size:,.0f} of rows x (features + 8) on"
-    rule = rule if size < math.inf else "only for rows that are on it"
+def _keep(sizes: dict[str, float]) -> None:
+    print("\nThis GPU pays")
+    for kind, size in sizes.items():
+        rule = f"from {size:,.0f} of rows x (features + 8) on"
+        print(f"  for {kind} data {rule if size < math.inf else 'only if the rows are on it'}")
     try:
-        print(f"\nbackend='auto' now takes this GPU {rule}. Kept in {store_break_even(size)}")
+        print(f"backend='auto' now goes by that. Kept in {store_break_even(sizes)}")
     except OSError as error:
-        print(f"\nThis GPU pays {rule}, but that could not be stored: {error}")
+        print(f"That could not be stored: {error}")

@@ -21,6 +21,8 @@ SCORE_SLACK = 1e-9
 # MIN_LENGTH.
 OVERLAP_LENGTH = 1e-9
 MIN_LENGTH = 2.0**-1000
+# A distance between neighbours counts as at least this, so that it can divide.
+MIN_SCALE = 2.0**-500
 # A wide row is rounded to this many bits before it is projected, so that its sums fit an int32.
 ROW_BITS = 12
 BASIS_SUM_BITS = 31 - ROW_BITS
@@ -37,9 +39,15 @@ LENGTH_EXPONENTS = -1022, 1022
 # With at most MAX_INDEX_FEATURES features, the products fit an int32.
 POINT_LIMIT, QUERY_LIMIT, FAR_LIMIT = 2**10, 2**13, 2**25
 MAX_INDEX_FEATURES = 64
+# Up to this many features, an exact search costs no more than one through cells.
+EXACT_FEATURES = 3
 # A search ranks by one integer: a squared distance's bits, with the point's number in the lowest.
 NUMBER_MASK = 2**31 - 1
 MAX_FOUND = 16
+# A row's key is one of this many cells, followed by the leading bits of its hash.
+MAX_CELLS, HASH_BITS = 2048, 52
+# A row's spacing is its root mean square distance to this many landmarks.
+SPACING_NEIGHBORS = 4
 # A list is refined by the lists of this many of its nearest points.
 EXPLORED_NEIGHBORS = 8
 # A ratio of lengths counts only up to this, so that its powers stay finite.
@@ -139,3 +147,20 @@ def widen_rows(X: Reals, factor: float) -> Floats:
     with np.errstate(over="ignore"):
         rows = np.ascontiguousarray(X, np.float64)
         return rows if factor == 1 else rows * factor
+
+
+def in_all_features(squared: Floats, residuals: Floats | None) -> Floats:
+    """Two rows' residuals point in unrelated directions, so each adds its square.
+
+    `residuals` is the last feature of projected rows.
+    """
+    if residuals is not None:
+        squared = squared + 2 * np.square(residuals / RESIDUAL_SCALE)
+    return np.maximum(np.sqrt(squared), MIN_SCALE)
+
+
+def raised(ratios: Floats, power: float) -> Floats:
+    """Give ratios ** power, by the series above."""
+    if power == 1:
+        return ratios
+    return exp2(power * log2(ratios.clip(1 / LARGEST_RATIO, LARGEST_RATIO)))

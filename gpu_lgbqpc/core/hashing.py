@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpu_lgbqpc.core.arrays import Int64s, Reals, Words
+from gpu_lgbqpc.core.arithmetic import HASH_BITS
+from gpu_lgbqpc.core.arrays import Int32s, Int64s, Reals, Words
 from gpu_lgbqpc.core.csr import Csr
 
 VALUES_PER_BLOCK = 2**16
@@ -47,3 +48,8 @@ def _terms(values: Reals, keys: Words) -> Words:
 
 def _as_hashes(sums: Words) -> Int64s:
     return (scramble(sums) >> 1).view(np.int64)
+
+
+def row_keys(cells: Int32s, hashes: Int64s) -> Int64s:
+    """Give keys that sort by cell, and then by hash."""
+    return cells.astype(np.int64) << HASH_BITS | hashes >> (63 - HASH_BITS)

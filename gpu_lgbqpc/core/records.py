@@ -131,3 +131,24 @@ class InvertedLists(NamedTuple):
     offsets: Int64s  # (s + 1,) no cell is empty
     origin: Floats  # (s, d)
     scale: Floats  # (s,) a power of two: grid steps to a unit of length
+
+
+class Assignment(NamedTuple):
+    """What is known of each row, once it has found its nearest landmarks."""
+
+    ball: DeviceInt32s  # (n,)
+    distance: DeviceFloats  # (n,) to the nearest landmark, and later to the ball's centre
+    spacing: DeviceFloats  # (n,) to SPACING_NEIGHBORS of them, in all features; 0 for a landmark
+
+
+class BallTally(NamedTuple):
+    """Sums over each ball's rows, on the host. A row counts by its multiplicity."""
+
+    sizes: Int64s
+    distances: Int64s
+    within: Int64s  # The rows that are no farther than the ball's limit.
+    farthest: Floats
+
+    def merged(self, other: "BallTally") -> "BallTally":
+        sums = (own + more for own, more in zip(self[:3], other[:3], strict=True))
+        return BallTally._make([*sums, np.maximum(self.farthest, other.farthest)])

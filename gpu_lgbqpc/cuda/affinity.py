@@ -32,7 +32,8 @@ def propagate_labels(
     """Give each ball the label of most weight around it: see `cpu_fallback.propagation`."""
     is_fixed = np.zeros(len(labels), np.int32)
     is_fixed[fixed] = 1
-    inputs = *graph, len(labels), upload(is_fixed) if len(fixed) else None
+    table = cp.empty(2 * len(graph.indices), np.int32), cp.empty(2 * len(graph.indices), np.int64)
+    inputs = *graph, len(labels), upload(is_fixed) if len(fixed) else None, *table
     before = upload(labels), None
     for _ in range(rounds):
         after = cp.empty(len(labels), np.int32), cp.empty(len(labels)) if soft else None

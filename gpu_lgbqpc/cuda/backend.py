@@ -4,6 +4,15 @@ import cupy as xp
 
 from gpu_lgbqpc.cuda.affinity import contract_graph, propagate_labels, snn_weights
 from gpu_lgbqpc.cuda.arrays import take, take_rows, widen_rows
+from gpu_lgbqpc.cuda.assignment import (
+    find_keys,
+    group_unassigned,
+    keep_nearest,
+    largest_magnitude,
+    score_rows,
+    select_rows,
+    tally_rows,
+)
 from gpu_lgbqpc.cuda.centering import center_rows, row_extents
 from gpu_lgbqpc.cuda.cuts import best_cut, extend_cut, score_nodes
 from gpu_lgbqpc.cuda.geodesic import geodesic_distances, nearest_denser
@@ -30,6 +39,7 @@ name = "cuda"
 working_copies = 2
 # The room that the tree's table takes in advance.
 spare_bytes = 2**22
+rows_per_block = 2**18
 
 __all__ = [
     "all_to_host",
@@ -40,9 +50,13 @@ __all__ = [
     "connected_components",
     "contract_graph",
     "extend_cut",
+    "find_keys",
     "geodesic_distances",
+    "group_unassigned",
     "hash_rows",
+    "keep_nearest",
     "label_rows",
+    "largest_magnitude",
     "load_rows",
     "name",
     "nearest_balls",
@@ -61,14 +75,18 @@ __all__ = [
     "round_columns",
     "route",
     "row_extents",
+    "rows_per_block",
     "score_nodes",
+    "score_rows",
     "search_lists",
+    "select_rows",
     "snn_weights",
     "spare_bytes",
     "sum_by_ball",
     "sum_by_group",
     "take",
     "take_rows",
+    "tally_rows",
     "to_host",
     "unit_rows",
     "walks",

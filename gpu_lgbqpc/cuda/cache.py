@@ -56,18 +56,18 @@ def is_warm() -> bool:
     return all(map(is_compiled, MAIN_MODULES))
 
 
-def store_break_even(job_size: float) -> Path:
-    """Keep the least size of job at which the GPU beat the CPU; infinity if it never did."""
+def store_break_even(job_sizes: dict[str, float]) -> Path:
+    """Keep, by kind of data, the size of job from which the GPU won; infinity if it never did."""
     if not _is_on_disk():
         raise OSError("CuPy has no cache folder. Set CUPY_CACHE_DIR to one that is writable.")
     _folder().mkdir(parents=True, exist_ok=True)
     with replacing(_note("break-even.json")) as file:
-        file.write(json.dumps({"job_size": job_size}).encode())
+        file.write(json.dumps(job_sizes).encode())
     return _note("break-even.json")
 
 
-def stored_break_even() -> float | None:
+def stored_break_even(kind: str) -> float | None:
     try:
-        return float(json.loads(_note("break-even.json").read_text())["job_size"])
+        return float(json.loads(_note("break-even.json").read_text())[kind])
     except (OSError, RuntimeError, ValueError, LookupError, TypeError):
         return None

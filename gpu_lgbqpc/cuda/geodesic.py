@@ -77,7 +77,7 @@ def _search_by_cugraph(
     n_done, bounds = 0, to_host(take(result.delta, long))
     for sources, distances in sssp.searches(graph, long, bounds, engine):
         inputs = sources, distances, density, len(density)
-        launch("sssp.keep_nearest", len(sources) * BLOCK, *inputs, *result[:2])
+        launch("sssp.pick_denser", len(sources) * BLOCK, *inputs, *result[:2])
         n_done += len(sources)
     return n_done
 

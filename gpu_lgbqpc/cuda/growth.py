@@ -18,8 +18,8 @@ from gpu_lgbqpc.cuda.transfer import all_to_host, to_host, upload
 STATE_WORDS, LARGE_WORDS = 7, 11  # The structs State and Large.
 # A tree is a few levels deeper than a balanced one. Deeper ones get further runs.
 EXTRA_LEVELS, LEVELS_PER_RUN = 4, 6
-# A launch reads no more than about this many values, and so ends well within Windows' watchdog.
-VALUES_PER_LAUNCH = 2**31
+# A launch and a warp read no more than about this many values, for Windows' watchdog.
+VALUES_PER_LAUNCH, VALUES_PER_WARP = 2**31, 2**21
 MAX_SWEEPS = 64
 ROWS_PER_WARP = 32
 
@@ -42,8 +42,11 @@ class Levels:
         by_side = large_room, 2, n_features
         scratch = cp.empty(by_side, np.int64), cp.empty(by_side), cp.empty(8 * large_room, np.int64)
         shared = *grower.rows, *self.arguments, *limits, *scratch
-        sweeps = min(max(1, VALUES_PER_LAUNCH // (n_rows * n_features)), MAX_SWEEPS)
-        self._split = Call("growth.split_level", _threads(n_rows // ROWS_PER_WARP), *shared, sweeps)
+        most = min(VALUES_PER_LAUNCH // n_rows, VALUES_PER_WARP // min(tile, n_rows)) // n_features
+        tasks = max(n_rows // ROWS_PER_WARP, min(n_rows, n_features) // 2)
+        self._split = Call(
+            "growth.split_level", _threads(tasks), *shared, min(max(1, most), MAX_SWEEPS)
+        )
         self._measure = [
             Call(f"growth.{stage}_level", _threads(2 * large_room), *shared)
             for stage in ("center", "measure", "cover")

@@ -11,8 +11,8 @@ from gpu_lgbqpc.core.records import InvertedLists, Neighbors
 from gpu_lgbqpc.cuda.launch import WARP, launch
 from gpu_lgbqpc.cuda.transfer import upload
 
-# Queries times probes in one launch, which then takes well under a second on a slow GPU.
-PROBES_PER_LAUNCH = 2**21
+# The places that one launch scans, which then takes well under a second on a slow GPU.
+PLACES_PER_LAUNCH = 2**28
 
 
 class QuantizedLists(NamedTuple):
@@ -35,16 +35,33 @@ def quantize_lists(points: DeviceFloats, lists: InvertedLists) -> QuantizedLists
 
 
 def search_lists(
-    quantized: QuantizedLists, queries: DeviceFloats, probes: DeviceInt32s, k: int, is_own: bool
+    quantized: QuantizedLists,
+    queries: DeviceFloats,
+    probes: DeviceInt32s | None,
+    k: int,
+    is_own: bool,
 ) -> DeviceInt32s:
     """Find the `k` nearest points on each query's lists `probes`, which must hold that many."""
-    found, step = cp.empty((len(queries), k), np.int32), PROBES_PER_LAUNCH // probes.shape[1]
-    queries, probes = upload(queries), upload(probes, np.int32)
+    n_lists, n_places = len(quantized.scale), len(quantized.points)
+    found, n_probes = (
+        cp.empty((len(queries), k), np.int32),
+        n_lists if probes is None else probes.shape[1],
+    )
+    step = max(1, PLACES_PER_LAUNCH // (n_probes * (n_places // n_lists + WARP)))
+    queries, probes = upload(queries), None if probes is None else upload(probes, np.int32)
     for begin in range(0, len(queries), step):
         mine, first_own = slice(begin, begin + step), begin if is_own else -len(queries)
-        inputs = queries[mine], *queries[mine].shape, probes[mine], probes.shape[1], first_own
-        limits = QUERY_LIMIT, FAR_LIMIT, len(quantized.points)
-        launch("ivf.search", len(found[mine]) * WARP, *inputs, *limits, *quantized, k, found[mine])
+        lists = None if probes is None else probes[mine], n_probes
+        inputs = (
+            queries[mine],
+            *queries[mine].shape,
+            *lists,
+            first_own,
+            QUERY_LIMIT,
+            FAR_LIMIT,
+            n_places,
+        )
+        launch("ivf.search", len(found[mine]) * WARP, *inputs, *quantized, k, found[mine])
     return found
 
 

@@ -14,7 +14,14 @@ from typing import Any, NamedTuple
 import cupy as cp
 import numpy as np
 
-from gpu_lgbqpc.core.arithmetic import COVERAGE_SLACK, MIN_REACH, SUM_BITS
+from gpu_lgbqpc.core.arithmetic import (
+    COVERAGE_SLACK,
+    LARGEST_RATIO,
+    LN_2,
+    MIN_REACH,
+    ROOT_OF_HALF,
+    SUM_BITS,
+)
 from gpu_lgbqpc.cuda.cache import is_compiled, note_compiled
 from gpu_lgbqpc.progress import compiling
 
@@ -25,6 +32,9 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 CONSTANTS = {
     "BLOCK": BLOCK,
     "COVERAGE_SLACK": COVERAGE_SLACK,
+    "LARGEST_RATIO": LARGEST_RATIO,
+    "LN_2": LN_2,
+    "ROOT_OF_HALF": ROOT_OF_HALF,
     "MIN_REACH": MIN_REACH,
     "SUM_BITS": SUM_BITS,
 }

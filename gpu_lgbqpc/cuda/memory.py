@@ -12,6 +12,8 @@ REMEDY = (
     "Free GPU memory, for example with cupy.get_default_memory_pool().free_all_blocks() or "
     "torch.cuda.empty_cache(); or use backend='numba', which gives the same labels."
 )
+# What a job may leave in the user's pool, where it spares the next small job its allocations.
+MAX_KEPT_BYTES = 2**26
 
 # The user's allocator, while a job's own pool stands in front of it.
 _upstream: ContextVar[Any] = ContextVar("upstream", default=None)
@@ -23,14 +25,30 @@ def current_pool() -> Any:
     return owner if isinstance(owner, cp.cuda.MemoryPool | cp.cuda.MemoryAsyncPool) else None
 
 
+class _FrontPool(cp.cuda.MemoryPool):
+    """CuPy frees its cache and tries again only after CUDA's own error, and RMM raises another."""
+
+    def malloc(self, size: int) -> Any:
+        try:
+            return super().malloc(size)
+        except MemoryError:
+            self.free_all_blocks()
+            return super().malloc(size)
+
+
 @contextmanager
 def _pooled() -> Iterator[None]:
     """Importing cuML or cuDF gives CuPy an allocator with no pool, which is slow for each array."""
-    if current_pool() is not None:
-        yield
+    if (pool := current_pool()) is not None:
+        before = pool.free_bytes()
+        try:
+            yield
+        finally:  # No other library could use what the pool keeps.
+            if pool.free_bytes() > before + MAX_KEPT_BYTES:
+                pool.free_all_blocks()
         return
     allocator = cp.cuda.get_allocator()
-    pool, token = cp.cuda.MemoryPool(allocator), _upstream.set(allocator)
+    pool, token = _FrontPool(allocator), _upstream.set(allocator)
     try:
         with cp.cuda.using_allocator(pool.malloc):
             yield

@@ -17,6 +17,8 @@ from gpu_lgbqpc.cuda.transfer import all_to_host, given_chunks, to_host, upload
 BOUNDS_BLOCKS = 512
 # A warp takes a tile of rows. Tiles grow with X once there are enough to fill a device.
 MIN_TILE, MAX_TILE, WANTED_TILES = 256, 1024, 2048
+# A tile of wide rows has about this many values, or else a row in each lane.
+TILE_VALUES = 2**18
 SPLIT_WORDS = 5  # The struct Split of kernels/passes.cuh.
 
 
@@ -39,7 +41,8 @@ class CudaRows:
         self.is_weighted = multiplicity is not None
         self.multiplicity = None if multiplicity is None else upload(multiplicity)  # By row of X.
         self.shape: tuple[int, int] = X.shape
-        self.tile = min(max(MIN_TILE, len(X) // WANTED_TILES // WARP * WARP), MAX_TILE)
+        tile = min(max(MIN_TILE, len(X) // WANTED_TILES), MAX_TILE, TILE_VALUES // X.shape[1])
+        self.tile = max(1, tile // WARP) * WARP
         self.columns, self.order = cp.empty(X.shape[::-1]), cp.empty(len(X), np.int32)
         for rows, given in given_chunks(X):
             target = rows.start, len(X), self.columns, self.order

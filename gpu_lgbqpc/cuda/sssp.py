@@ -15,12 +15,14 @@ import numpy as np
 
 from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, Floats, Int64s
 from gpu_lgbqpc.core.csr import Csr
-from gpu_lgbqpc.cuda.launch import launch
+from gpu_lgbqpc.cuda.launch import WARP, launch
 from gpu_lgbqpc.cuda.memory import available_bytes, current_pool
 from gpu_lgbqpc.cuda.transfer import to_host, upload
 
 # Under "auto", searches beyond these calls are left to the kernel.
 MAX_CALLS = 8
+# And all are, if cuGraph would take more than this many steps on the host to cross one edge.
+MAX_EMPTY_STEPS = 64
 EDGES_PER_CALL = 2**26
 # An allowance for the edge list, and for the copies that cuGraph sorts and keeps.
 BYTES_PER_EDGE = 96
@@ -63,6 +65,8 @@ def searches(
     if len(sources) == 0:
         return
     n_edges = int(to_host(graph.indptr[-1:])[0])
+    if engine != "cugraph" and _steps_across(graph, n_edges, float(limits.max())) > MAX_EMPTY_STEPS:
+        return
     step = max(1, min(EDGES_PER_CALL, available_bytes() // BYTES_PER_EDGE) // n_edges)
     end = len(sources) if engine == "cugraph" else min(len(sources), MAX_CALLS * step)
     for begin in range(0, end, step):
@@ -77,6 +81,13 @@ def searches(
             warnings.warn(f"{problem} A kernel does its work, with the same result.", stacklevel=2)
             return
         yield some, distances
+
+
+def _steps_across(graph: Csr, n_edges: int, limit: float) -> float:
+    """Its near-far search moves on by a warp's share of mean edges, even if it meets no vertex."""
+    lengths = to_host(graph.data[:n_edges])
+    stride = WARP * lengths.mean() * (len(graph.indptr) - 1) / n_edges
+    return float(min(lengths.max(), limit) / stride)
 
 
 def _distances_from(graph: Csr, n_edges: int, sources: DeviceInt64s, limit: float) -> DeviceFloats:

@@ -15,11 +15,13 @@ from sklearn.neighbors import NearestNeighbors
 
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.core.arrays import Floats, Indices, Reals
-from gpu_lgbqpc.hierarchy.cover.resolution import fine_covers
+from gpu_lgbqpc.hierarchy.cover.growth import Rung
+from gpu_lgbqpc.hierarchy.cover.landmarks import divide_into_cells, index_sample
+from gpu_lgbqpc.hierarchy.cover.resolution import fine_cover
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.inputs.embedding import InputSpec
+from gpu_lgbqpc.inputs.sampling import draw_sample
 from gpu_lgbqpc.jobs.memory import memory_job
-from gpu_lgbqpc.neighbors.knn import cell_count
 from gpu_lgbqpc.progress import Progress
 
 LANDMARKS, PERPLEXITY, ITERATIONS = 2000, 25, 500
@@ -30,11 +32,14 @@ SCATTER = 0.35
 
 
 def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Floats:
-    """Give each row a place in the plane. Each row is a seed, so pass a sample of many."""
+    """Give each row a place in the plane. Each row is a landmark, so pass a sample of many."""
     rows = memory_job(X, backend, InputSpec(metric)).embed()
     n_rows, random = len(rows.matrix), np.random.default_rng(0)
-    counts = cell_count(n_rows), n_rows
-    cover = next(fine_covers(rows, rows.init_tree(), *counts, FitOptions(), Progress()))
+    source, options = rows.parts(), FitOptions()
+    sample = draw_sample(source.parts, n_rows, n_rows)
+    cells = divide_into_cells(rows.backend, sample)
+    rung = Rung(index_sample(rows.backend, sample, cells, options, False))
+    cover = fine_cover(rows, source, rung, options, Progress())
     points, ball = cover.graph.points, on_host(cover.balls.membership)
     if len(points) < MIN_BALLS:
         angle = 2 * np.pi * ball / len(points)

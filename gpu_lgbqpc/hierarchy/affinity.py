@@ -11,6 +11,8 @@ import numpy as np
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arithmetic import (
     CERTAIN,
+    EXACT_FEATURES,
+    MIN_SCALE,
     SAMPLED_POINTS,
     SCALE_RANGE,
     WEIGHT_BITS,
@@ -22,8 +24,8 @@ from gpu_lgbqpc.core.csr import Csr
 from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.hierarchy.masses import Masses
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES, NEIGHBORS, KnnGraph
-from gpu_lgbqpc.neighbors.statistics import MIN_SCALE, intrinsic_dimension, scale_neighbor
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph
+from gpu_lgbqpc.neighbors.statistics import intrinsic_dimension, scale_neighbor
 
 
 class Geometry(NamedTuple):

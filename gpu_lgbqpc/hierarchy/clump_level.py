@@ -44,7 +44,7 @@ def role_of_clumps(
     if is_many and median(cover.balls.radii) == 0:
         return ClumpRole.FINER_LEVEL
     members = cover.level.members
-    is_large = np.median(members.repeat(members)) > NEIGHBORS
+    is_large = np.median(members.repeat(members)) > NEIGHBORS and not cover.level.is_separated
     return ClumpRole.CLUSTERS_BELOW if is_large else ClumpRole.CLUSTERS
 
 

@@ -36,6 +36,7 @@ class BallGraph(NamedTuple):
     weight: Floats  # In the centre of a group: its mass, or far less for a stray.
     outliers: OutlierScale  # Among all balls, whatever their clusters.
     clumps_are_clusters: bool
+    is_separated: bool  # As in `Level`.
 
 
 def final_neighbors(
@@ -64,7 +65,8 @@ def weigh_graph(
     is_clump: Flags = (p.clump_separation * widths < knn.on_host.distance[:, 0]) & (sizes > 1)
     if cover.level:
         is_clump |= cover.level.widths > 0
-    if clumps_are_clusters:
+    is_separated = bool(cover.level and cover.level.is_separated)
+    if clumps_are_clusters and not is_separated:
         stands_alone, usual_multiplicity = is_clump & (sizes >= (options.min_size or 0)), 1.0
     else:  # A clump is a cluster if it has the rows, and lies where no single row would.
         # Where all distances are alike, a high score may still be near.
@@ -73,9 +75,12 @@ def weigh_graph(
         stands_alone = (
             is_clump & is_apart & (sizes >= (options.min_size or p.min_group * usual_multiplicity))
         )
-    masses = Masses(
-        np.where(stands_alone, sizes / usual_multiplicity, mass), is_clump, stands_alone
-    )
+    if clumps_are_clusters and cover.level and is_separated:  # Chance may separate a few rows.
+        stands_alone |= (cover.level.members > 1) & (
+            sizes >= (options.min_size or p.scale_neighbor)
+        )
+    mass = np.where(stands_alone, sizes / usual_multiplicity, mass)
+    masses = Masses(mass, is_clump, stands_alone)
 
     nearness = (FAR_SCORE * median(geometry.scale) / geometry.scale).clip(1 / LARGEST_RATIO, 1)
     trusted = masses._replace(mass=masses.mass * trust(outliers, residuals, geometry.scale))
@@ -89,4 +94,5 @@ def weigh_graph(
         weight=masses.mass * np.where(stands_alone, 1, nearness * nearness * nearness),
         outliers=with_standalone(outliers, stands_alone, widths, residuals, geometry.scale, p),
         clumps_are_clusters=clumps_are_clusters,
+        is_separated=is_separated,
     )

@@ -9,15 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_lgbqpc.backends.devices import as_doubles
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.core.arithmetic import (
+    EXACT_FEATURES,
     LARGEST_RATIO,
     RESIDUAL_SCALE,
     ROWS_PER_BLOCK,
     exp2,
+    in_all_features,
     log2,
     median,
     power_of_two_above,
+    raised,
     sum_of_squares,
 )
 from gpu_lgbqpc.core.arrays import (
@@ -30,12 +34,12 @@ from gpu_lgbqpc.core.arrays import (
     Int64s,
     Reals,
 )
-from gpu_lgbqpc.core.records import Neighbors
+from gpu_lgbqpc.core.records import Assignment, Neighbors
 from gpu_lgbqpc.core.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.masses import Masses
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES, KnnGraph
-from gpu_lgbqpc.neighbors.statistics import in_all_features, knn_distance
+from gpu_lgbqpc.neighbors.knn import KnnGraph
+from gpu_lgbqpc.neighbors.statistics import knn_distance
 
 # The score that the manual advises as a threshold, and one that is twice as far from usual.
 OUTLIER_SCORE = 4
@@ -56,18 +60,12 @@ class OutlierScale(NamedTuple):
 
     @property
     def ball_scores(self) -> Floats:
-        return self._raised(self.spacing / self.usual)
+        return raised(self.spacing / self.usual, self.power)
 
-    def row_scores(self, balls: Int32s, spacing: Floats, is_clump: Flags) -> Floats:
-        """Score rows by their `spacing`, which is 0 for a landmark. Copies are no neighbours."""
-        least = self.spacing[balls] * (is_clump[balls] | (spacing == 0))
-        with np.errstate(over="ignore"):
-            return self._raised(np.maximum(spacing, least) / self.usual[balls])
-
-    def _raised(self, ratios: Floats) -> Floats:
-        if self.power == 1:
-            return ratios
-        return exp2(self.power * log2(ratios.clip(1 / LARGEST_RATIO, LARGEST_RATIO)))
+    def row_scores(self, backend: Backend, assigned: Assignment, is_clump: Flags) -> DeviceFloats:
+        """Score rows. A landmark has its ball's spacing, and a clump's row at least that."""
+        floors = np.column_stack([self.spacing, self.spacing * is_clump])
+        return backend.score_rows(assigned, floors, self.usual, self.power)
 
 
 def is_stretched(points: Floats) -> bool:

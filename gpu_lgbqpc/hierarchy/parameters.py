@@ -14,13 +14,17 @@ class Parameters:
     # The fewest rows that make a group: smaller ones arise by chance.
     min_group: int = 10
     # A set with under this share of the points is rare. It has no shape that matters to the rest.
+    # A smaller share of edges says no more than this one, since stray groups have none at all.
     rare_share: float = 0.01
     # A set with over this share is too common to be set aside as exceptions.
     common_share: float = 0.05
 
     # Balls.
-    # More landmarks than this cost more time than they add resolution.
-    max_landmarks: int = 100_000
+    # A first sample of this many shows whether groups lie plainly apart. Each later one is larger.
+    min_landmarks: int = 8192
+    # Projected rows get this many, since their classes meet along thin necks. Other rows get the
+    # second sample. Either grows if it is too thin.
+    projected_landmarks: int = 100_000
     # Flat data gets this many coarse balls, or so many times the root of its rows. Fewer lose
     # thin shapes.
     min_coarse_balls: int = 4096
@@ -37,8 +41,8 @@ class Parameters:
     clump_separation: float = 3
     # A jump in a neighbour list counts if chance makes it only once in 2 ** this many lists.
     jump_bits: int = 10
-    # Copies with no clear jump are linked up to this many times the usual width of a clump.
-    link_widths: float = 1.5
+    # However many the dimensions, a smaller jump separates no groups.
+    min_separation: float = 1.1
     # Up to this many distinct rows, each repeated, may name categories in any dimension.
     max_categories: int = 1024
     # Counts are a histogram if they differ from their neighbours' by this share of chance, or less.
@@ -100,8 +104,6 @@ class Parameters:
     explained_slope: float = -0.97
     fraction_slope: float = 1.31
     size_slope: float = -0.2
-    # A smaller share of edges says no more, since stray groups have none at all.
-    cut_floor: float = 0.01
 
     # The score of flat data.
     # The sharpness at which a split is as likely natural as not.

@@ -61,7 +61,9 @@ def fit_hierarchy(
     backend, options, p = points.backend, options.given(points.embedding), options.parameters
 
     # 2. Granular balls, from the tree or around landmarks, with their clumps contracted.
-    for cover in candidate_covers(points, options, progress):
+    covers = candidate_covers(points, options, progress)
+    cover = next(covers)
+    while True:
         balls, role = cover.balls, ClumpRole.COPIES
         progress.note(f"{backend.name}, {len(balls):,} balls")
         if len(balls) == 1:
@@ -71,7 +73,8 @@ def fit_hierarchy(
             knn = final_neighbors(backend, cover.graph, p)
 
         # The second pass is only for clumps that turn out to be the clusters.
-        for clumps_are_clusters in (False, True):
+        is_known = bool(cover.level and cover.level.has_whole_groups)
+        for clumps_are_clusters in (is_known, True):
             with progress.stage("peaks"):
                 # 4. Shared-neighbour affinities. 5. Density peaks, and label propagation.
                 graph = weigh_graph(backend, cover, knn, options, clumps_are_clusters)
@@ -86,15 +89,18 @@ def fit_hierarchy(
                 # In many dimensions many balls change sides, and so step 6 is repeated.
                 if moved is not basins and (graph.geometry.is_high_dimensional or options.min_size):
                     found = link_and_prune(backend, graph, moved, options)
+            labels = found.basin_labels()[moved.labels]
             if cover.level and not clumps_are_clusters:
-                role = role_of_clumps(cover, graph, found.basin_labels()[moved.labels], options)
+                role = role_of_clumps(cover, graph, labels, options)
             if role is not ClumpRole.CLUSTERS:
                 break
 
-        count = found.selection.natural_count
-        is_resolved = cover.level or resolves(balls, graph.geometry.scale, count, p)
-        if is_resolved and role is not ClumpRole.CLUSTERS_BELOW:
+        if role is ClumpRole.CLUSTERS_BELOW and cover.below:
+            cover = cover.below()
+        elif resolves(cover, graph.geometry.scale, labels, p) or not (finer := next(covers, None)):
             break
+        else:
+            cover = finer
 
     with progress.stage("merging"):  # 8. Outlier scores, and the levels.
         outliers = scale_outliers(graph, found, options)._replace(by_row=cover.level is not None)

@@ -100,15 +100,16 @@ class Embedding(NamedTuple):
 
 
 def fit_embedding(
-    backend: Backend, parts: Parts, n_features: int, metric: str, refuse: Callable[[], None]
+    backend: Backend, parts: Parts, shape: tuple[int, int], metric: str, refuse: Callable[[], None]
 ) -> Embedding:
-    """Fit the embedding of parts that are `GivenRows`. `refuse` explains a row with a fault."""
+    """Fit the embedding of rows of this `shape` in all. `refuse` explains a row with a fault."""
+    n_rows, n_features = shape
     if n_features <= MAX_FEATURES:
         return Embedding(metric)
     parts = parts.update(with_hashes)
     sample = draw_sample(
-        parts, min(SAMPLE_ROWS, max(4 * MAX_FEATURES, SAMPLE_VALUES // n_features))
-    )
+        parts, n_rows, min(SAMPLE_ROWS, max(4 * MAX_FEATURES, SAMPLE_VALUES // n_features))
+    ).rows
     some = sample[:COUNTED_ROWS]
     values_per_row = np.count_nonzero(some.data if is_sparse(some) else some) / some.shape[0]
     if values_per_row > SPARSE_SHARE * n_features:
@@ -116,7 +117,7 @@ def fit_embedding(
         return Embedding(metric, fit_projection(backend, rows, refuse))
 
     count = int(min(SPARSE_SAMPLE_ROWS, SPARSE_SAMPLE_VALUES / max(values_per_row, 1)))
-    sample = draw_sample(parts, max(count, sample.shape[0]), as_sparse=True)
+    sample = draw_sample(parts, n_rows, max(count, sample.shape[0]), as_sparse=True).rows
     if first_fault(sample, metric):
         refuse()
     if metric == "cosine":

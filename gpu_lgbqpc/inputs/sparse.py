@@ -9,7 +9,7 @@ import numpy as np
 from gpu_lgbqpc.backends.devices import is_on_device, on_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arithmetic import unit_runs
-from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceOrSparse, DeviceReals, Int64s
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt64s, DeviceOrSparse, DeviceReals, Int64s
 from gpu_lgbqpc.core.csr import Csr
 from gpu_lgbqpc.core.hashing import hash_sparse_rows, random_words
 from gpu_lgbqpc.core.records import Projection
@@ -80,20 +80,21 @@ def take_rows(X: DeviceOrSparse, rows: Int64s) -> DeviceOrSparse:
     return X[rows]
 
 
-def join_rows(first: DeviceOrSparse, second: DeviceOrSparse) -> DeviceOrSparse:
-    if not is_sparse(first) and not is_sparse(second):
-        return np.concatenate([first, second])
+def join_rows(pieces: list[DeviceOrSparse]) -> DeviceOrSparse:
+    if not any(map(is_sparse, pieces)):
+        return np.concatenate(pieces)
     from scipy.sparse import csr_array, vstack
 
-    return vstack([csr_array(first), csr_array(second)], "csr")
+    return vstack([csr_array(piece) for piece in pieces], "csr")
 
 
-def hash_any_rows(backend: Backend, X: DeviceOrSparse) -> Int64s:
-    """Hash rows on the host, alike whether they are dense or sparse."""
+def hash_any_rows(backend: Backend, X: DeviceOrSparse) -> DeviceInt64s:
+    """Hash rows, alike whether they are dense or sparse."""
     if not is_sparse(X):
-        return backend.to_host(backend.hash_rows(X))
+        return backend.hash_rows(X)
     keys = random_words(X.shape[1])
-    return np.concatenate([hash_sparse_rows(rows, keys) for _, rows in sparse_blocks(X, 2**16)])
+    hashes = [hash_sparse_rows(rows, keys) for _, rows in sparse_blocks(X, 2**16)]
+    return backend.xp.asarray(np.concatenate(hashes))
 
 
 def unit_sparse_rows(X: Csr, n_features: int) -> Csr:

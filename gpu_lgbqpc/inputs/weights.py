@@ -80,5 +80,5 @@ def multiplicities_of(weights: Floats, unit: float, hashes: Callable[[], Int64s]
     multiplicity = whole.astype(np.int64)
     if fraction.any():
         # Samples go by a hash's high bits.
-        multiplicity += (hashes() & (2**DRAW_BITS - 1)) + 0.5 < fraction * 2**DRAW_BITS
+        multiplicity += (on_host(hashes()) & (2**DRAW_BITS - 1)) + 0.5 < fraction * 2**DRAW_BITS
     return multiplicity

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gpu_lgbqpc.backends.choice import usable_for_model
-from gpu_lgbqpc.backends.devices import array_module, is_lazy, on_host
+from gpu_lgbqpc.backends.devices import array_module, is_lazy
 from gpu_lgbqpc.core.arrays import DeviceOrLazy, DeviceReals, Reals
 from gpu_lgbqpc.inputs.embedding import InputSpec
 from gpu_lgbqpc.jobs.memory import PREDICT_COST, MemoryJob, answer_rows, memory_job
@@ -63,18 +63,14 @@ def look_up(by_ball: Reals, membership: DeviceOrLazy, name: str) -> DeviceOrLazy
 
 
 def combine(
-    function: Callable[[Reals, Reals], Reals], first: Any, second: Any, dtype: type, name: str
+    function: Callable[[Any, Any], DeviceReals], first: Any, second: Any, dtype: type, name: str
 ) -> DeviceOrLazy:
-    """Apply a function of host arrays to two results for the fitted rows, where those are."""
+    """Apply a function of host or device arrays to two results for the fitted rows."""
     if is_lazy(first):
         from gpu_lgbqpc.jobs.partitioned import lazy
 
-        return lazy.combine(partial(_through_host, function), first, second, dtype, name)
-    return _through_host(function, first, second)
-
-
-def _through_host(function: Callable[..., Reals], *arrays: DeviceReals) -> DeviceReals:
-    return array_module(arrays[0]).asarray(function(*map(on_host, arrays)))
+        return lazy.combine(function, first, second, dtype, name)
+    return function(first, second)
 
 
 def can_be_stored(value: Any) -> bool:

@@ -1,7 +1,8 @@
 """A job in memory, in stages: checked rows, a job with its back end, and its points."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,34 +10,40 @@ from typing import Any
 import numpy as np
 
 from gpu_lgbqpc.backends.choice import bytes_needed, choose_backend, prepare_host_steps
-from gpu_lgbqpc.backends.devices import array_module, is_on_device, on_device, on_host, usable_by
+from gpu_lgbqpc.backends.devices import (
+    array_module,
+    is_on_device,
+    on_device,
+    on_host,
+    usable_by,
+    wait_for_device,
+)
 from gpu_lgbqpc.backends.parts import OnePart, Parts
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.candidates import grow_candidates
 from gpu_lgbqpc.balls.generator import BallGenerator
 from gpu_lgbqpc.balls.result import Balls, collect_balls, reach_balls
-from gpu_lgbqpc.balls.tree import Tree, init_tree
+from gpu_lgbqpc.balls.tree import Tree, init_tree, scale_for
+from gpu_lgbqpc.core.arithmetic import EXACT_FEATURES
 from gpu_lgbqpc.core.arrays import (
     DeviceFloats,
     DeviceInt32s,
     DeviceOrSparse,
     DeviceReals,
-    Floats,
     Int32s,
     Int64s,
 )
 from gpu_lgbqpc.core.records import Router, TreeCut
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
-from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
+from gpu_lgbqpc.hierarchy.cover.source import PointParts
 from gpu_lgbqpc.inputs.embedding import Embedding, InputSpec, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW, first_non_finite, refuse_faults
 from gpu_lgbqpc.inputs.projection import MAX_FEATURES
-from gpu_lgbqpc.inputs.sampling import GivenRows
+from gpu_lgbqpc.inputs.sampling import Part, with_hashes
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows, is_sparse, take_rows
 from gpu_lgbqpc.inputs.validation import as_matrix, column_names, stand_in
 from gpu_lgbqpc.inputs.weights import as_weights, multiplicities_of, sum_weights, unit_of_weights
-from gpu_lgbqpc.neighbors.knn import EXACT_FEATURES
 
 # As a share of a fit.
 PREDICT_COST = 0.25
@@ -70,12 +77,18 @@ class MemoryJob:
 
     @property
     def _bytes_needed(self) -> int:
-        return bytes_needed(self.backend, _shape_of_points(self.shape, self.spec))
+        return bytes_needed(
+            self.backend, _shape_of_points(self.shape, self.spec), self.spec is not None
+        )
 
-    def memory_guard(self, whole_fit: bool = True) -> AbstractContextManager[None]:
+    @contextmanager
+    def memory_guard(self, whole_fit: bool = True) -> Iterator[None]:
         """Explain a lack of memory in the body. Check beforehand if it is to hold a whole fit."""
         task = f"Clustering {self.shape[0]:,} rows of {self.shape[1]:,} features"
-        return self.backend.room_for(self._bytes_needed * whole_fit, task)
+        with self.backend.room_for(self._bytes_needed * whole_fit, task):
+            yield
+            if self.is_on_device:
+                wait_for_device()
 
     def as_points(self) -> "MemoryPoints":
         return MemoryPoints(self, Embedding(), self.rows)
@@ -85,9 +98,9 @@ class MemoryJob:
         spec.check_width(self.shape[1])
         if self.shape[1] > EXACT_FEATURES and not is_sparse(rows):  # They are read again.
             rows = backend.resident(rows, 2 * self._bytes_needed)
-        parts = OnePart(backend, GivenRows(rows, self.multiplicity))
+        parts = OnePart(backend, Part(rows, self.multiplicity))
         refuse = partial(refuse_faults, self.rows, self.names, spec.metric)
-        embedding = fit_embedding(backend, parts, self.shape[1], spec.metric, refuse)
+        embedding = fit_embedding(backend, parts, self.shape, spec.metric, refuse)
         points = MemoryPoints(self, embedding, embedding.apply(backend, rows), self.multiplicity)
         return points.without_absent_rows()
 
@@ -129,6 +142,10 @@ class MemoryPoints:
     def total_multiplicity(self) -> int:
         return self.job.total_multiplicity
 
+    @property
+    def n_features(self) -> int:
+        return int(self.matrix.shape[1])
+
     def refuse_faults(self) -> None:
         """Raise an error that names the user's own row and column, if a point is not finite."""
         if first_non_finite(self.matrix):
@@ -158,10 +175,10 @@ class MemoryPoints:
     def row_scores(
         self,
         parts: Parts,
-        of_part: Callable[[Part], Floats],
+        of_part: Callable[[Backend, Part], DeviceFloats],
         of_job: Callable[[MemoryJob], DeviceFloats],
     ) -> DeviceFloats:
-        (scores,) = parts.results(lambda _backend, part: of_part(part))
+        (scores,) = parts.results(of_part)
         return self.with_absent_rows(scores, of_job)
 
     def init_tree(self) -> Tree:
@@ -173,15 +190,28 @@ class MemoryPoints:
     def balls(self, tree: Tree, cut: TreeCut, granularity: float) -> Balls:
         return collect_balls(tree, cut, granularity)
 
-    def parts(self, tree: Tree, cut: TreeCut) -> OnePart:
-        cell = collect_balls(tree, cut, 0.0).membership
-        return OnePart(self.backend, self.part(tree.scale, cell))
+    def parts(self) -> PointParts:
+        rows, magnitude = self._finite_rows()
+        part = self._hashed(rows, scale := scale_for(magnitude))
+        return PointParts(OnePart(self.backend, part), self.total_multiplicity, scale)
 
-    def part(self, scale: float, cell: DeviceInt32s) -> Part:
-        return keyed_part(self.backend, self.matrix, scale, cell, self.multiplicity)
+    def part(self, scale: float) -> Part:
+        """Give the points in the units of a fitted tree."""
+        return self._hashed(self._finite_rows()[0], scale)
+
+    def _finite_rows(self) -> tuple[DeviceFloats, float]:
+        """Give the points as float64 on the back end, and their largest magnitude."""
+        rows = self.backend.widen_rows(self.matrix, 1.0)
+        if (magnitude := self.backend.largest_magnitude(rows)) == math.inf:
+            self.refuse_faults()
+        return rows, magnitude
+
+    def _hashed(self, rows: DeviceFloats, scale: float) -> Part:
+        weights = None if self.multiplicity is None else self.backend.xp.asarray(self.multiplicity)
+        return with_hashes(self.backend, Part(self.backend.widen_rows(rows, scale), weights))
 
     def membership(self, parts: Parts, _router: Router, _landmarks: Landmarks) -> DeviceInt32s:
-        (balls,) = parts.results(lambda _backend, part: part.ball)
+        (balls,) = parts.results(lambda _backend, part: part.assigned.ball)
         return balls
 
     def route(self, router: Router) -> DeviceInt32s:

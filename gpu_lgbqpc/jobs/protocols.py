@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from gpu_lgbqpc.backends.parts import Parts
+from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.generator import BallGenerator
-from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceOrLazy, Floats, Int32s
-from gpu_lgbqpc.hierarchy.cover.parts import Part
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceOrLazy, Int32s
 from gpu_lgbqpc.hierarchy.cover.source import Points
+from gpu_lgbqpc.inputs.sampling import Part
 from gpu_lgbqpc.jobs.memory import MemoryJob
 
 
@@ -61,7 +62,7 @@ class JobPoints(Points, Protocol):
     def row_scores(
         self,
         parts: Parts,
-        of_part: Callable[[Part], Floats],
+        of_part: Callable[[Backend, Part], DeviceFloats],
         of_job: Callable[[MemoryJob], DeviceFloats],
     ) -> DeviceOrLazy:
         """Give a value for each row. The two functions agree on the fitted rows."""

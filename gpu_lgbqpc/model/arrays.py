@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.core.arithmetic import BASIS_SUM_BITS, MAX_FOUND, MAX_INDEX_FEATURES
+from gpu_lgbqpc.core.arithmetic import BASIS_SUM_BITS, HASH_BITS, MAX_FOUND, MAX_INDEX_FEATURES
 from gpu_lgbqpc.core.arrays import Floats, Int16s, Int32s, Reals
 from gpu_lgbqpc.core.records import InvertedLists, Neighbors, Projection, Router
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
-from gpu_lgbqpc.hierarchy.cover.parts import HASH_BITS
 from gpu_lgbqpc.hierarchy.masses import Masses
 from gpu_lgbqpc.hierarchy.merges import Merges
 from gpu_lgbqpc.hierarchy.outliers import OutlierScale
@@ -69,9 +68,22 @@ GROUPS = {
     },
     "usual": {"usual_spacing": ("f8", "p", "")},
     "row_scores": {"row_scores": ("f8", "n", "")},  # Only if they are not the balls'.
+    # In the place of near_cells, if every query ranks all cells on one grid.
+    "all_cells": {"grid_origin": ("f8", "1 r", ""), "grid_scale": ("f8", "1", "")},
+    "reach": {"seed_reach": ("f8", "s", "")},  # Only if groups lie apart.
 }
 ARRAYS = {name: spec for group in GROUPS.values() for name, spec in group.items()}
-FINITE = "centers", "radii", "pivots", "basis_shift", "cell_centers", "seed_points", "ball_mass"
+FINITE = {
+    "centers",
+    "radii",
+    "pivots",
+    "basis_shift",
+    "cell_centers",
+    "seed_points",
+    "ball_mass",
+    "grid_origin",
+    "seed_reach",
+}
 
 
 def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
@@ -95,10 +107,14 @@ def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
         groups["peak_neighbors"] = hierarchy.peak_neighbors
     if fitted.landmarks:
         points, near, lists = fitted.landmarks.stored
-        groups["landmarks"] = fitted.landmarks.keys, near.origin
+        groups["landmarks"] = fitted.landmarks.keys, lists.origin
         groups["contraction"] = fitted.landmarks.balls, fitted.landmarks.medoids
         groups["seed_points"] = None if np.array_equal(points, balls.centers) else [points]
-        groups["near_cells"] = near.points.reshape(len(near.scale), -1), near.scale
+        if len(near.scale) < len(lists.scale):
+            groups["all_cells"] = near.origin, near.scale
+        else:
+            groups["near_cells"] = near.points.reshape(len(near.scale), -1), near.scale
+        groups["reach"] = None if fitted.landmarks.reach is None else [fitted.landmarks.reach]
         groups["lists"] = lists.points, lists.offsets[1:], lists.scale
     for group, values in groups.items():
         for name, value in zip(GROUPS[group], values, strict=True) if values else ():
@@ -112,7 +128,7 @@ def require(condition: Any, name: str) -> None:
 
 def _checked(found: Mapping[str, Reals]) -> dict[str, Reals]:
     """Check each array's type, shape and indices. Give them C-ordered and in the host's order."""
-    arrays, lengths = {}, {"2": 2}
+    arrays, lengths = {}, {"1": 1, "2": 2}
     for name, array in found.items():
         dtype, shape, _ = ARRAYS[name]
         require(array.dtype == np.dtype("<" + dtype) and array.ndim == len(shape.split()), name)
@@ -160,7 +176,14 @@ def _embedding(header: Mapping[str, Any], groups: Mapping[str, Any], width: int)
 
 
 def _landmarks(groups: Mapping[str, Any], has_residual: bool) -> Landmarks:
-    (keys, centers), (near, near_scale) = groups["landmarks"], groups["near_cells"]
+    keys, centers = groups["landmarks"]
+    if "all_cells" in groups:
+        (origin, near_scale), near = (
+            groups["all_cells"],
+            np.arange(len(centers), dtype=np.int32)[None],
+        )
+    else:
+        (near, near_scale), origin = groups["near_cells"], centers
     (points, *_), (listed, ends, scale) = (
         groups.get("seed_points", groups["balls"]),
         groups["lists"],
@@ -180,9 +203,11 @@ def _landmarks(groups: Mapping[str, Any], has_residual: bool) -> Landmarks:
     require(len(points) == len(keys) and points.shape[1] <= MAX_INDEX_FEATURES, "landmarks")
     balls, medoids = groups["contraction"]
     require(np.array_equal(balls[medoids], np.arange(len(medoids))), "ball_seeds")
-    cells = InvertedLists(near.ravel(), np.arange(n_cells + 1) * near.shape[1], centers, near_scale)
+    cells = InvertedLists(
+        near.ravel(), np.arange(len(near) + 1) * near.shape[1], origin, near_scale
+    )
     index = StoredIndex(points, cells, InvertedLists(listed, offsets, centers, scale))
-    return Landmarks(keys, index, balls, medoids, has_residual)
+    return Landmarks(keys, index, balls, medoids, has_residual, *groups.get("reach", ()))
 
 
 def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any]) -> Hierarchy:

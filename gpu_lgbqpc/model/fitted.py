@@ -6,17 +6,17 @@ from functools import cached_property, partial
 import numpy as np
 
 from gpu_lgbqpc.backends.choice import choose_backend, usable_for_model
-from gpu_lgbqpc.backends.devices import on_host
+from gpu_lgbqpc.backends.devices import array_module, on_host, through_host
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.embedded import EmbeddedBalls
 from gpu_lgbqpc.balls.result import Balls, in_user_units
-from gpu_lgbqpc.core.arrays import DeviceOrLazy, Floats, Indices, Int32s
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceOrLazy, Floats, Indices, Int32s
 from gpu_lgbqpc.core.records import Router
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
-from gpu_lgbqpc.hierarchy.cover.parts import Part
 from gpu_lgbqpc.hierarchy.membership import SoftMembership, random_walk_membership
 from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.inputs.embedding import Embedding
+from gpu_lgbqpc.inputs.sampling import Part
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.jobs.dispatch import can_be_stored, combine, look_up
 from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph
@@ -127,7 +127,13 @@ class Fitted:
         """Give each fitted row's membership strength, or 0 for noise."""
         strength = partial(strength_of, self.soft_membership(backend_name), self.noise_threshold)
         if self.row_scores is not None:
-            return combine(strength, self._membership, self.row_scores, np.float64, "probability")
+            return combine(
+                partial(through_host, strength),
+                self._membership,
+                self.row_scores,
+                np.float64,
+                "probability",
+            )
         by_ball = strength(np.arange(len(self.balls)), self.ball_scores)
         return look_up(by_ball, self._membership, "probability")
 
@@ -150,15 +156,19 @@ class Fitted:
             return knn_graph(backend, landmarks.stored.points[landmarks.medoids])
         return knn_graph(backend, landmarks.stored.points, landmarks.load_index(backend))
 
-    def score_part(self, part: Part) -> Floats:
-        """Score fitted rows that have joined their balls."""
+    def score_part(self, backend: Backend, part: Part) -> DeviceFloats:
+        """Score fitted rows that are assigned to their balls."""
         assert self.hierarchy is not None
+        assert part.assigned is not None
         is_clump = self.hierarchy.masses.is_clump
-        return self.hierarchy.outliers.row_scores(part.ball, part.spacing, is_clump)
+        return self.hierarchy.outliers.row_scores(backend, part.assigned, is_clump)
 
 
-def _label_or_noise(labels: Int32s, threshold: float, balls: Int32s, scores: Floats) -> Int32s:
-    return np.where(scores > threshold, np.int32(-1), labels[balls])
+def _label_or_noise(
+    labels: Int32s, threshold: float, balls: DeviceInt32s, scores: DeviceFloats
+) -> DeviceInt32s:
+    xp = array_module(balls)
+    return xp.where(scores > threshold, np.int32(-1), xp.asarray(labels).take(balls))
 
 
 def strength_of(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gpu_lgbqpc.backends.devices import array_module, on_host
 from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, Floats, Int32s
 from gpu_lgbqpc.core.memory import room_for
+from gpu_lgbqpc.core.records import Assignment
 from gpu_lgbqpc.hierarchy.cover.assignment import place_rows
 from gpu_lgbqpc.hierarchy.outliers import remoteness
 from gpu_lgbqpc.jobs.memory import MemoryJob, MemoryPoints
@@ -17,13 +18,14 @@ class Answers(NamedTuple):
     balls: Int32s
 
 
-def _locate(fitted: Fitted, points: MemoryPoints) -> tuple[DeviceInt32s, Floats | None]:
-    """Give each point's ball and, with landmarks, its spacing."""
-    reached = points.route(fitted.router)
+def _locate(fitted: Fitted, points: MemoryPoints) -> tuple[DeviceInt32s, Assignment | None]:
+    """Give each point's ball and, with landmarks, all that its assignment found."""
+    router, labels = fitted.router, fitted.clusters.labels
     if fitted.landmarks is None:
-        return reached, None
-    part = points.part(fitted.router.scale, reached)
-    return place_rows(points.backend, part, fitted.landmarks, fitted.balls, fitted.clusters.labels)
+        return points.route(router), None
+    part = points.part(router.scale)
+    assigned = place_rows(points.backend, part, fitted.landmarks, router, fitted.balls, labels)
+    return assigned.ball, assigned
 
 
 def place(fitted: Fitted, job: MemoryJob) -> DeviceInt32s:
@@ -39,9 +41,9 @@ def _place_and_score(fitted: Fitted, job: MemoryJob) -> tuple[DeviceInt32s, Devi
     """Give each row's ball and its outlier score, where X is."""
     assert fitted.hierarchy is not None
     points = job.transform(fitted.scaling, fitted.embedding)
-    (membership, spacing), outliers = _locate(fitted, points), fitted.hierarchy.outliers
-    if spacing is not None and outliers.by_row:
-        scores = outliers.row_scores(membership, spacing, fitted.hierarchy.masses.is_clump)
+    (membership, assigned), outliers = _locate(fitted, points), fitted.hierarchy.outliers
+    if assigned is not None and outliers.by_row:
+        scores = outliers.row_scores(job.backend, assigned, fitted.hierarchy.masses.is_clump)
         return job.deliver(membership), job.deliver(scores)
     membership, X = job.deliver(membership), job.deliver(points.matrix)
     # No fitted row is beyond this reach, whatever the rounding of its ball's centre.
@@ -60,7 +62,7 @@ def soft_membership_of(fitted: Fitted, job: MemoryJob) -> Floats:
     )
     n_rows, n_clusters = len(membership), fitted.n_clusters
     with room_for(
-        8 * n_rows * n_clusters, f"A table of {n_rows:,} by {n_clusters:,} soft_membership"
+        8 * n_rows * n_clusters, f"A table of {n_rows:,} by {n_clusters:,} probabilities"
     ):
         return soft_membership.of_rows(on_host(membership), on_host(scores))
 

@@ -1,8 +1,8 @@
 """An inverted-file (IVF) index, as in faiss: a query searches the lists of its nearest few cells.
 
 Ours takes its cells from the division tree, not from k-means. A query goes down that tree to its
-home cell, and selects its probes among the cells near that one. Points are rounded to a grid of
-whole numbers for each list, so that every device ranks them alike.
+home cell, and selects its probes among the cells near that one, or among all. Points are rounded
+to a grid of whole numbers for each list, so that every device ranks them alike.
 """
 
 from functools import cached_property
@@ -21,14 +21,16 @@ from gpu_lgbqpc.core.segments import by_label
 NEAR_CELLS = 128
 # A cell's grid spans at least this share of the way to the next cell, so that it reaches queries.
 MIN_SPAN = 1 / 16
+# One grid tells all centres apart if it spans at most this many distances between close ones.
+MAX_SHARED_SPAN, CLOSE_QUANTILE = 16, 0.02
 
 
 class StoredIndex(NamedTuple):
-    """On the host. Each cell has a list of both kinds, with its centre as the origin."""
+    """On the host."""
 
     points: Floats  # (p, d)
-    near_cells: InvertedLists  # Of the cells' centres.
-    lists: InvertedLists  # Of the points, each once.
+    near_cells: InvertedLists  # Of the centres: a list for each home, or one for all.
+    lists: InvertedLists  # Of the points, each once. A list's origin is its cell's centre.
 
 
 def _grid_scale(reach: Floats) -> Floats:
@@ -49,11 +51,30 @@ def _list_near_cells(backend: Backend, centers: Floats) -> tuple[InvertedLists, 
     return InvertedLists(near.ravel(), offsets, centers, scale), distance[:, 0]
 
 
-def build_index(backend: Backend, points: Floats, home: Int32s, centers: Floats) -> "IVFIndex":
-    """Put each point in its nearest cell's list. `home` gives each cell one point or more."""
-    near_cells, to_next = _list_near_cells(backend, centers)
+def _list_all_cells(backend: Backend, centers: Floats) -> tuple[InvertedLists, Floats] | None:
+    """Do the same with one list for every home, unless the centres' scales differ too much."""
+    n_cells, middle = len(centers), centers.min(axis=0) / 2 + centers.max(axis=0) / 2
+    to_next = backend.to_host(backend.nearest_balls(centers, np.zeros(n_cells), 1).distance)[:, 0]
+    span = np.abs(centers - middle).max()[None]
+    if span[0] > MAX_SHARED_SPAN * np.sort(to_next)[int(CLOSE_QUANTILE * n_cells)]:
+        return None
+    cells, ends = np.arange(n_cells, dtype=np.int32), np.array([0, n_cells])
+    return InvertedLists(cells, ends, middle[None], _grid_scale(span)), to_next
+
+
+def build_index(
+    backend: Backend, points: Floats, home: Int32s, centers: Floats, ranks_all: bool = False
+) -> "IVFIndex":
+    """Put each point in its nearest cell's list. `home` gives each cell one point or more.
+
+    With `ranks_all`, a query ranks every cell if it can. In many dimensions its home says little.
+    """
+    shared = _list_all_cells(backend, centers) if ranks_all and len(centers) > NEAR_CELLS else None
+    near_cells, to_next = shared or _list_near_cells(backend, centers)
     # Selecting probes needs no lists of points, so the index gets those afterwards.
-    index = IVFIndex(backend, StoredIndex(points, near_cells, near_cells), home)
+    index = IVFIndex(
+        backend, StoredIndex(points, near_cells, near_cells._replace(origin=centers)), home
+    )
     cell = backend.to_host(index.own_probes)[:, 0].copy()
     # One point stays at home, so that k cells always hold k points.
     at_home, first = by_label(home, len(centers))
@@ -70,13 +91,19 @@ def build_index(backend: Backend, points: Floats, home: Int32s, centers: Floats)
     return index
 
 
+def distances_on_device(
+    backend: Backend, rows: DeviceFloats, points: DeviceFloats, chosen: DeviceInt32s
+) -> DeviceFloats:
+    """Measure from each row to its own point."""
+    return backend.rerank_exact(rows, points, chosen.reshape(-1, 1)).distance.reshape(-1)
+
+
 def distances_to(backend: Backend, rows: DeviceFloats, points: Floats, chosen: Int32s) -> Floats:
-    """Measure from each row on the back end to its own point of a host array."""
-    return backend.to_host(backend.rerank_exact(rows, points, chosen[:, None]).distance)[:, 0]
+    return backend.to_host(distances_on_device(backend, rows, points, chosen))
 
 
 class IVFIndex:
-    """An index on a back end. Queries and results are on the back end, and homes on the host."""
+    """An index on a back end. Queries and results are on the back end."""
 
     def __init__(self, backend: Backend, stored: StoredIndex, home: Int32s) -> None:
         self.backend, self.stored, self.home = backend, stored, home
@@ -89,19 +116,28 @@ class IVFIndex:
 
     @cached_property
     def _cells(self) -> object:
-        return self.backend.quantize_lists(self.stored.near_cells.origin, self.stored.near_cells)
+        return self.backend.quantize_lists(self.stored.lists.origin, self.stored.near_cells)
 
     @cached_property
     def _quantized_lists(self) -> object:
         return self.backend.quantize_lists(self.points, self.stored.lists)
 
-    def select_probes(self, queries: DeviceFloats, home: Int32s, most: int) -> DeviceInt32s:
-        count, homes = min(most, len(self.stored.near_cells.scale)), home[:, None]
-        return self.backend.search_lists(self._cells, queries, homes, count, False)
+    @property
+    def ranks_all(self) -> bool:
+        return len(self.stored.near_cells.scale) < len(self.stored.lists.origin)
 
-    def nearest(self, queries: DeviceFloats, home: Int32s, most: int) -> Neighbors:
-        """Find up to `most` points near each query, in as many cells."""
-        probes, k = self.select_probes(queries, home, most), min(most, len(self.points))
+    def select_probes(self, queries: DeviceFloats, home: DeviceInt32s, count: int) -> DeviceInt32s:
+        count, homes = min(count, len(self.stored.lists.origin)), home.reshape(-1, 1)
+        return self.backend.search_lists(
+            self._cells, queries, None if self.ranks_all else homes, count, False
+        )
+
+    def nearest(
+        self, queries: DeviceFloats, home: DeviceInt32s, k: int, n_probes: int | None
+    ) -> Neighbors:
+        """Find up to `k` points near each query, in `n_probes` >= k cells, or else in all."""
+        probes = self.select_probes(queries, home, n_probes) if n_probes else None
+        k = min(k, len(self.points))
         found = self.backend.search_lists(self._quantized_lists, queries, probes, k, False)
         return self.backend.rerank_exact(queries, self.points, found)
 

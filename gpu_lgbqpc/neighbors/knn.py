@@ -15,17 +15,20 @@ from gpu_lgbqpc.balls.budget import cut_to_budget
 from gpu_lgbqpc.balls.result import collect_balls
 from gpu_lgbqpc.balls.tree import init_tree
 from gpu_lgbqpc.core.arithmetic import (
+    EXACT_FEATURES,
+    MAX_CELLS,
     MAX_FOUND,
 )
 from gpu_lgbqpc.core.arrays import DeviceFloats, Floats, Int32s, Int64s
 from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.neighbors.ivf import IVFIndex, build_index
+from gpu_lgbqpc.neighbors.statistics import dimension_by_rank
 from gpu_lgbqpc.peaks.graph import search_exactly
 
 NEIGHBORS = MAX_FOUND - 1
-CELLS_PER_ROOT, MAX_CELLS = 2, 2048
-# Up to this many points, or features, an exact search costs no more than one through cells.
-EXACT_POINTS, EXACT_FEATURES = 4096, 3
+CELLS_PER_ROOT = 2
+# Up to this many points, an exact search costs no more than one through cells.
+EXACT_POINTS = 4096
 # Refinement ends early once a round changes under this share of the lists.
 REFINEMENT_ROUNDS, SETTLED_SHARE = 2, 1 / 16
 
@@ -39,6 +42,10 @@ class KnnGraph:
     @cached_property
     def on_host(self) -> Neighbors:
         return record_on_host(self.neighbors)
+
+    @cached_property
+    def dimensions(self) -> list[float]:
+        return dimension_by_rank(self.on_host)
 
     @property
     def resident(self) -> DeviceFloats:
@@ -70,9 +77,9 @@ def knn_graph(backend: Backend, points: Floats, index: IVFIndex | None = None) -
     return KnnGraph(points, index.own_neighbors(NEIGHBORS), index)
 
 
-def refined(backend: Backend, graph: KnnGraph) -> KnnGraph:
+def refined(backend: Backend, graph: KnnGraph, rounds: int = REFINEMENT_ROUNDS) -> KnnGraph:
     """Improve approximate lists by NN-descent, for as long as that pays."""
-    for _ in range(REFINEMENT_ROUNDS if graph.index else 0):
+    for _ in range(rounds if graph.index else 0):
         neighbors, n_changed = backend.refine_neighbors(graph.resident, graph.neighbors)
         graph = replace(graph, neighbors=neighbors)
         if n_changed < SETTLED_SHARE * len(graph.points):
@@ -89,19 +96,29 @@ def restricted(backend: Backend, graph: KnnGraph, kept: Int64s) -> KnnGraph:
     if len(cells) < MAX_FOUND:  # They would be too large to search.
         return knn_graph(backend, points)
     centers = graph.index.stored.lists.origin[cells]
-    index = build_index(backend, points, home.astype(np.int32), centers)
+    index = build_index(backend, points, home.astype(np.int32), centers, graph.index.ranks_all)
     number = np.full(len(graph.points), -1, np.int32)
     number[kept] = np.arange(len(kept))
     lists = Neighbors(number[graph.on_host.ball[kept]], graph.on_host.distance[kept])
     stale = np.flatnonzero(lists.ball.min(axis=1) < 0)
     if len(stale):
-        lists.ball[stale], lists.distance[stale] = _search_again(backend, index, stale)
+        lists.ball[stale], lists.distance[stale] = _search_again(backend, index, stale, MAX_FOUND)
     return KnnGraph(points, Neighbors._make(map(backend.xp.asarray, lists)), index)
 
 
-def _search_again(backend: Backend, index: IVFIndex, some: Int64s) -> tuple[Int32s, Floats]:
+def with_full_search(backend: Backend, graph: KnnGraph, some: Int64s) -> KnnGraph:
+    """Make the lists of some points anew, from every cell of the index."""
+    assert graph.index is not None
+    lists = Neighbors(graph.on_host.ball.copy(), graph.on_host.distance.copy())
+    lists.ball[some], lists.distance[some] = _search_again(backend, graph.index, some, None)
+    return replace(graph, neighbors=Neighbors._make(map(backend.xp.asarray, lists)))
+
+
+def _search_again(
+    backend: Backend, index: IVFIndex, some: Int64s, n_probes: int | None
+) -> tuple[Int32s, Floats]:
     queries = backend.take(index.points, some)
-    ball, distance = record_on_host(index.nearest(queries, index.home[some], MAX_FOUND))
+    ball, distance = record_on_host(index.nearest(queries, index.home[some], MAX_FOUND, n_probes))
     is_dropped = ball == some[:, None]
     is_dropped[:, -1] |= ~is_dropped.any(axis=1)
     return ball[~is_dropped].reshape(-1, NEIGHBORS), distance[~is_dropped].reshape(-1, NEIGHBORS)

@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
-from gpu_lgbqpc.core.arithmetic import RESIDUAL_SCALE, SAMPLED_POINTS, log2, median, sum_of_squares
+from gpu_lgbqpc.core.arithmetic import (
+    MIN_SCALE,
+    SAMPLED_POINTS,
+    in_all_features,
+    log2,
+    median,
+    sum_of_squares,
+)
 from gpu_lgbqpc.core.arrays import Floats
 from gpu_lgbqpc.core.records import Neighbors
-
-MIN_SCALE = 2.0**-500
 
 
 def scale_neighbor(n_balls: int, usual: int) -> int:
@@ -18,9 +23,17 @@ def scale_neighbor(n_balls: int, usual: int) -> int:
 
 def intrinsic_dimension(near: Neighbors, inner: int, outer: int) -> float:
     """Estimate d from two ranks of the lists, between which distance grows as rank ** (1 / d)."""
-    distance = np.maximum(near.distance[:: max(1, len(near.ball) // SAMPLED_POINTS)], MIN_SCALE)
-    growth = float(log2(median(distance[:, outer - 1] / distance[:, inner - 1])))
+    some = near.distance[:: max(1, len(near.ball) // SAMPLED_POINTS)]
+    far, close = (np.maximum(some[:, rank - 1], MIN_SCALE) for rank in (outer, inner))
+    growth = float(log2(median(far / close)))
     return float(log2(outer / inner)) / max(growth, 2.0**-20)
+
+
+def dimension_by_rank(near: Neighbors) -> list[float]:
+    """Estimate the dimension from rank 1 to 2, 2 to 4 and so on, and over the lists' last half."""
+    k = near.ball.shape[1]
+    inner = [1 << bit for bit in range(k.bit_length() - 1)]
+    return [intrinsic_dimension(near, each, 2 * each) for each in inner + [k // 2] * (k > 1)]
 
 
 def knn_distance(near: Neighbors, residuals: Floats | None) -> Floats:
@@ -28,13 +41,3 @@ def knn_distance(near: Neighbors, residuals: Floats | None) -> Floats:
     distances = near.distance
     with np.errstate(over="ignore"):
         return in_all_features(sum_of_squares(distances.T.copy()) / distances.shape[1], residuals)
-
-
-def in_all_features(squared: Floats, residuals: Floats | None) -> Floats:
-    """Two rows' residuals point in unrelated directions, so each adds its square.
-
-    `residuals` is the last feature of projected rows.
-    """
-    if residuals is not None:
-        squared = squared + 2 * np.square(residuals / RESIDUAL_SCALE)
-    return np.maximum(np.sqrt(squared), MIN_SCALE)

@@ -61,7 +61,7 @@ def test_a_search_of_inverted_lists(backend, seed, n_features, k):
 
     def search(steps):
         quantized = steps.quantize_lists(steps.xp.asarray(points), lists)
-        asked = map(steps.xp.asarray, (queries, probes))
+        asked = steps.xp.asarray(queries), steps.xp.asarray(probes) if seed % 2 else None
         return steps.to_host(steps.search_lists(quantized, *asked, k, False))
 
     found = search(steps)

@@ -40,7 +40,8 @@ def test_every_back_end_passes(cupy, use_cugraph, capsys, monkeypatch, tmp_path)
     assert re.search(r"800 x 16 +cuML HDBSCAN +[\d.]+ s", out)
     assert "OK: numpy, numba, cuda agree" in out
     assert "cuml" not in sys.modules
-    assert stored_break_even() is not None
+    assert stored_break_even("narrow") is not None
+    assert stored_break_even("wide") is None
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,14 @@
 """Numba's disk cache, across an upgrade."""
 
 import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from numba.core import caching
 
 from cpu_fallback import kernel_cache as cache
+from gpu_lgbqpc.backends import readiness
 from tests.support import ROOT, run_python
 
 # This kernel compiles in a constant from another file.
@@ -61,3 +65,52 @@ def test_the_cache_is_found_wherever_numba_puts_it(tmp_path):
     )
     for chosen, home in (("", ""), (str(tmp_path), ""), ("", str(tmp_path))):
         assert run_python(code, NUMBA_CACHE_DIR=chosen, XDG_CACHE_HOME=home).strip() == "True"
+
+
+def test_kernels_for_another_cpu_are_not_ready_and_stay(monkeypatch, tmp_path):
+    def is_ready():
+        cache.tag.cache_clear()
+        return cache.has_entry("ivf._search")
+
+    monkeypatch.setattr(cache, "folders", lambda: [tmp_path])
+    version = "".join(map(str, sys.version_info[:2]))
+    (entry := tmp_path / f"ivf._search_{cache.tag()}-1.py{version}.nbi").touch()
+    with monkeypatch.context() as moved:
+        moved.setattr(cache, "_processor", lambda: "another")
+        assert not is_ready()
+        cache.remove_stale_entries(str(tmp_path))
+    assert is_ready()
+    assert entry.exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "ran"),
+    [
+        (
+            "del caching.Cache._load_overload; caching.Cache.load_overload = lambda *_: None",
+            "numba",
+        ),
+        ("cgutils.get_or_insert_function = None", "numpy"),
+    ],
+    ids=["cache", "compiler"],
+)
+def test_a_change_inside_numba_does_not_end_a_default_fit(change, ran, tmp_path):
+    code = f"""
+        from numba.core import caching, cgutils
+        {change}
+        from gpu_lgbqpc.backends.choice import choose_backend
+        print(choose_backend("auto", (10**7, 2), fits=1).name)
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path), CUDA_VISIBLE_DEVICES="").strip() == ran
+
+
+def test_one_process_compiles_and_its_failure_is_told(monkeypatch, tmp_path):
+    with ThreadPoolExecutor(8) as pool:
+        (lock,) = filter(None, pool.map(readiness._claim, [tmp_path] * 8))
+    with lock:
+        lock.write(b"Traceback (most recent call last):")
+    with pytest.warns(UserWarning, match="Compiling in the background failed"):
+        assert readiness._claim(tmp_path) is None
+    monkeypatch.setattr(readiness.time, "time", lambda: 2.0**40)
+    with readiness._claim(tmp_path) as second:
+        assert second.name != lock.name

@@ -12,6 +12,7 @@ class Tensor:
 
     def __init__(self, array, requires_grad):
         self.array, self.requires_grad = array, requires_grad
+        self.dtype = f"torch.{array.dtype}"
 
     def detach(self):
         return Tensor(self.array, False)

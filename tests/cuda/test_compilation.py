@@ -14,6 +14,8 @@ pytestmark = pytest.mark.usefixtures("cupy")
 def test_compiles_without_spills(module, sm):
     from gpu_lgbqpc.cuda.launch import declarations
 
+    if sm not in nvrtc.supported():
+        pytest.skip(f"This NVRTC has no sm_{sm}.")
     usage = nvrtc.resources(module, sm)
     assert set(usage) == set(declarations(module)) != set()
     assert {name: use for name, use in usage.items() if use.spilled_bytes or use.stack_bytes} == {}

@@ -3,14 +3,16 @@
 import pickle
 import warnings
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.gpu_counts import tally
+from benchmarks.gpu_counts import COUNTED, bus_bytes_per_row, tally
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC, granular_balls, sweep
 from gpu_lgbqpc.backends import choice as backends
+from gpu_lgbqpc.backends.devices import as_array
 from gpu_lgbqpc.cuda import cache
 from gpu_lgbqpc.datasets import blobs, rings
 from tests.cuda import device_inputs
@@ -99,9 +101,9 @@ def test_a_gpu_model_opens_without_cupy(cupy, estimator, tmp_path):
 
 
 def test_auto_counts_a_cold_cache_until_the_break_even_is_measured(cupy, monkeypatch, tmp_path):
-    def takes_the_gpu(n_rows):
+    def takes_the_gpu(n_rows, n_features=2):
         monkeypatch.setattr(backends, "_work_requested", 0)
-        return backends.choose_backend("auto", (n_rows, 2)).name == "cuda"
+        return backends.choose_backend("auto", (n_rows, n_features)).name == "cuda"
 
     monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cache, "_compiled_here", set())
@@ -111,8 +113,12 @@ def test_auto_counts_a_cold_cache_until_the_break_even_is_measured(cupy, monkeyp
         cache.note_compiled(module)
     assert [takes_the_gpu(rows) for rows in (10**4, 10**6)] == [False, True]
     for size, expected in ((80_000, [True, True]), (np.inf, [False, False])):
-        cache.store_break_even(size)
+        cache.store_break_even({"flat": size})
         assert [takes_the_gpu(rows) for rows in (10**4, 10**6)] == expected
+    assert takes_the_gpu(10**4, 784)  # A loss on flat data says nothing of wide data.
+    monkeypatch.setattr(backends.gpu, "is_started", lambda: False)
+    monkeypatch.setattr(backends.gpu, "may_be_present", lambda: True)
+    assert [takes_the_gpu(rows, 784) for rows in (10**4, 10**5)] == [False, True]
 
 
 @pytest.mark.parametrize("is_present", [True, False])
@@ -180,3 +186,32 @@ def test_wide_rows_cross_the_bus_once(emulator):
         AutoLGBQPC(backend="cuda").fit(rows)
     assert counts.uploads.count(rows.nbytes) == 1
     assert all(module.is_raw for module in counts.modules)
+
+
+@pytest.mark.parametrize("workload", COUNTED)
+def test_nothing_that_grows_with_the_rows_crosses_the_bus(emulator, workload):
+    assert abs(bus_bytes_per_row(workload)) <= 2
+
+
+@pytest.mark.parametrize("kind", ["torch", "cudf"])
+def test_narrow_device_input_is_not_widened(cupy, device, kind):
+    halves = X.astype(np.float16 if kind == "torch" else np.float32)
+    given = (
+        device_inputs.tensor(cupy, halves, device)
+        if kind == "torch"
+        else device_inputs.frame(pd.DataFrame(halves), device)
+    )
+    assert as_array(given).dtype == halves.dtype
+    expected = AutoLGBQPC(3, backend="numpy").fit_predict(halves)
+    np.testing.assert_array_equal(AutoLGBQPC(3).fit_predict(given).get(), expected)
+
+
+def test_device_labels_are_complete_when_they_are_returned(cupy, emulator, estimator, monkeypatch):
+    data, launched = cupy.asarray(X), []
+    with emulator.counting() as counts:
+        stream = SimpleNamespace(ptr=0, synchronize=lambda: launched.append(len(counts.launches)))
+        monkeypatch.setattr(cupy.cuda, "get_current_stream", lambda: stream)
+        model = estimator(3).fit(data)
+        assert launched[-1] == len(counts.launches)
+        model.predict(data)
+        assert launched[-1] == len(counts.launches)

@@ -6,7 +6,10 @@ import sys
 import numpy as np
 import pytest
 
+from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.cli.crosscheck import differing_stages, run_stages, samples
+from gpu_lgbqpc.core.csr import Csr
+from gpu_lgbqpc.core.records import Neighbors
 from tests import nvrtc
 from tests.emulator import build
 from tests.emulator.device import KernelFaultError
@@ -62,6 +65,46 @@ def test_planted_faults_are_caught(emulator, plant_fault, module, old, new, faul
     plant_fault(module, old, new)
     with emulator.configured(reverse, checked=True), pytest.raises(KernelFaultError, match=fault):
         run_stages("cuda", next(samples(1300))[1])
+
+
+def test_preemption_catches_a_race_among_volatile_accesses(emulator, cupy, plant_fault):
+    def finds_one_component(seed):
+        with emulator.configured(checked=True, seed=seed):
+            return not cuda.connected_components(lists, reach, reach).any()
+
+    cuda, reach = get_backend("cuda"), np.ones(256)
+    hub = np.append(np.full(255, 255), 0).astype(np.int32)[:, None]
+    lists = Neighbors(cupy.asarray(hub), cupy.zeros(hub.shape))
+    assert all(map(finds_one_component, range(4)))
+    swap = "atomicCAS(leader + max(own, other), 0, "
+    plant_fault("lists", swap, "publish(leader + max(own, other), ")
+    assert finds_one_component(0)  # Neither the checker nor the fixed order sees it.
+    assert not any(map(finds_one_component, range(1, 4)))
+
+
+def test_the_real_kernels_bear_preemption(emulator):
+    with emulator.configured(checked=True, seed=1):
+        for _, X in samples(1300):
+            assert differing_stages(run_stages("cuda", X), run_stages("numpy", X)) == []
+
+
+def test_the_search_without_dp2a_is_the_same(emulator, plant_fault):
+    plant_fault("ivf", "#if !defined(__CUDA_ARCH__) || __CUDA_ARCH__ >= 610", "#if 0")
+    X = dict(samples(2400))["70 features, float32"]
+    assert differing_stages(run_stages("cuda", X), run_stages("numpy", X)) == []
+
+
+@pytest.mark.parametrize("soft", [False, True])
+@pytest.mark.parametrize("count", [3, 400])
+def test_hubs_propagate_labels_as_on_the_cpu(emulator, cupy, count, soft):
+    rng = np.random.default_rng(0)
+    degrees = np.where(np.arange(500) % 70 == 5, 900, 4)
+    edges = rng.integers(500, size=degrees.sum(), dtype=np.int32), rng.integers(1, 3, degrees.sum())
+    graph = Csr(np.append(0, degrees.cumsum()), *edges)
+    rest = rng.integers(count, size=500, dtype=np.int32), count, np.array([75]), 3, soft
+    with emulator.configured(checked=True, seed=1):
+        found = get_backend("cuda").propagate_labels(Csr(*map(cupy.asarray, graph)), *rest)
+    np.testing.assert_array_equal(found, get_backend("numpy").propagate_labels(graph, *rest))
 
 
 def test_a_divergent_shuffle_is_caught(emulator, cupy):

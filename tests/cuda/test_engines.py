@@ -1,6 +1,7 @@
 """The option `geodesic`."""
 
 from contextlib import nullcontext
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -105,3 +106,13 @@ def test_what_cannot_run_is_refused(estimator, use_cugraph, monkeypatch):
     with pytest.raises(RuntimeError, match=r"cannot run\. No GPU"):
         estimator(geodesic="cugraph").fit(rows)
     assert estimator(3, geodesic="kernel").fit(rows).n_clusters_ == 3
+
+
+def test_auto_keeps_a_far_row_from_cugraph(sssp):
+    far = np.vstack([X, [[1e6, 0]]])
+    model = LGBQPC(**OPTIONS, backend="cuda").fit(X)
+    paths = [(model, True), (LGBQPC(**OPTIONS, backend="cuda").fit(far), False)]
+    for each, is_called in paths:
+        with patch.object(sssp, "_call", wraps=sssp._call) as call:
+            each.geodesic_distances([0])
+        assert call.called == is_called

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpu_lgbqpc import AutoLGBQPC
+from gpu_lgbqpc import AutoLGBQPC, granular_balls
 from gpu_lgbqpc.datasets import rings
 
 
@@ -63,3 +63,12 @@ def test_a_first_compilation_is_shown_once(cupy, monkeypatch, tmp_path, capsys):
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setenv("LINES", "24")
     assert "compiling GPU kernels (neighbors)" in fit_in_a_new_process(verbose=True)
+
+
+def test_a_few_very_wide_rows_are_shared_among_warps(emulator):
+    from gpu_lgbqpc.cuda.rows import CudaRows
+
+    X = np.random.default_rng(0).normal(size=(70, 9000))
+    assert CudaRows(X).tile == 32
+    found, expected = (granular_balls(X, 0, backend=name) for name in ("cuda", "numpy"))
+    np.testing.assert_array_equal(found.centers, expected.centers)

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gpu_lgbqpc import LGBQPC, sweep
+from gpu_lgbqpc import LGBQPC, AutoLGBQPC, sweep
 from gpu_lgbqpc.backends import choice as backends
-from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.datasets import blobs, rings
 
 X = rings(5003)[0].astype(np.float32)
 
@@ -94,3 +94,45 @@ def test_an_rmm_pool_counts_as_free(cupy, rmm, monkeypatch):
     counts = SimpleNamespace(current_bytes=2**31)
     rmm.resource = SimpleNamespace(allocation_counts=counts, get_upstream=lambda: pool)
     assert available_bytes() == 1000 + 2**31
+
+
+def test_a_pool_in_front_of_rmm_frees_its_cache_and_tries_again(cupy, rmm):
+    from gpu_lgbqpc.cuda.memory import current_pool, room_for
+
+    with room_for(0, "A job"):
+        cupy.empty(2**10)
+        assert current_pool().free_bytes()
+        rmm.most = 2**14
+        with pytest.raises(MemoryError):
+            cupy.empty(2**20)
+        assert current_pool().free_bytes() == 0
+    assert rmm.sizes == [2**13, 2**23, 2**23]
+
+
+def test_a_large_fit_hands_its_memory_back(cupy, monkeypatch):
+    pool = cupy.get_default_memory_pool()
+    kept = []
+    for most in (2**40, 2**16):
+        pool.free_all_blocks()
+        monkeypatch.setattr("gpu_lgbqpc.cuda.memory.MAX_KEPT_BYTES", most)
+        before = pool.total_bytes()
+        LGBQPC(3, backend="cuda").fit(X)
+        kept.append(pool.total_bytes() - before)
+    assert kept[0] > 10 * kept[1]
+
+
+def test_the_estimate_covers_a_wide_fit(cupy, monkeypatch):
+    monkeypatch.setattr("gpu_lgbqpc.cuda.geodesic.SCRATCH_BYTES", 0)  # It takes only what is free.
+
+    class Peak(cupy.cuda.MemoryHook):
+        most = 0
+
+        def malloc_postprocess(self, **_):
+            self.most = max(self.most, pool.used_bytes())
+
+    pool, data = cupy.get_default_memory_pool(), cupy.asarray(blobs(4500, 70)[0])
+    before = pool.used_bytes()
+    with Peak() as peak:
+        AutoLGBQPC().fit(data)
+    estimate = backends.bytes_needed(backends.get_backend("cuda"), (len(data), 64), True)
+    assert estimate / 3 < peak.most - before <= estimate

@@ -73,6 +73,7 @@ class Device:
         native.simt_launch.argtypes = [pointer, pointer, ctypes.c_uint, pointer, ctypes.c_bool]
         native.simt_launch.restype = ctypes.c_char_p
         self.reverse = ctypes.c_int.in_dll(native, "simt_reverse")
+        self.random = ctypes.c_uint64.in_dll(native, "simt_random")
         self.checked = False
         self.counts = None
         self.modules, self.kernels, self.allocations = [None], [None], {}
@@ -88,18 +89,19 @@ class Device:
         self.local.current = number
 
     @contextmanager
-    def configured(self, reverse=False, checked=False):
-        """Choose the thread order, and whether raw kernels' accesses are checked."""
+    def configured(self, reverse=False, checked=False, seed=0):
+        """Choose the thread order, random with a `seed`, and whether raw kernels are checked."""
         import cupy
 
-        before = self.reverse.value, self.checked, cupy.cuda.get_allocator()
+        before = self.reverse.value, self.random.value, self.checked, cupy.cuda.get_allocator()
         self.reverse.value, self.checked = reverse, checked
+        self.random.value = seed * 0x9E3779B97F4A7C15 % 2**64
         if checked:  # A pool would hide where each array ends.
             cupy.cuda.set_allocator(_unpooled().malloc)
         try:
             yield
         finally:
-            self.reverse.value, self.checked, allocator = before
+            self.reverse.value, self.random.value, self.checked, allocator = before
             cupy.cuda.set_allocator(allocator)
 
     @contextmanager

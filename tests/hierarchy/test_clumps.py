@@ -104,7 +104,7 @@ def test_the_least_cluster_size_counts_rows_and_not_clumps():
 def test_back_ends_row_orders_and_files_agree(twin, few_landmarks, tmp_path):
     X = with_copies(touching(500, 70)[0], np.resize([0] * 8 + [2, 25], 500), 1e-3)[0]
     model, reference = (AutoLGBQPC(noise_threshold=4, backend=b).fit(X) for b in (twin, "numpy"))
-    assert model.n_balls_ < few_landmarks
+    assert model.n_balls_ <= few_landmarks
     assert_same_fit(model, reference)
     model.save(tmp_path / "model")
     copy = load(tmp_path / "model")

@@ -1,6 +1,7 @@
 """`candidate_counts_`, `with_count` and `--levels`."""
 
 import json
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -38,9 +39,10 @@ def test_real_data_has_coarser_and_finer_levels():
 @pytest.mark.parametrize("n_features", [2, 20])
 def test_everything_follows_the_count_of_a_copy(n_features, tmp_path):
     X, truth = nested(n_features)
-    model = AutoLGBQPC(noise_threshold=4).fit(X)
+    make = partial(AutoLGBQPC, noise_threshold=4, backend="numpy")  # A report names its back end.
+    model = make().fit(X)
     before, strength = model.labels_.copy(), model.probabilities_
-    copy, refit = model.with_count(2), AutoLGBQPC(2, noise_threshold=4).fit(X)
+    copy, refit = model.with_count(2), make(2).fit(X)
     assert (copy.n_clusters_, copy.get_params()) == (2, refit.get_params())
     assert same_partition(copy.labels_[before >= 0], truth[before >= 0] // 3)
     copy.save(tmp_path / "model")

@@ -19,12 +19,13 @@ from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.data import topics
+from benchmarks.data import identities, topics
 from benchmarks.options import directions, places
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC, load, sweep
 from gpu_lgbqpc.cli.scheduler import LOOPBACK
 from gpu_lgbqpc.datasets import blobs, rings
 from gpu_lgbqpc.jobs.partitioned import executor, tree
+from gpu_lgbqpc.model.scores import score
 from tests.emulator import install_for_dask
 from tests.plot.test_report import content_of
 from tests.support import matrices, penalties, touching
@@ -355,3 +356,11 @@ def test_a_pool_of_processes_starts_only_for_the_users_own_graph(monkeypatch):
         model = AutoLGBQPC().fit(in_parts(X[:3000], 1000))
     assert len(pools) == 1
     assert_same_as_in_memory(model, X[:3000])
+
+
+def test_many_groups(client):
+    data, truth = identities(4000, 12, 48)
+    model = AutoLGBQPC(backend="numba").fit(in_parts(data, 20_000, 9000))
+    labels = model.labels_.compute()
+    np.testing.assert_array_equal(labels, AutoLGBQPC(backend="numba").fit_predict(data))
+    assert score(truth, labels).ari > 95

@@ -10,10 +10,18 @@ from gpu_lgbqpc.backends.protocols.arrays import ArraySteps
 from gpu_lgbqpc.backends.protocols.graph import AffinitySteps, PeakSteps
 from gpu_lgbqpc.backends.protocols.neighbors import NeighborSteps
 from gpu_lgbqpc.backends.protocols.projection import ProjectionSteps
+from gpu_lgbqpc.backends.protocols.rows import RowSteps
 from gpu_lgbqpc.backends.protocols.tree import TreeSteps
 
 
 class Backend(
-    ArraySteps, ProjectionSteps, TreeSteps, NeighborSteps, PeakSteps, AffinitySteps, Protocol
+    ArraySteps,
+    RowSteps,
+    ProjectionSteps,
+    TreeSteps,
+    NeighborSteps,
+    PeakSteps,
+    AffinitySteps,
+    Protocol,
 ):
     """All the heavy steps."""

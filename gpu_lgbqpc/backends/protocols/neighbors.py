@@ -19,10 +19,17 @@ class NeighborSteps(Protocol):
         """Round the points to their lists' grids, in the form that `search_lists` takes."""
 
     def search_lists(
-        self, quantized: Any, queries: DeviceFloats, probes: DeviceInt32s, k: int, is_own: bool, /
+        self,
+        quantized: Any,
+        queries: DeviceFloats,
+        probes: DeviceInt32s | None,
+        k: int,
+        is_own: bool,
+        /,
     ) -> DeviceInt32s:
         """Find the `k` nearest points in each query's lists `probes`, which hold that many.
 
+        With no `probes`, all lists are searched.
         With `is_own`, query i is point i, and does not find itself.
         """
 

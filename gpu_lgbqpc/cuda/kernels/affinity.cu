@@ -32,34 +32,92 @@ KERNEL weigh(const int* __restrict__ neighbors, const double* __restrict__ dista
     weights[out] = weights[back] = (i64)(weight * closeness) + 1;
 }
 
-// propagate_labels: one round, from labels and margin (p) to the next ones. Launch: a thread for each ball.
-// Null margin is 1, and null is_fixed fixes none.
-// It takes the labels around the ball in rising order, with a pass over the edges for each.
-KERNEL propagate_labels(AFFINITY, i64 p, const int* __restrict__ is_fixed, const int* __restrict__ labels,
-            const double* __restrict__ margin, int* __restrict__ next_labels,
-            double* __restrict__ next_margin) {
-    const i64 ball = thread_number();
-    if (ball >= p) return;
-    constexpr int NONE = 0x7fffffff;
-    int leader = labels[ball];
+constexpr int NO_LABEL = 0x7fffffff;
+// A ball of more edges is a hub.
+constexpr int MAX_SCANNED = 96;
+
+// The labels around a ball: the one of most support, the lowest on a tie, and the runner-up's support.
+struct Poll {
+    int leader = NO_LABEL;
     i64 most = 0, second = 0, volume = 0;
-    for (int label = -1; label != NONE;) {
-        int next = NONE;
-        i64 support = 0;
-        for (i64 edge = indptr[ball]; edge < indptr[ball + 1]; ++edge) {
-            const int other = indices[edge], theirs = labels[other];
-            if (theirs > label) next = min(next, theirs);
-            if (theirs != label) continue;
-            support += (i64)(weights[edge] * (margin ? margin[other] : 1.0));
-            volume += weights[edge];
-        }
+
+    HELPER void offer(int label, i64 support) {
         second = max(second, min(support, most));
-        if (support > most) leader = label;
+        if (support > most || (support == most && label < leader)) leader = label;
         most = max(most, support);
-        label = next;
     }
-    next_labels[ball] = is_fixed && is_fixed[ball] ? labels[ball] : leader;
-    if (next_margin) next_margin[ball] = (double)(most - second) / (double)volume;
+};
+
+// A ball's edges, with what each one adds to its label.
+struct Ballots {
+    const int *indices, *labels;
+    const i64* weights;
+    const double* margin;
+
+    HELPER i64 support_of(i64 edge) const { return (i64)(weights[edge] * (margin ? margin[indices[edge]] : 1.0)); }
+
+    // One thread takes the labels in rising order, with a pass over the edges for each.
+    HELPER Poll scan(i64 begin, i64 end) const {
+        Poll poll;
+        for (int label = -1; label != NO_LABEL;) {
+            int next = NO_LABEL;
+            i64 support = 0;
+            for (i64 edge = begin; edge < end; ++edge) {
+                const int theirs = labels[indices[edge]];
+                if (theirs > label) next = min(next, theirs);
+                if (theirs != label) continue;
+                support += support_of(edge);
+                poll.volume += weights[edge];
+            }
+            poll.offer(label, support);
+            label = next;
+        }
+        return poll;
+    }
+
+    // A whole warp sums a hub's in a hash table, of two slots for each edge.
+    HELPER Poll tabulate(i64 begin, i64 end, int* keys, i64* sums) const {
+        Poll poll;
+        const i64 first = 2 * begin, last = 2 * end - 1;
+        for (i64 slot = first + lane_number(); slot <= last; slot += WARP) {
+            keys[slot] = NO_LABEL;
+            sums[slot] = 0;
+        }
+        __syncwarp();
+        for (i64 edge = begin + lane_number(); edge < end; edge += WARP) {
+            const int label = labels[indices[edge]];
+            i64 slot = first + (i64)((u64)(label * 0x9E3779B9u) * (last - first + 1) >> 32);
+            for (int held; (held = atomicCAS(keys + slot, NO_LABEL, label)) != NO_LABEL && held != label;)
+                slot = slot == last ? first : slot + 1;
+            add_to(sums + slot, support_of(edge));
+            poll.volume += weights[edge];
+        }
+        __syncwarp();
+        for (i64 slot = first + lane_number(); slot <= last; slot += WARP)
+            poll.offer(current(keys + slot), current(sums + slot));
+        const i64 most = warp_max(poll.most);
+        const int leader = warp_min(poll.most == most ? poll.leader : NO_LABEL);
+        return {leader, most, warp_max(poll.leader == leader ? poll.second : poll.most), warp_sum(poll.volume)};
+    }
+};
+
+// propagate_labels: one round, from labels and margin (p) to the next ones. Launch: a thread for each ball.
+// Null margin is 1, and null is_fixed fixes none. Scratch: keys and sums (2 * edges).
+KERNEL propagate_labels(AFFINITY, i64 p, const int* __restrict__ is_fixed, int* keys, i64* sums,
+                        const int* __restrict__ labels, const double* __restrict__ margin,
+                        int* __restrict__ next_labels, double* __restrict__ next_margin) {
+    const i64 ball = thread_number(), begin = indptr[min(ball, p)], end = indptr[min(ball + 1, p)];
+    const Ballots ballots = {indices, labels, weights, margin};
+    const bool is_hub = end - begin > MAX_SCANNED;
+    Poll poll = ballots.scan(begin, is_hub ? begin : end);
+    for (unsigned hubs = __ballot_sync(ALL_LANES, is_hub); hubs != 0; hubs &= hubs - 1) {
+        const int lane = __ffs(hubs) - 1;
+        const Poll found = ballots.tabulate(__shfl_sync(ALL_LANES, begin, lane), __shfl_sync(ALL_LANES, end, lane), keys, sums);
+        if (lane == lane_number()) poll = found;
+    }
+    if (ball >= p) return;
+    next_labels[ball] = poll.most == 0 || (is_fixed && is_fixed[ball]) ? labels[ball] : poll.leader;
+    if (next_margin) next_margin[ball] = (double)(poll.most - poll.second) / (double)poll.volume;
 }
 
 // sum_edges: adds each edge to its pair of groups in a hash table, and counts each group's edges.

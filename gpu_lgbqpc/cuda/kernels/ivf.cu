@@ -30,13 +30,26 @@ KERNEL quantize(const double* __restrict__ points, int d, int n_lists, int limit
     lengths[place] = length;
 }
 
+#if !defined(__CUDA_ARCH__) || __CUDA_ARCH__ >= 610
 // Two numbers of up to 14 bits as four signed bytes: their remainders, and their multiples of 256.
 // Two exact instructions then multiply them by a pair of int16.
-HELPER int in_bytes(int first, int second) {
+HELPER int query_word(int first, int second) {
     const unsigned low = (first & 0xff) | (second & 0xff) << 8;
     const unsigned high = ((first + 128) >> 8 & 0xff) | ((second + 128) >> 8 & 0xff) << 8;
     return (int)(low | high << 16);
 }
+
+// The product is 256 * high + low.
+HELPER void add_products(int pair, int query, int& low, int& high) {
+    low = __dp2a_lo(pair, query, low);
+    high = __dp2a_hi(pair, query, high);
+}
+#else  // A P100 lacks those instructions.
+HELPER int query_word(int first, int second) { return packed(first, second); }
+HELPER void add_products(int pair, int query, int& low, int&) {
+    low += (short)pair * (short)query + (pair >> 16) * (query >> 16);
+}
+#endif
 
 // Puts the lanes' `offered` ranks into the warp's sorted list, of which lane i holds entry i.
 HELPER i64 insert(i64 held, i64 offered, int k) {
@@ -49,7 +62,8 @@ HELPER i64 insert(i64 held, i64 offered, int k) {
     return held;
 }
 
-// search: found (n, k), the nearest points on each query's lists probes (n, n_probes).
+// search: found (n, k), the nearest points on each query's lists probes (n, n_probes), or on all
+// n_probes lists if that is null.
 // Launch: a warp for each query, with a place in each lane. Query i skips point first_own + i.
 // Needs: k <= 32, and that many points to find.
 KERNEL search(const double* __restrict__ queries, i64 n, int d, const int* __restrict__ probes,
@@ -58,11 +72,11 @@ KERNEL search(const double* __restrict__ queries, i64 n, int d, const int* __res
     __shared__ __align__(16) int grids[WARPS][MAX_FEATURES / 2];
     const i64 query = thread_number() / WARP;
     if (query >= n) return;
-    const int lane = lane_number();
+    const int lane = lane_number(), n_pairs = (d + 1) / 2;
     int* whole = grids[warp_in_block()];
     i64 held = NOTHING;
     for (int probe = 0; probe < n_probes; ++probe) {
-        const i64 cell = probes[query * n_probes + probe];
+        const i64 cell = probes ? probes[query * n_probes + probe] : probe;
         i64 length = 0;
         int both[2];
 #pragma unroll
@@ -71,7 +85,7 @@ KERNEL search(const double* __restrict__ queries, i64 n, int d, const int* __res
             both[side] = min(max(far, -query_limit), query_limit);
             length += (i64)far * far;
         }
-        whole[lane] = in_bytes(both[0], both[1]);
+        whole[lane] = query_word(both[0], both[1]);
         const double far_length = (double)warp_sum(length);
         const double step_area = power_of_two(-2 * ((int)(to_bits(scale[cell]) >> 52) - 1023));
         __syncwarp();
@@ -79,12 +93,8 @@ KERNEL search(const double* __restrict__ queries, i64 n, int d, const int* __res
             i64 rank = NOTHING;
             if (place < offsets[cell + 1] && numbers[place] != first_own + query) {
                 int low = 0, high = 0;
-#pragma unroll 4
-                for (int pair = 0; 2 * pair < d; ++pair) {
-                    const int held_pair = pairs[pair * m + place];
-                    low = __dp2a_lo(held_pair, whole[pair], low);
-                    high = __dp2a_hi(held_pair, whole[pair], high);
-                }
+#pragma unroll 8  // That many loads are in flight.
+                for (int pair = 0; pair < n_pairs; ++pair) add_products(pairs[pair * m + place], whole[pair], low, high);
                 const int product = 256 * high + low;
                 const double squared = ((lengths[place] - 2 * product) + far_length) * step_area;
                 rank = (to_bits(squared) & ~NUMBER_MASK) | numbers[place];

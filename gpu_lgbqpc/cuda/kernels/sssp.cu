@@ -1,6 +1,6 @@
 // Before and after a call to cuGraph: see gpu_lgbqpc.cuda.sssp.
 
-// copy_graph: `count` multiplicity of a graph of p balls as one edge list, and after them an edge of length 0
+// copy_graph: `count` copies of a graph of p balls as one edge list, and after them an edge of length 0
 // from vertex count * p to each copy's source. Also numbers the vertices. Launch: count * p + 1 threads.
 KERNEL copy_graph(const i64* __restrict__ indptr, const int* __restrict__ indices,
                   const double* __restrict__ lengths, i64 p, const i64* __restrict__ sources, i64 count,
@@ -28,8 +28,8 @@ KERNEL place_distances(const int* __restrict__ vertices, const double* __restric
     distances[vertices[entry]] = to_bits(found[entry]) == INFINITE_BITS - 1 ? infinity() : found[entry];
 }
 
-// keep_nearest: each source's nearest denser ball, from distances (sources, p). Launch: a block for each source.
-KERNEL keep_nearest(const i64* __restrict__ sources, const double* __restrict__ distances,
+// pick_denser: each source's nearest denser ball, from distances (sources, p). Launch: a block for each source.
+KERNEL pick_denser(const i64* __restrict__ sources, const double* __restrict__ distances,
                     const double* __restrict__ density, int p, double* __restrict__ delta, int* __restrict__ parent) {
     __shared__ int candidates[BLOCK];
     const int source = (int)sources[blockIdx.x];

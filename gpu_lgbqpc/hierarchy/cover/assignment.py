@@ -3,93 +3,103 @@
 In many dimensions a division by two pivots puts many rows in the wrong ball, and this puts few.
 """
 
+from collections import deque
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 
 from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.balls.result import Balls
-from gpu_lgbqpc.core.arithmetic import ROWS_PER_BLOCK
-from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
-from gpu_lgbqpc.core.records import Neighbors
-from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks, mark_landmarks
-from gpu_lgbqpc.hierarchy.cover.parts import Part
+from gpu_lgbqpc.balls.result import Balls, reach_balls
+from gpu_lgbqpc.core.arithmetic import MAX_FOUND
+from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceInt64s, Floats, Int32s
+from gpu_lgbqpc.core.records import Assignment, Neighbors, Router
+from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
+from gpu_lgbqpc.inputs.sampling import Part
 from gpu_lgbqpc.neighbors.ivf import IVFIndex, distances_to
-from gpu_lgbqpc.neighbors.statistics import knn_distance
 
 # A row that is no landmark looks for this many, in as many cells. Saved models rely on it.
 NEAR_LANDMARKS = 5
+# A row that is out of reach of what it found searches again: more cells, and then all.
+PROBES = NEAR_LANDMARKS, MAX_FOUND, None
+Probes: TypeAlias = tuple[int | None, ...]
 
 
-def search_rest(
-    backend: Backend, part: Part, landmarks: Landmarks, index: IVFIndex | None = None
-) -> Iterator[tuple[Int64s, Neighbors]]:
-    """Yield the places of a marked part's other rows, with their near landmarks."""
-    rest = np.flatnonzero(part.ball < 0)
-    if len(rest) == 0:
-        return
+def _start(
+    backend: Backend, part: Part, landmarks: Landmarks, router: Router
+) -> tuple[Assignment, DeviceInt32s]:
+    """Give the rows that are landmarks their own numbers, and the others -1; and the cells."""
+    cell = reach_balls(backend, part.rows, router._replace(scale=1.0))
+    own = backend.find_keys(cell, part.hashes, landmarks.keys)
+    return Assignment(own, backend.xp.zeros(len(cell)), backend.xp.zeros(len(cell))), cell
+
+
+def _search(
+    index: IVFIndex,
+    rows: DeviceFloats,
+    cell: DeviceInt32s,
+    landmarks: Landmarks,
+    found: Assignment,
+    probes: Probes = PROBES,
+) -> Iterator[tuple[DeviceInt64s, Neighbors]]:
+    """Fill in the rows of `found` that are no landmarks. Yield each block's places and lists."""
+    backend, n_cells = index.backend, len(index.stored.lists.scale)
     # Rows of one cell search the same lists, which then stay in the cache.
-    rest = rest[part.cell[rest].astype(np.int16).argsort(kind="stable")]
-    index = index or landmarks.load_index(backend)
-    for begin in range(0, len(rest), ROWS_PER_BLOCK):
-        block = rest[begin : begin + ROWS_PER_BLOCK]
-        queries = backend.take(part.rows, block)
-        near = index.nearest(queries, part.cell[block], NEAR_LANDMARKS)
-        yield block, record_on_host(near)
+    rest = backend.group_unassigned(found.ball, cell, n_cells)
+    for n_probes in probes:
+        step = backend.rows_per_block // (1 if n_probes else MAX_FOUND)
+        for begin in range(0, len(rest), step):
+            places = rest[begin : begin + step]
+            queries, home = backend.take(rows, places), backend.take(cell, places)
+            near = index.nearest(queries, home, NEAR_LANDMARKS, n_probes)
+            backend.keep_nearest(near, places, queries if landmarks.has_residual else None, found)
+            yield places, near
+        if landmarks.reach is None or n_probes == probes[-1] or len(rest) == 0:
+            return
+        rest = beyond(backend, found, landmarks.reach)
+
+
+def beyond(backend: Backend, assigned: Assignment, reach: Floats) -> DeviceInt64s:
+    """List the rows that are farther from their landmark than its `reach`."""
+    bits = assigned.distance.view(np.int64), reach.view(np.int64)
+    return backend.select_rows(*bits, assigned.ball, False)
 
 
 def assign_to_landmarks(
-    backend: Backend, part: Part, landmarks: Landmarks, index: IVFIndex | None = None
+    backend: Backend,
+    part: Part,
+    landmarks: Landmarks,
+    router: Router,
+    index: IVFIndex | None,
+    probes: Probes = PROBES,
 ) -> Part:
-    """Put each row of a marked part in the ball of its nearest landmark."""
-    ball, (distance, spacing) = part.ball.copy(), np.zeros((2, len(part.cell)))
-    for places, near in search_rest(backend, part, landmarks, index):
-        ball[places], distance[places] = near.ball[:, 0], near.distance[:, 0]
-        spacing[places] = _row_spacing(backend, part, places, near, landmarks)
-    return part._replace(ball=ball, distance=distance, spacing=spacing)
-
-
-def _row_spacing(
-    backend: Backend, part: Part, places: Int64s, near: Neighbors, landmarks: Landmarks
-) -> Floats:
-    near = near.nearest(NEAR_LANDMARKS - 1)
-    if not landmarks.has_residual:
-        return knn_distance(near, None)
-    width = part.rows.shape[1]
-    residuals = backend.take(part.rows.reshape(-1), places * width + (width - 1))
-    return knn_distance(near, backend.to_host(residuals))
-
-
-def assign_to_clumps(backend: Backend, part: Part, landmarks: Landmarks) -> Part:
-    """Move rows from their landmarks to those landmarks' balls."""
-    if len(landmarks.medoids) == len(landmarks.keys):
-        return part
-    medoids = landmarks.stored.points[landmarks.medoids]
-    return measure_from(backend, part._replace(ball=landmarks.balls[part.ball]), medoids)
-
-
-def measure_from(backend: Backend, part: Part, centers: Floats) -> Part:
-    return part._replace(distance=distances_to(backend, part.rows, centers, part.ball))
+    """Give each row its nearest landmark. `index` is theirs, if it is on this back end already."""
+    found, cell = _start(backend, part, landmarks, router)
+    deque(
+        _search(index or landmarks.load_index(backend), part.rows, cell, landmarks, found, probes),
+        0,
+    )
+    return part._replace(assigned=found)
 
 
 def place_rows(
-    backend: Backend, part: Part, landmarks: Landmarks, balls: Balls, labels: Int32s
-) -> tuple[Int32s, Floats]:
-    """Give each row a ball, and its spacing as in `Part`.
+    backend: Backend, part: Part, landmarks: Landmarks, router: Router, balls: Balls, labels: Int32s
+) -> Assignment:
+    """Assign new rows to balls.
 
     The ball is its nearest landmark's if the row lies within that, as every fitted row does. Any
     other row gets the nearest ball with the label that its near landmarks favour.
     """
-    part = mark_landmarks(backend, part, landmarks.keys)
-    ball, spacing = landmarks.balls[part.ball], np.zeros(len(part.ball))
-    for places, near in search_rest(backend, part, landmarks):
+    found, cell = _start(backend, part, landmarks, router)
+    ball = landmarks.balls[backend.to_host(found.ball)]
+    for places, near in _search(landmarks.load_index(backend), part.rows, cell, landmarks, found):
+        near = record_on_host(near)
         near = near._replace(ball=landmarks.balls[near.ball])
         nearest, rows = near.ball[:, 0], backend.take(part.rows, places)
         is_inside = distances_to(backend, rows, balls.centers, nearest) <= balls.max_radii[nearest]
-        ball[places] = np.where(is_inside, nearest, _favored(near, labels))
-        spacing[places] = _row_spacing(backend, part, places, near, landmarks)
-    return ball, spacing
+        ball[backend.to_host(places)] = np.where(is_inside, nearest, _favored(near, labels))
+    return found._replace(ball=ball)
 
 
 def _favored(near: Neighbors, labels: Int32s) -> Int32s:

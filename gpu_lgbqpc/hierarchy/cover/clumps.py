@@ -10,11 +10,9 @@ import numpy as np
 
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arrays import Flags, Floats, Indices, Int32s, Int64s
-from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.ivf import distances_to
 from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph
-from gpu_lgbqpc.neighbors.statistics import intrinsic_dimension
 
 
 class Clumps(NamedTuple):
@@ -40,7 +38,7 @@ class Clumps(NamedTuple):
 def closed_sets(backend: Backend, graph: KnnGraph, p: Parameters) -> Clumps | None:
     """Find the small sets that no member's list leaves before a jump, or None if there are none."""
     n_points, near = len(graph.points), graph.on_host
-    reach = _reach(near, graph.points.shape[1], p)
+    reach = _reach(graph, p)
     component = backend.connected_components(graph.neighbors, reach, p.clump_separation * reach)
     sizes = np.bincount(component, minlength=n_points)
     sizes[sizes > max(p.rare_share * n_points, NEIGHBORS + 1)] = 1
@@ -55,10 +53,10 @@ def closed_sets(backend: Backend, graph: KnnGraph, p: Parameters) -> Clumps | No
 
 
 def linked_sets(backend: Backend, graph: KnnGraph, clumps: Clumps, p: Parameters) -> Clumps:
-    """Widen clumps by single linkage, which also joins copies that have no clear jump."""
+    """Widen clumps by single linkage, to half their separation. That joins copies with no jump."""
     is_member, width = clumps.sizes[clumps.labels] > 1, clumps.usual_width
-    own = _reach(graph.on_host, graph.points.shape[1], p)
-    reach = np.maximum(own * is_member, p.link_widths * width)
+    own = _reach(graph, p)
+    reach = np.maximum(own * is_member, p.clump_separation / 2 * width)
     names = backend.connected_components(graph.neighbors, reach, p.clump_separation * reach)
     sets = describe_clumps(backend, graph, names)
     # A large set that is far more diffuse than the clumps is a dense cluster.
@@ -66,16 +64,20 @@ def linked_sets(backend: Backend, graph: KnnGraph, clumps: Clumps, p: Parameters
     return without(sets, is_diffuse & (sets.sizes > p.common_share * len(names)))
 
 
-def _reach(near: Neighbors, n_features: int, p: Parameters) -> Floats:
+def dimension_beside_jumps(graph: KnnGraph) -> int:
+    """A jump lowers the estimate of the dimension at the ranks around it, and only there."""
+    estimates = graph.dimensions[:-1]
+    return max(1, min(graph.points.shape[1], round(max(estimates, default=1))))
+
+
+def _reach(graph: KnnGraph, p: Parameters) -> Floats:
     """Give each point's distance to the last neighbour before a jump, or to its last of all.
 
     In d dimensions, chance puts a jump of ratio r after j neighbours once in r ** (d j) lists.
     """
-    distance, rank = near.distance, np.arange(1, near.distance.shape[1])
-    # A jump lowers the estimate at the ranks around it, and only there.
-    doubled = (1 << bit for bit in range(distance.shape[1].bit_length() - 1))
-    estimates = [intrinsic_dimension(near, each, 2 * each) for each in doubled]
-    dimension = max(1, min(n_features, round(max(estimates, default=1))))
+    distance = graph.on_host.distance
+    rank = np.arange(1, distance.shape[1])
+    dimension = dimension_beside_jumps(graph)
     ratio = np.maximum(np.ldexp(1.0, -(-p.jump_bits // (dimension * rank))), p.clump_separation)
     reach = distance[:, -1].copy()
     some = np.flatnonzero(reach > p.clump_separation * distance[:, 0])

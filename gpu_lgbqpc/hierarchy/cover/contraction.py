@@ -8,10 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lgbqpc.backends.protocols import Backend
+from gpu_lgbqpc.balls.candidates import whole_cube_root
 from gpu_lgbqpc.core.arithmetic import median
 from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
 from gpu_lgbqpc.core.segments import sum_by_label
-from gpu_lgbqpc.hierarchy.cover.clumps import Clumps, closed_sets, linked_sets, without
+from gpu_lgbqpc.hierarchy.cover.clumps import (
+    Clumps,
+    closed_sets,
+    describe_clumps,
+    linked_sets,
+    without,
+)
+from gpu_lgbqpc.hierarchy.cover.separation import may_have_small_groups, separated_groups
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, restricted
@@ -27,6 +35,9 @@ class Level(NamedTuple):
     sizes: Int64s  # In rows.
     widths: Floats  # Of a contracted clump, and else 0.
     members: Int64s  # The points of the level below.
+    is_separated: bool = False  # Its contracted points are separated groups, and no clumps.
+    # With every row in the graph, most would be in groups that fill their lists, and so isolated.
+    has_whole_groups: bool = False
 
 
 def contract_levels(
@@ -40,7 +51,37 @@ def contract_levels(
         if above is None or len(above.sizes) < max(options.n_clusters, 2):
             break
         levels.append(above)
-    return levels
+    separated = _separated_level(backend, levels[-1], options)
+    return [*levels, separated] if separated else levels
+
+
+def _separated_level(backend: Backend, level: Level, options: FitOptions) -> Level | None:
+    """Contract the separated groups that are too small to divide, if most points are in such."""
+    graph, p, n_points = level.graph, options.parameters, len(level.sizes)
+    if n_points <= NEIGHBORS + 1 or not may_have_small_groups(graph, p):
+        return None
+    found = separated_groups(backend, graph, p)
+    if found.share(p.max_misfit_share * n_points) < 1 - p.max_misfit_share:
+        return None
+    is_small = found.size < 2 * p.size_floor * whole_cube_root(n_points)
+    if 2 * (is_small & (found.size > 1)).sum() < n_points:
+        return None
+    groups = describe_clumps(backend, graph, np.where(is_small, found.group, np.arange(n_points)))
+    # A count that is a little higher takes the widest apart.
+    by_width = (-groups.widths).argsort(kind="stable")
+    lacking = options.n_clusters - len(groups.sizes)
+    if lacking > p.common_share * len(groups.sizes):
+        return None
+    if lacking > 0:
+        is_undone = np.zeros(len(by_width), bool)
+        is_undone[by_width[: (groups.sizes[by_width] - 1).cumsum().searchsorted(lacking) + 1]] = (
+            True
+        )
+        groups = without(groups, is_undone)
+    rows = sum_by_label(found.group, level.sizes)
+    is_whole = bool(2 * rows[rows > NEIGHBORS].sum() > rows.sum())
+    above = _contracted(backend, level, groups, None)
+    return above._replace(is_separated=True, has_whole_groups=is_whole)
 
 
 def _level_above(backend: Backend, level: Level, options: FitOptions) -> Level | None:

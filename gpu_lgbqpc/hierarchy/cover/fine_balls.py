@@ -8,57 +8,58 @@ from gpu_lgbqpc.backends.parts import Parts
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.core.arithmetic import COVERAGE_SLACK, sum_scale
-from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
-from gpu_lgbqpc.hierarchy.cover.assignment import measure_from
-from gpu_lgbqpc.hierarchy.cover.parts import Part
+from gpu_lgbqpc.core.arrays import DeviceFloats, Floats, Int32s, Int64s
+from gpu_lgbqpc.core.records import BallTally
+from gpu_lgbqpc.hierarchy.cover.contraction import Level
+from gpu_lgbqpc.inputs.sampling import Part
+from gpu_lgbqpc.neighbors.ivf import distances_on_device, distances_to
 
 
-def _weighted_sum(part: Part, terms: Reals | None, n_balls: int) -> Int64s:
-    """Sum each ball's whole-number terms, or else 1, times each row's multiplicity."""
-    if terms is None and part.multiplicity is None:
-        return np.bincount(part.ball, minlength=n_balls)
-    sums = np.zeros(n_balls, np.int64)
-    whole = np.ones(len(part.ball), np.int64) if terms is None else terms.astype(np.int64)
-    np.add.at(sums, part.ball, whole if part.multiplicity is None else whole * part.multiplicity)
-    return sums
+def _tally_part(backend: Backend, part: Part, scale: Floats, limit: Floats) -> BallTally:
+    assert part.assigned is not None
+    return backend.tally_rows(part.assigned, part.multiplicity, scale, limit)
 
 
-def _count_and_reach(_backend: Backend, part: Part, n_balls: int) -> tuple[Int64s, Floats]:
-    reach = np.zeros(n_balls)
-    np.maximum.at(reach, part.ball, part.distance)
-    return _weighted_sum(part, None, n_balls), reach
+def tally(
+    parts: Parts, n_balls: int, scale: Floats | None = None, limit: Floats | None = None
+) -> BallTally:
+    given = (np.zeros(n_balls) if each is None else each for each in (scale, limit))
+    return reduce(BallTally.merged, parts.results(_tally_part, *given, reads_rows=False))
+
+
+def _into_balls(backend: Backend, part: Part, ball_of_landmark: Int32s) -> Part:
+    assert part.assigned is not None
+    ball = backend.label_rows(ball_of_landmark, part.assigned.ball)
+    return part._replace(assigned=part.assigned._replace(ball=ball))
 
 
 def _sum_offsets(backend: Backend, part: Part, points: Floats, scale: Floats) -> Int64s:
-    return backend.to_host(
-        backend.sum_by_ball(part.rows, part.ball, points, scale, part.multiplicity)
-    )
+    assert part.assigned is not None
+    sums = backend.sum_by_ball(part.rows, part.assigned.ball, points, scale, part.multiplicity)
+    return backend.to_host(sums)
 
 
-def _sum_distances(_backend: Backend, part: Part, scale: Floats) -> Int64s:
-    return _weighted_sum(part, part.distance * scale[part.ball], len(scale))
+def _measure_from(backend: Backend, part: Part, centers: Floats) -> Part:
+    assert part.assigned is not None
+    distance = distances_on_device(backend, part.rows, centers, part.assigned.ball)
+    return part._replace(assigned=part.assigned._replace(distance=distance))
 
 
-def _count_within(_backend: Backend, part: Part, limit: Floats) -> Int64s:
-    return _weighted_sum(part, part.distance <= limit[part.ball], len(limit))
-
-
-def sizes_and_reach(parts: Parts, n_balls: int) -> tuple[Int64s, Floats]:
-    return reduce(
-        lambda a, b: (a[0] + b[0], np.maximum(a[1], b[1])), parts.results(_count_and_reach, n_balls)
-    )
-
-
-def measure_balls(parts: Parts, points: Floats) -> Balls:
-    """Describe the balls around landmarks, with no membership. The parts are assigned."""
-    sizes, reach = sizes_and_reach(parts, len(points))
+def measure_balls(
+    backend: Backend, parts: Parts, by_landmark: BallTally, level: Level, landmarks: DeviceFloats
+) -> tuple[Balls, Parts]:
+    """Describe a level's balls, with no membership, and move the parts' rows into them."""
+    points, sizes, reach = level.graph.points, level.sizes, by_landmark.farthest
+    if len(points) < len(reach):
+        parts = parts.update(_into_balls, level.point_of, reads_rows=False)
+        bounds = reach + distances_to(backend, landmarks, points, level.point_of)
+        np.maximum.at(reach := np.zeros(len(points)), level.point_of, bounds)
     if not reach.any():
-        return Balls(points, reach, reach, sizes, sizes, 0.0, None)
+        return Balls(points, reach, reach, sizes, sizes, 0.0, None), parts
     scale = sum_scale(sizes, reach * reach)
     centers = points + sum(parts.results(_sum_offsets, points, scale)) / (sizes * scale)[:, None]
-    parts = parts.update(measure_from, centers)
-    radii = sum(parts.results(_sum_distances, scale)) / (sizes * scale)
-    coverage = sum(parts.results(_count_within, radii * COVERAGE_SLACK))
+    parts = parts.update(_measure_from, centers)
+    radii = tally(parts, len(points), scale).distances / (sizes * scale)
+    _, _, coverage, max_radii = tally(parts, len(points), limit=radii * COVERAGE_SLACK)
     # Far from the origin, a centre's rounding can leave no row within the mean distance's slack.
-    coverage = np.maximum(coverage, 1)
-    return Balls(centers, radii, sizes_and_reach(parts, len(points))[1], sizes, coverage, 0.0, None)
+    return Balls(centers, radii, max_radii, sizes, np.maximum(coverage, 1), 0.0, None), parts

@@ -1,34 +1,29 @@
 """Covering the rows with balls as fine as the data calls for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gpu_lgbqpc.backends.parts import OnePart, Parts
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.budget import cut_to_budget
-from gpu_lgbqpc.balls.result import Balls, collect_router, describe_balls
-from gpu_lgbqpc.balls.tree import Tree
-from gpu_lgbqpc.core.arrays import Floats
-from gpu_lgbqpc.core.records import Router
-from gpu_lgbqpc.hierarchy.cover.assignment import assign_to_clumps, assign_to_landmarks
+from gpu_lgbqpc.balls.result import Balls, collect_router
+from gpu_lgbqpc.core.arithmetic import EXACT_FEATURES, MIN_SCALE
+from gpu_lgbqpc.core.arrays import Floats, Int32s
+from gpu_lgbqpc.core.records import BallTally, Router
+from gpu_lgbqpc.hierarchy.cover.assignment import assign_to_landmarks
 from gpu_lgbqpc.hierarchy.cover.clumps import closed_sets
 from gpu_lgbqpc.hierarchy.cover.contraction import Level, contract_levels
-from gpu_lgbqpc.hierarchy.cover.fine_balls import measure_balls, sizes_and_reach
-from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks, sample_landmarks
-from gpu_lgbqpc.hierarchy.cover.source import Points
+from gpu_lgbqpc.hierarchy.cover.fine_balls import measure_balls, tally
+from gpu_lgbqpc.hierarchy.cover.growth import GROWTH, Rung, first_sample, growing_samples
+from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
+from gpu_lgbqpc.hierarchy.cover.source import PointParts, Points
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import (
-    EXACT_FEATURES,
-    KnnGraph,
-    cell_count,
-    exact_neighbors,
-    knn_graph,
-)
-from gpu_lgbqpc.neighbors.statistics import MIN_SCALE
+from gpu_lgbqpc.neighbors.knn import KnnGraph, exact_neighbors, knn_graph
 from gpu_lgbqpc.progress import Progress
 
 
@@ -43,29 +38,39 @@ class Cover:
     landmarks: Landmarks | None = None
     level: Level | None = None
     parts: Parts | None = None  # If some rows are no landmarks.
+    below: Callable[[], "Cover"] | None = None  # Makes the cover of the level below.
+    is_separated: bool = False  # Most of the landmarks lie in separated groups.
+    pilot_groups: Int32s | None = None  # Each ball's such group, if the sample is a small one.
 
 
 def candidate_covers(points: Points, options: FitOptions, progress: Progress) -> Iterator[Cover]:
-    """Yield ever finer covers: the tree's own balls if those may do, and then each level's."""
-    n_rows, p = points.total_multiplicity, options.parameters
+    """Yield ever finer covers: the tree's own balls if those may do, and then fine ones."""
+    n_rows, p, backend = points.total_multiplicity, options.parameters, points.backend
     for_count = p.balls_per_cluster * options.n_clusters
     budget = max(p.min_coarse_balls, p.coarse_balls_per_root * math.isqrt(n_rows), for_count)
-    n_landmarks = max(p.max_landmarks, for_count)
-    n_cells = cell_count(min(n_rows, n_landmarks))
-    with progress.stage("tree"):
-        tree = points.init_tree()
-        is_divided = budget < n_rows and _may_lie_flat(points.backend, tree, n_cells, p)
-    if is_divided:
-        cover = coarse_cover(points, tree, budget, progress)
-        if cover.balls.radii.any() and not _needs_contraction(points.backend, cover, options):
+    source = first = None
+    if points.n_features > EXACT_FEATURES:
+        with progress.stage("tree"):
+            first = first_sample(backend, source := points.parts(), options)
+    if budget < n_rows and (first is None or _may_lie_flat(backend, first[1].balls, p)):
+        source = None  # The tree takes its place in memory.
+        cover = coarse_cover(points, budget, progress)
+        if cover.balls.radii.any() and not _needs_contraction(backend, cover, options):
             yield cover
-    yield from fine_covers(points, tree, n_cells, n_landmarks, options, progress)
+    with progress.stage("tree"):
+        source = source or points.parts()
+        rungs = growing_samples(
+            backend, source, first or first_sample(backend, source, options), options
+        )
+    while True:
+        with progress.stage("neighbours"):
+            rung = next(rungs, None)
+        if rung is None:
+            return
+        yield fine_cover(points, source, rung, options, progress)
 
 
-def _may_lie_flat(backend: Backend, tree: Tree, n_cells: int, p: Parameters) -> bool:
-    if tree.rows.shape[1] <= EXACT_FEATURES:
-        return True
-    cells = describe_balls(tree, cut_to_budget(tree, n_cells), 0.0, None)
+def _may_lie_flat(backend: Backend, cells: Balls, p: Parameters) -> bool:
     if len(cells) <= p.scale_neighbor:
         return False
     near = exact_neighbors(backend, cells.centers, p.scale_neighbor)
@@ -94,46 +99,66 @@ def _needs_contraction(backend: Backend, cover: Cover, options: FitOptions) -> b
     return clumps.share > p.common_share or bool((rows >= (options.min_size or np.inf)).any())
 
 
-def coarse_cover(points: Points, tree: Tree, budget: int, progress: Progress) -> Cover:
+def coarse_cover(points: Points, budget: int, progress: Progress) -> Cover:
     with progress.stage("tree"):
+        tree = points.init_tree()
         cut = cut_to_budget(tree, budget)
         balls, router = points.balls(tree, cut, 0.0), collect_router(tree, cut)
     with progress.stage("neighbours"):
         return Cover(balls, router, knn_graph(points.backend, balls.centers))
 
 
-def fine_covers(
-    points: Points,
-    tree: Tree,
-    n_cells: int,
-    n_landmarks: int,
-    options: FitOptions,
-    progress: Progress,
-) -> Iterator[Cover]:
-    """Divide cells around landmarks, and yield each level of contraction from the top down."""
+def fine_cover(
+    points: Points, source: PointParts, rung: Rung, options: FitOptions, progress: Progress
+) -> Cover:
+    """Assign every row to a landmark, contract the landmarks, and give the top level's cover."""
+    backend, (landmarks, _, router, index, graph) = points.backend, rung.indexed
     with progress.stage("tree"):
-        cut = cut_to_budget(tree, n_cells)
-        router, parts = collect_router(tree, cut), points.parts(tree, cut)
-        cells = describe_balls(tree, cut, 0.0, None)
-        landmarks, index, parts = sample_landmarks(
-            points.backend, parts, cells, n_landmarks, options
-        )
-        parts = parts.update(
-            assign_to_landmarks, landmarks, index if isinstance(parts, OnePart) else None
-        )
-        sizes, reach = sizes_and_reach(parts, len(landmarks.keys))
+        own = index if isinstance(source.parts, OnePart) else None
+        parts = source.parts.update(assign_to_landmarks, landmarks, router, own)
+        by_landmark, router = tally(parts, len(landmarks.keys)), router._replace(scale=source.scale)
     with progress.stage("neighbours"):
-        graph = knn_graph(points.backend, landmarks.stored.points, index)
-        levels = contract_levels(points.backend, graph, sizes, options)
-    for level in reversed(levels):
-        with progress.stage("tree"):
-            landmarks = landmarks._replace(balls=level.point_of, medoids=level.landmarks)
-            joined = parts.update(assign_to_clumps, landmarks)
-            balls = measure_balls(joined, level.graph.points)
-            balls = replace(balls, membership=points.membership(joined, router, landmarks))
-        yield Cover(balls, router, level.graph, landmarks, level, joined if reach.any() else None)
+        levels = contract_levels(backend, graph, by_landmark.sizes, options)
+    return _cover_of(points, rung, (parts, by_landmark, router), progress, levels)
 
 
-def resolves(balls: Balls, scale: Floats, n_clusters: int, p: Parameters) -> bool:
-    """Tell whether coarse balls that gave `n_clusters` show all that fine ones would."""
-    return 1 < n_clusters <= len(balls) // p.balls_per_cluster and _lie_flat(balls, scale, p)
+def _cover_of(
+    points: Points,
+    rung: Rung,
+    assigned: tuple[Parts, BallTally, Router],
+    progress: Progress,
+    levels: list[Level],
+) -> Cover:
+    """Give the cover of the last of some levels."""
+    (parts, by_landmark, router), (*lower, level) = assigned, levels
+    contracted = rung.indexed.landmarks._replace(balls=level.point_of, medoids=level.landmarks)
+    with progress.stage("tree"):
+        resident = rung.indexed.index.points
+        balls, joined = measure_balls(points.backend, parts, by_landmark, level, resident)
+        balls = replace(balls, membership=points.membership(joined, router, contracted))
+    pilot = rung.separation if rung.is_pilot else None
+    return Cover(
+        balls=balls,
+        router=router,
+        graph=level.graph,
+        landmarks=contracted,
+        level=level,
+        parts=joined if by_landmark.farthest.any() else None,
+        below=partial(_cover_of, points, rung, assigned, progress, lower) if lower else None,
+        is_separated=rung.separation is not None,
+        pilot_groups=None if pilot is None else pilot.group[level.landmarks],
+    )
+
+
+def resolves(cover: Cover, scale: Floats, labels: Int32s, p: Parameters) -> bool:
+    """Tell whether balls with these natural clusters show all that finer ones would."""
+    n_clusters, n_balls = int(labels.max()) + 1, len(labels)
+    if cover.landmarks is None:
+        return 1 < n_clusters <= n_balls // p.balls_per_cluster and _lie_flat(cover.balls, scale, p)
+    if cover.pilot_groups is not None:  # No group may be divided.
+        pairs, sizes = np.unique(
+            cover.pilot_groups * np.int64(n_clusters) + labels, return_counts=True
+        )
+        return bool(np.diff(pairs[sizes >= p.min_group] // n_clusters).all())
+    enough = GROWTH * p.balls_per_cluster * n_clusters
+    return cover.is_separated or len(cover.landmarks.keys) >= enough

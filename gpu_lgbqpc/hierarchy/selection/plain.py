@@ -29,12 +29,21 @@ def classify(backend: Backend, graph: BallGraph, splits: Splits, options: FitOpt
     p, totals, cuts = options.parameters, splits.totals, splits.cuts
     mass, standalone = splits.sides(totals.mass), splits.sides(totals.standalone)
     smaller, n_observed = np.rint(np.minimum(*mass)), max(1, round(totals.mass[-1]))
-    is_large = smaller >= p.size_floor * whole_cube_root(n_observed)
+    floor = p.size_floor * whole_cube_root(n_observed)
+    is_large = smaller >= floor
     is_group = smaller >= min(p.min_group, max(2, math.isqrt(n_observed) - 1))
+    # A side that stands alone is known by all its rows, and not only by a sample.
+    rows, is_alone = splits.sides(totals.rows), 2 * standalone > mass
+    enough = p.size_floor * whole_cube_root(round(totals.rows[-1]))
+    if is_alone.any():
+        is_group |= np.all(is_alone | (mass >= p.min_group), axis=0)
+        is_large |= np.all((is_alone & (rows >= enough)) | (mass >= floor), axis=0)
     if graph.clumps_are_clusters:  # However small they are.
-        is_large = is_group = np.minimum(*standalone) > 0
+        is_alone = standalone > 0
+        is_uncontracted = graph.is_separated & (mass >= floor) & (rows >= (options.min_size or 0))
+        is_large = is_group = np.all(is_alone | is_uncontracted, axis=0)
     elif options.min_size:
-        is_large = is_group = np.minimum(*splits.sides(totals.rows)) >= options.min_size
+        is_large = is_group = np.minimum(*rows) >= options.min_size
 
     is_sharp = np.zeros_like(is_large)
     if graph.geometry.is_high_dimensional and is_group.any():
@@ -49,12 +58,17 @@ def classify(backend: Backend, graph: BallGraph, splits: Splits, options: FitOpt
     # Along a line, chance cuts are far weaker.
     is_one_dimensional = graph.geometry.dimension < p.line_dimension
     is_apart = cuts.cut_weight < p.isolated_cut * (p.isolated_cut if is_one_dimensional else 1)
-    is_isolated = is_group & (is_apart | np.logical_or(*(2 * standalone > mass)))
+    is_isolated = is_group & (is_apart | np.logical_or(*is_alone))
     is_rare = smaller < p.rare_share * n_observed
     in_tail = is_isolated & ~is_large
     if graph.geometry.is_high_dimensional:
-        in_tail |= is_rare & (cuts.conductance < p.cut_floor)
+        in_tail |= is_rare & (cuts.conductance < p.rare_share)
     has_long_tail = bool(smaller[in_tail].sum() > p.common_share * n_observed)
+    # Where such groups are all there is, each explains too little for the score to judge it. They
+    # keep most of their edges, unlike the pieces of one cloud, between which cuts are as weak.
+    leaving = (splits.tree.cut_weights + 1) / cuts.cut_fraction
+    is_closed = in_tail & np.all(leaving < p.max_misfit_share * splits.sides(totals.volume), axis=0)
+    is_isolated |= is_closed & is_group & (smaller[is_closed].sum() > n_observed / 2)
     is_large = is_large | (is_isolated & has_long_tail)
     return Kinds(is_large, is_group, is_isolated, is_sharp & is_kept & is_rare, has_long_tail)
 

@@ -29,9 +29,9 @@ def regression_statistics(splits: Splits, is_isolated: Flags, p: Parameters) -> 
     total = shapes.within + sum_in_order(shapes.between * ~is_isolated)
     explained = shapes.between / np.maximum(total, 1 / LARGEST_RATIO)
     statistics = (
-        (cuts.normalized_cut + p.cut_floor) * shapes.spread,
+        (cuts.normalized_cut + p.rare_share) * shapes.spread,
         explained.clip(1 / LARGEST_RATIO, 1),
-        np.minimum(*cuts.cut_fraction) + p.cut_floor,
+        np.minimum(*cuts.cut_fraction) + p.rare_share,
         splits.totals.mass[len(explained) + 1 :],
     )
     return log2(np.array(statistics))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,11 +12,12 @@ from gpu_lgbqpc.backends import gpu
 from gpu_lgbqpc.backends.choice import check_backend_name, choose_backend
 from gpu_lgbqpc.backends.parts import Parts
 from gpu_lgbqpc.balls.result import Balls, collect_router, describe_balls
-from gpu_lgbqpc.balls.tree import Tree
+from gpu_lgbqpc.balls.tree import Tree, scale_for
 from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceOrLazy, Int32s
 from gpu_lgbqpc.core.records import Router, TreeCut
 from gpu_lgbqpc.hierarchy.cover.assignment import assign_to_landmarks
-from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks, mark_landmarks
+from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
+from gpu_lgbqpc.hierarchy.cover.source import PointParts
 from gpu_lgbqpc.inputs.embedding import Embedding, InputSpec, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW
 from gpu_lgbqpc.inputs.projection import MAX_FEATURES
@@ -111,8 +113,8 @@ class PartitionedJob:
         )
         is_weighted, self.shards, self.weighted = bool(self.weighted), [], None
         # The survey has refused every fault.
-        embedding = fit_embedding(self.backend, parts, n_features, metric, lambda: None)
-        shards, surveys = _with_rows(self.executor, parts.update(tasks.embed, embedding).kept)
+        embedding = fit_embedding(self.backend, parts, self.shape, metric, lambda: None)
+        shards, surveys = _with_rows(self.executor, parts.converted(tasks.embed, embedding))
         if not all(np.isfinite([found.low, found.high]).all() for found in surveys):
             raise ValueError(OVERFLOW)
         shape = sum(found.n_rows for found in surveys), len(surveys[0].low)
@@ -146,6 +148,7 @@ class PartitionedPoints:
     ) -> None:
         self.job, self.embedding, self.plan = job, embedding, plan
         self.backend, self.total_multiplicity = job.backend, job.total_multiplicity
+        self.n_features = plan.shape[1]
         self.rows = ShardedRows(job.executor, plan, shards, surveys)
 
     def with_absent_rows(
@@ -171,10 +174,12 @@ class PartitionedPoints:
     def balls(self, tree: Tree, cut: TreeCut, granularity: float) -> Balls:
         return describe_balls(tree, cut, granularity, self._lazy_balls(collect_router(tree, cut)))
 
-    def parts(self, tree: Tree, cut: TreeCut) -> ShardedParts:
-        return ShardedParts(self.job.executor, self.plan, self.rows.shards).update(
-            tasks.in_cells, collect_router(tree, cut), self.plan.is_weighted
-        )
+    def parts(self) -> PointParts:
+        low, high = self.rows.bounds()
+        scale = scale_for(max(-low.min(), high.max()))
+        shards = ShardedParts(self.job.executor, self.plan, self.rows.shards)
+        kept = shards.converted(tasks.as_part, scale / self.rows.scale, self.plan.is_weighted)
+        return PointParts(replace(shards, kept=kept), self.total_multiplicity, scale)
 
     def membership(self, _parts: Parts, router: Router, landmarks: Landmarks) -> Any:
         return self._lazy_balls(router, landmarks)
@@ -192,8 +197,8 @@ def _find_balls(
     embedding: Embedding, router: Router, landmarks: Landmarks | None, job: MemoryJob
 ) -> DeviceInt32s:
     points = job.transform(None, embedding)
-    reached = points.route(router)
     if landmarks is None:
-        return reached
-    part = mark_landmarks(job.backend, points.part(router.scale, reached), landmarks.keys)
-    return landmarks.balls[assign_to_landmarks(job.backend, part, landmarks).ball]
+        return points.route(router)
+    part = assign_to_landmarks(job.backend, points.part(router.scale), landmarks, router, None)
+    assert part.assigned is not None
+    return job.backend.label_rows(landmarks.balls, part.assigned.ball)

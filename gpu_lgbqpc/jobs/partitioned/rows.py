@@ -48,7 +48,7 @@ class ShardedRows:
         surveys: Sequence[tasks.Survey],
     ) -> None:
         self.executor, self.plan, self.shards, self.shape = executor, plan, shards, plan.shape
-        self.is_weighted = plan.is_weighted
+        self.is_weighted, self.scale = plan.is_weighted, 1.0
         self.low = np.min([survey.low for survey in surveys], axis=0)
         self.high = np.max([survey.high for survey in surveys], axis=0)
         self.edges = np.array([0, plan.shape[0]])
@@ -58,6 +58,7 @@ class ShardedRows:
         return self.low, self.high
 
     def rescale(self, factor: float) -> None:
+        self.scale *= factor
         self.shards = self.executor.keep(
             (partial(tasks.rescale, self.plan, factor), [shard]) for shard in self.shards
         )

@@ -17,17 +17,15 @@ from gpu_lgbqpc.backends.devices import array_module, as_doubles, is_on_device, 
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.candidates import Candidates
 from gpu_lgbqpc.balls.cut import best_cut, penalized_quality
-from gpu_lgbqpc.balls.result import reach_balls
 from gpu_lgbqpc.balls.tree import Tree
 from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceReals, Floats, Int64s
 from gpu_lgbqpc.core.parallelism import one_thread
-from gpu_lgbqpc.core.records import Limits, Nodes, Router
+from gpu_lgbqpc.core.records import Limits, Nodes
 from gpu_lgbqpc.core.segments import Segments
-from gpu_lgbqpc.hierarchy.cover.parts import Part, keyed_part
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.faults import Fault, first_fault
 from gpu_lgbqpc.inputs.projection import MAX_FEATURES
-from gpu_lgbqpc.inputs.sampling import GivenRows
+from gpu_lgbqpc.inputs.sampling import Part, with_hashes
 from gpu_lgbqpc.inputs.scaling import column_bounds
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows
 from gpu_lgbqpc.inputs.validation import as_matrix
@@ -113,41 +111,51 @@ def sum_part_weights(rows_before: int, weights: tuple[Floats, None]) -> WeightSu
     return sum_weights(weights[0], rows_before)
 
 
-def given_rows(shard: Shard) -> GivenRows:
-    return GivenRows(shard[0], None)
+def given_rows(shard: Shard) -> Part:
+    return Part(shard[0], None)
 
 
-def weighted_rows(plan: Plan, unit: float, shard: Shard, weights: tuple[Floats, None]) -> GivenRows:
+def weighted_rows(plan: Plan, unit: float, shard: Shard, weights: tuple[Floats, None]) -> Part:
     backend = plan.resolve(shard[0])
     hashes = partial(hash_any_rows, backend, usable_by(backend, shard[0]))
     with one_thread():
-        return GivenRows(shard[0], multiplicities_of(weights[0], unit, hashes))
+        return Part(shard[0], multiplicities_of(weights[0], unit, hashes))
 
 
-def total_multiplicity(_backend: Backend, part: GivenRows) -> int:
-    return part.matrix.shape[0] if part.multiplicity is None else int(part.multiplicity.sum())
+def total_multiplicity(_backend: Backend, part: Part) -> int:
+    return part.rows.shape[0] if part.multiplicity is None else int(part.multiplicity.sum())
 
 
 def name_backend(plan: Plan, shard: Shard) -> str:
     return plan.resolve(shard[0]).name
 
 
-def run_step(plan: Plan, step: Callable[..., Any], part: Any, shared: tuple[Any, ...]) -> Any:
+def run_step(
+    plan: Plan, step: Callable[..., Any], shared: tuple[Any, ...], part: Any, first: Any = None
+) -> Any:
+    """Run a step on a part, or on a part's state with the rows that it had at `first`."""
+    part = part if first is None else part._replace(rows=first.rows)
     backend = plan.resolve(part[0])
     with one_thread(), backend.room_for(0, f"A partition of {row_count(part[0]):,} rows"):
         return step(backend, part, *shared)
 
 
-def embed(backend: Backend, part: GivenRows, embedding: Embedding) -> Shard:
-    points = embedding.apply(backend, usable_by(backend, part.matrix))
-    return _as_shard(_beside(part.matrix, points), part.multiplicity)
+def update_state(plan: Plan, step: Callable[..., Any], *arguments: Any) -> Part:
+    """Keep of the rows only their count, and the side that they are on."""
+    part: Part = run_step(plan, step, *arguments)
+    return part._replace(rows=array_module(part.rows).empty((row_count(part.rows), 0)))
 
 
-def in_cells(backend: Backend, shard: Shard, router: Router, is_weighted: bool) -> Part:
-    """Find the cells of rows that are in the tree's units."""
+def embed(backend: Backend, part: Part, embedding: Embedding) -> Shard:
+    points = embedding.apply(backend, usable_by(backend, part.rows))
+    return _as_shard(_beside(part.rows, points), part.multiplicity)
+
+
+def as_part(backend: Backend, shard: Shard, factor: float, is_weighted: bool) -> Part:
+    """Give a shard's points in the tree's units, which are `factor` times theirs."""
     rows, multiplicity = _split_multiplicity(usable_by(backend, shard[0]), is_weighted)
-    cells = reach_balls(backend, rows, router._replace(scale=1.0))
-    return keyed_part(backend, rows, 1.0, cells, multiplicity)
+    weights = None if multiplicity is None else backend.xp.asarray(multiplicity)
+    return with_hashes(backend, Part(backend.widen_rows(rows, factor), weights))
 
 
 def _beside(matrix: DeviceFloats, values: DeviceFloats) -> DeviceFloats:

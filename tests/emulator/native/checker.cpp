@@ -63,6 +63,7 @@ void note_word(History& history, Kind kind, const Moment& now) {
 
 void note(const void* pointer, size_t size, Kind kind) {
     if (!checking || simt_is_thread_local(pointer)) return;
+    simt_may_preempt(kind == ATOMIC ? 1 : 32);
     const uintptr_t address = uintptr_t(pointer);
     const Moment now = simt_now();
     if (now.block != shared_block) shared_words.clear();

@@ -19,6 +19,7 @@ extern char simt_dynamic_shared[];
 
 // scheduler.cpp
 int simt_lane();
+void simt_may_preempt(unsigned one_in);
 void simt_block_barrier();
 void simt_warp_barrier(unsigned mask);
 // Gives the value of lane `from`, or for BALLOT a bit from each lane.

@@ -3,6 +3,9 @@
 // Blocks run one after another. Within a block, each warp runs as far as it can before the next one
 // starts, and so does each lane of a warp. That is the most uneven schedule that CUDA allows, and
 // `simt_reverse` gives its mirror image.
+//
+// With `simt_random` as a seed, any ready lane of the block may run next, and a checked kernel's
+// lanes are pre-empted at their memory accesses. That shows races among atomic and volatile ones.
 #include <stdio.h>
 #include <string.h>
 
@@ -13,6 +16,7 @@
 
 extern "C" {
 int simt_reverse;
+uint64_t simt_random;  // The state of a xorshift generator, or 0.
 }
 
 namespace {
@@ -94,6 +98,35 @@ void run_warp(Thread* warp, int count) {
     }
 }
 
+unsigned random_below(unsigned limit) {
+    simt_random ^= simt_random << 13;
+    simt_random ^= simt_random >> 7;
+    simt_random ^= simt_random << 17;
+    return (simt_random >> 32) * limit >> 32;
+}
+
+// Runs the block's lanes in a random order, until each has exited or waits at the barrier.
+void run_at_random(int count) {
+    int ready[MAX_THREADS], n_ready = 0;
+    for (int t = 0; t < count; ++t)
+        if (threads[t].state == READY) ready[n_ready++] = t;
+    while (n_ready && !*fault) {
+        int& drawn = ready[random_below(n_ready)];
+        const int first = drawn / WARP * WARP, width = std::min(WARP, count - first);
+        running = threads + drawn;
+        simt_indices.thread = running->index;
+        simt_switch(&scheduler_stack, running->stack);
+        if (running->state == READY) continue;
+        drawn = ready[--n_ready];
+        Thread* warp = threads + first;
+        if (std::any_of(warp, warp + width, [](const Thread& each) { return each.state == READY; })) continue;
+        for (int lane = 0; lane < width; ++lane)
+            if (warp[lane].state == AT_WARP_OPERATION) release(warp, width, lane);
+        for (int lane = 0; lane < width; ++lane)
+            if (warp[lane].state == READY) ready[n_ready++] = first + lane;
+    }
+}
+
 void run_block(dim3 size) {
     const int count = size.x * size.y * size.z, n_warps = (count + WARP - 1) / WARP;
     for (unsigned t = 0; t < unsigned(count); ++t) {
@@ -102,6 +135,7 @@ void run_block(dim3 size) {
     }
     block_barriers = 0;
     for (bool waiting = true; waiting && !*fault; ++block_barriers) {
+        if (simt_random) run_at_random(count);
         for (int step = 0; step < n_warps; ++step) {
             const int first = WARP * in_order(step, n_warps);
             run_warp(threads + first, std::min(WARP, count - first));
@@ -123,6 +157,10 @@ Indices simt_indices;
 alignas(16) char simt_dynamic_shared[MAX_SHARED_BYTES];
 
 int simt_lane() { return (running - threads) % WARP; }
+
+void simt_may_preempt(unsigned one_in) {
+    if (simt_random && random_below(one_in) == 0) park(READY);
+}
 
 void simt_block_barrier() { park(AT_BLOCK_BARRIER); }
 
