@@ -63,6 +63,18 @@ def svd_and_kmeans(X: Any, count: int) -> Run:
     return run
 
 
+def faiss_kmeans(X: Reals, count: int) -> Run:
+    """At its defaults, which train on at most 256 rows for each cluster."""
+    kmeans, rows = import_module("faiss").Kmeans, np.ascontiguousarray(X, np.float32)
+
+    def run() -> Indices:
+        model = kmeans(rows.shape[1], count)
+        model.train(rows)
+        return np.asarray(model.assign(rows)[1])
+
+    return run
+
+
 def evoc(X: Reals, _count: int) -> Run:
     estimator = import_module("evoc").EVoC
     return lambda: estimator().fit_predict(X)
@@ -78,7 +90,7 @@ def leiden(X: Reals, _count: int) -> Run:
         reduced = PCA(min(50, X.shape[1]), random_state=0).fit_transform(X)
         found = search(reduced, n_neighbors=GRAPH_NEIGHBORS + 1).neighbor_graph[0][:, 1:]
         edges = np.column_stack([np.arange(len(X)).repeat(GRAPH_NEIGHBORS), found.ravel()])
-        graph = igraph.Csr(len(X), edges).simplify()
+        graph = igraph.Graph(len(X), edges).simplify()
         return np.array(graph.community_leiden("modularity", n_iterations=2).membership)
 
     return run
@@ -106,6 +118,7 @@ CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {
     "brute neighbours": brute_neighbors,
     "brute neighbours, penalty 0": partial(brute_neighbors, penalty=0.0),
     "KMeans": partial(peer, "sklearn.cluster", "KMeans", n_init=1, random_state=0),
+    "faiss": faiss_kmeans,
     "TruncatedSVD, KMeans": svd_and_kmeans,
     "EVoC": evoc,
     "Leiden": leiden,
@@ -115,8 +128,9 @@ CONTENDERS: dict[str, Callable[[Reals, int], Run]] = {
     "fast_hdbscan": partial(peer, "fast_hdbscan", "HDBSCAN"),
 }
 OURS = ("AutoLGBQPC, no count", "AutoLGBQPC")
-EVERYWHERE = (*OURS, "LGBQPC", "KMeans", "Lumbermark", "Genie", "fast_hdbscan")
-ON_WIDE_DATA = (*OURS, "KMeans", "EVoC", "Leiden", "UMAP, HDBSCAN")
+EVERYWHERE = (*OURS, "LGBQPC", "KMeans", "faiss", "Lumbermark", "Genie", "fast_hdbscan")
+ON_WIDE_DATA = (*OURS, "KMeans", "faiss", "EVoC", "Leiden", "UMAP, HDBSCAN")
+ON_LARGE_DATA = (OURS[0], "KMeans", "faiss")
 ON_SPARSE_DATA = (*OURS, "TruncatedSVD, KMeans")
 EXTRA = {
     "rings-60k": ("LGBQPC, NumPy",),

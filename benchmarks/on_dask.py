@@ -21,13 +21,14 @@ from dask.sizeof import sizeof
 from distributed import Client, LocalCluster, wait
 
 from benchmarks.contenders import NEIGHBORS, PENALTY
+from benchmarks.data import identities
 from benchmarks.report import machine, median_seconds, table, table_row
 from benchmarks.speed import peak_bytes
 from gpu_lgbqpc import LGBQPC, AutoLGBQPC
 from gpu_lgbqpc.cli.scheduler import LOOPBACK
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.jobs.partitioned.executor import Call, ClientExecutor
-from gpu_lgbqpc.model.scores import score_counts
+from gpu_lgbqpc.model.scores import score, score_counts
 
 MODELS: dict[str, Callable[[], Any]] = {
     "LGBQPC": partial(LGBQPC, 3, penalty=PENALTY, n_neighbors=NEIGHBORS, backend="numba"),
@@ -219,8 +220,24 @@ def larger_than_memory() -> None:
     print(table(["AutoLGBQPC", "measured"], found.items()))
 
 
+def many_groups() -> None:
+    X, truth = identities(20_000, 50)
+    with two_workers():
+        lazy = da.from_array(X, chunks=(125_000, -1)).persist()
+        wait(lazy)
+        began = time.perf_counter()
+        labels = MODELS["AutoLGBQPC"]().fit_predict(lazy).compute()
+        shared = time.perf_counter() - began
+    began = time.perf_counter()
+    is_same = np.array_equal(MODELS["AutoLGBQPC"]().fit_predict(X), labels)
+    row = [score(truth, labels).ari, time.perf_counter() - began, shared, is_same]
+    print(
+        table(["identities-1m, ARI", "in memory, s", "on Dask, with labels", "same labels"], [row])
+    )
+
+
 # The first measures the client's peak, so it runs before anything else has raised that.
-PARTS = {"memory": larger_than_memory, "speed": speed, "traffic": traffic}
+PARTS = {"memory": larger_than_memory, "speed": speed, "traffic": traffic, "groups": many_groups}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -13,13 +13,21 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.contenders import CONTENDERS, EVERYWHERE, EXTRA, ON_SPARSE_DATA, ON_WIDE_DATA
-from benchmarks.data import SPARSE_WORKLOADS, WIDE_WORKLOADS, WORKLOADS
+from benchmarks.contenders import (
+    CONTENDERS,
+    EVERYWHERE,
+    EXTRA,
+    ON_LARGE_DATA,
+    ON_SPARSE_DATA,
+    ON_WIDE_DATA,
+)
+from benchmarks.data import LARGE_WORKLOADS, SPARSE_WORKLOADS, WIDE_WORKLOADS, WORKLOADS
+from benchmarks.fitting import true_count
 from benchmarks.report import machine, table, table_row
 from gpu_lgbqpc.model.scores import score
 
-TIMED = WORKLOADS | WIDE_WORKLOADS | SPARSE_WORKLOADS
-WARM_UP_ROWS, WARM_UP_LIMIT = 5000, 300
+TIMED = WORKLOADS | WIDE_WORKLOADS | LARGE_WORKLOADS | SPARSE_WORKLOADS
+WARM_UP_ROWS, WARM_UP_COUNT, WARM_UP_LIMIT = 5000, 100, 300
 MAX_RUNS, REPEAT_SECONDS = 200, 5
 
 
@@ -41,9 +49,9 @@ def _measure(name: str, data: Path, parent: Connection) -> None:
     """Signal the start and the end of the first full fit, and then send the result."""
     with data.open("rb") as file:
         X, truth = pickle.load(file)
-    count = int(truth.max()) + 1
+    count = true_count(truth)
     try:
-        CONTENDERS[name](X[:WARM_UP_ROWS], count)()
+        CONTENDERS[name](X[:WARM_UP_ROWS], min(count, WARM_UP_COUNT))()
     except ImportError as error:
         parent.send(f"cannot run: {textwrap.shorten(str(error), 70)}")
         return
@@ -105,6 +113,7 @@ def main() -> None:
                 pickle.dump(TIMED[workload](), file, protocol=5)
             first, usual = None, (*EVERYWHERE, *EXTRA.get(workload, ()))
             usual = ON_WIDE_DATA if workload in WIDE_WORKLOADS else usual
+            usual = ON_LARGE_DATA if workload in LARGE_WORKLOADS else usual
             usual = ON_SPARSE_DATA if workload in SPARSE_WORKLOADS else usual
             for name in options.only or usual:
                 result = measure(name, data, options.limit)
