@@ -98,6 +98,9 @@ def recall(X: Reals) -> list[float]:
     before = KnnGraph(index.points, index.own_neighbors(15), index)
     after, rows = refined(backend, before), np.empty((len(index.points), X.shape[1]), X.dtype)
     rows[fitted.landmarks.medoids[fitted.balls.membership]] = X
+    rows = (
+        after.points if fitted.embedding.is_identity else rows
+    )  # Wide rows here are all landmarks.
     is_own = np.bincount(fitted.landmarks.balls)[fitted.landmarks.balls] == 1
     queries = np.flatnonzero(is_own)[:: len(rows) // RECALL_QUERIES]
 

@@ -14,7 +14,7 @@ from gpu_lgbqpc.core.arithmetic import MIN_SCALE, SAMPLED_POINTS, exp2, median
 from gpu_lgbqpc.core.arrays import Flags, Floats, Int32s, Int64s
 from gpu_lgbqpc.hierarchy.cover.clumps import dimension_beside_jumps
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import KnnGraph, refined, with_full_search
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, refined, with_full_search
 
 
 class Separation(NamedTuple):
@@ -49,11 +49,14 @@ def share_with_jump(graph: KnnGraph, p: Parameters) -> float:
     return float(np.mean(place < some.shape[1] - 1))
 
 
-def may_have_small_groups(graph: KnnGraph, p: Parameters) -> bool:
+def shows_small_groups(dimension: float, p: Parameters) -> bool:
     """In few dimensions chance leaves gaps as large as theirs, and only clumps are groups."""
+    return bool(chance_jumps(dimension, NEIGHBORS - 1, p)[-1] <= p.min_separation)
+
+
+def may_have_small_groups(graph: KnnGraph, p: Parameters) -> bool:
     dimension = max(graph.dimensions[1:])  # The first ranks may be near copies.
-    is_plain = chance_jumps(dimension, graph.on_host.ball.shape[1] - 1, p)[-1] <= p.min_separation
-    return bool(is_plain) and share_with_jump(graph, p) > p.rare_share
+    return shows_small_groups(dimension, p) and share_with_jump(graph, p) > p.rare_share
 
 
 def is_uneven(graph: KnnGraph, p: Parameters) -> bool:

@@ -9,6 +9,7 @@ from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.candidates import whole_cube_root
 from gpu_lgbqpc.core.arithmetic import log2
 from gpu_lgbqpc.core.arrays import Flags
+from gpu_lgbqpc.hierarchy.cover.separation import shows_small_groups
 from gpu_lgbqpc.hierarchy.graph import BallGraph
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
@@ -68,7 +69,11 @@ def classify(backend: Backend, graph: BallGraph, splits: Splits, options: FitOpt
     # keep most of their edges, unlike the pieces of one cloud, between which cuts are as weak.
     leaving = (splits.tree.cut_weights + 1) / cuts.cut_fraction
     is_closed = in_tail & np.all(leaving < p.max_misfit_share * splits.sides(totals.volume), axis=0)
-    is_isolated |= is_closed & is_group & (smaller[is_closed].sum() > n_observed / 2)
+    if (
+        shows_small_groups(graph.geometry.dimension, p)
+        and 2 * smaller[is_closed].sum() > n_observed
+    ):
+        is_isolated |= is_closed & is_group
     is_large = is_large | (is_isolated & has_long_tail)
     return Kinds(is_large, is_group, is_isolated, is_sharp & is_kept & is_rare, has_long_tail)
 
