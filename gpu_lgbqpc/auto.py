@@ -28,9 +28,10 @@ class AutoLGBQPC(BallClusterer):
     min_cluster_size : float or None, default=None
         The fewest rows, or the least weight, that make a cluster. Smaller groups join a
         neighbour. None takes about the cube root of the count of rows.
-    metric : {"euclidean", "cosine", "haversine"}, default="euclidean"
+    metric : {"euclidean", "cosine", "haversine", "precomputed"}, default="euclidean"
         "cosine" compares directions, and suits embeddings and TF-IDF. "haversine" takes latitude
-        and longitude, in radians.
+        and longitude, in radians. With "precomputed", X is a sparse graph of neighbour distances
+        or a square matrix of distances, and there is no `predict`.
     noise_threshold : float or None, default=None
         Rows with a higher outlier score get the label -1. A good start is 4.
     geodesic, backend, verbose
@@ -85,6 +86,7 @@ class AutoLGBQPC(BallClusterer):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         return tags
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:

@@ -51,8 +51,10 @@ def _is_evenly_spaced(near: Neighbors, p: Parameters) -> bool:
 def measure_geometry(knn: KnnGraph, p: Parameters) -> Geometry:
     near = knn.on_host
     k = scale_neighbor(len(near.ball), p.scale_neighbor)
-    has_full_lists = near.ball.shape[1] == NEIGHBORS
-    dimension = intrinsic_dimension(near, p.scale_neighbor, NEIGHBORS) if has_full_lists else 1.0
+    last = near.ball.shape[1]
+    has_full_lists = last == NEIGHBORS or last + 1 < len(near.ball)
+    inner = max(1, round(p.scale_neighbor * last / NEIGHBORS))
+    dimension = intrinsic_dimension(near, inner, last) if has_full_lists else 1.0
     is_high_dimensional = dimension > p.high_dimension and knn.points.shape[1] > EXACT_FEATURES
     if k > 2 and not is_high_dimensional and _is_evenly_spaced(near.nearest(2), p):
         k = 2

@@ -43,6 +43,8 @@ def final_neighbors(
     backend: Backend, knn: KnnGraph, p: Parameters, refine: bool = True
 ) -> KnnGraph:
     """Dequantise any rounded column, and refine the lists."""
+    if knn.is_given:
+        return knn
     near = knn.on_host.nearest(scale_neighbor(len(knn.points), p.scale_neighbor))
     spread = dequantize(knn.points, near.ball[:, -1], near.distance[:, -1], p.min_levels)
     knn = knn if spread is None else knn_graph(backend, spread)

@@ -138,7 +138,7 @@ def with_levels(
 ) -> Hierarchy:
     """Choose the counts to offer beside the natural one, and keep what a model needs."""
     basins, (merges, natural_count, merit) = found.basins, found.selection
-    p, levels = options.parameters, [natural_count]
+    p, levels, lists = options.parameters, [natural_count], graph.knn.on_host
     if offers_clumps:  # Every ball becomes a leaf.
         leaves = with_own_basins(basins, np.ones(len(graph.sizes), bool), graph.geometry.scale)
         basins, merges = leaves, with_leaves(merges, basins.labels[leaves.peaks])
@@ -150,7 +150,9 @@ def with_levels(
         scale=graph.geometry.scale,
         masses=graph.masses,
         outliers=outliers,
-        n_neighbors=graph.knn.on_host.ball.shape[1],
-        peak_neighbors=graph.knn.on_host.nearest(p.peak_neighbors).contiguous(),
+        n_neighbors=lists.ball.shape[1],
+        peak_neighbors=(
+            lists if graph.knn.is_given else lists.nearest(p.peak_neighbors)
+        ).contiguous(),
         min_size=options.min_size,
     )

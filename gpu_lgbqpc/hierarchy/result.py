@@ -26,7 +26,7 @@ class Hierarchy:
     masses: Masses
     outliers: OutlierScale
     n_neighbors: int
-    # Those along which peaks were found. A model of format 1 searches for them again.
+    # Those along which peaks were found, or all if the user gave them. Format 1 has none.
     peak_neighbors: Neighbors | None
     min_size: float | None = None  # As in `FitOptions`.
     is_refined: bool = True  # Before format 4, approximate neighbours were not.

@@ -59,7 +59,18 @@ class Embedding(NamedTuple):
 
     @property
     def is_on_sphere(self) -> bool:
-        return self.metric != "euclidean" and self.projection is None
+        return self.metric in ("cosine", "haversine") and self.projection is None
+
+    @property
+    def is_precomputed(self) -> bool:
+        return self.metric == "precomputed"
+
+    def require_features(self, task: str) -> None:
+        if self.is_precomputed:
+            raise ValueError(
+                f"{task} needs features, and this model was fitted with metric='precomputed'. Use "
+                "labels_, probabilities_, outlier_scores_ and center_balls_, or fit the features."
+            )
 
     @property
     def has_residual(self) -> bool:
@@ -88,6 +99,7 @@ class Embedding(NamedTuple):
 
     def map_back(self, points: Floats) -> Floats:
         """Give rows in the user's features that lead to these points, or near them."""
+        self.require_features("A centre")
         if self.metric == "haversine":
             return from_sphere(points)
         return map_back(self.projection, points) if self.projection else points

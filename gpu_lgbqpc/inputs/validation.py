@@ -11,7 +11,7 @@ from gpu_lgbqpc.core.arrays import DeviceOrLazy, DeviceOrSparse, Floats, Int64s,
 from gpu_lgbqpc.inputs.sparse import as_compressed_rows, is_sparse
 
 MAX_ROWS = 2**31 - 1
-METRICS = ("euclidean", "cosine", "haversine")
+METRICS = ("euclidean", "cosine", "haversine", "precomputed")
 
 
 def check_count(name: str, value: Any) -> int:
@@ -100,12 +100,15 @@ def as_matrix(X: Any, takes_sparse: bool = False) -> DeviceOrSparse:
         check_sparse_is_taken(takes_sparse)
         check_shape(X.shape)
         return as_compressed_rows(check_real(X))
+    _refuse_containers(X)
     _refuse_polars_times(X)
     names, X = column_names(X), as_array(X)
     if isinstance(X, np.ma.MaskedArray) and X.dtype.kind in "biuf":
         X = np.ma.filled(X.astype(np.float64), np.nan)
     try:
         matrix = X if is_on_device(X) else np.asarray(X)
+        if is_series(X) and matrix.dtype == object and len(matrix) and np.ndim(matrix[0]) == 1:
+            matrix = np.stack(list(matrix))
     except ValueError as error:
         raise ValueError(
             f"X is not a table: {error} Give every row the same number of values."
@@ -119,6 +122,20 @@ def check_sparse_is_taken(takes_sparse: bool) -> None:
         raise TypeError(
             "X is a sparse matrix, and dense data is required. AutoLGBQPC takes it as it is. Or "
             "use X.toarray() if that fits in memory, or sklearn.decomposition.TruncatedSVD."
+        )
+
+
+def is_series(X: Any) -> bool:
+    """Recognise one column of pandas or Polars, or of objects. Its cells may be vectors."""
+    return len(getattr(X, "shape", ())) == 1
+
+
+def _refuse_containers(X: Any) -> None:
+    """NumPy would take such an object apart cell by cell, for minutes."""
+    if hasattr(X, "obsm") and hasattr(X, "obs"):
+        raise TypeError(
+            f"X is a whole {type(X).__name__}. Pass one of its matrices, such as "
+            "adata.obsm['X_pca'], or adata.obsp['distances'] with metric='precomputed'."
         )
 
 

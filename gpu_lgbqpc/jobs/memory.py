@@ -42,8 +42,9 @@ from gpu_lgbqpc.inputs.projection import MAX_FEATURES
 from gpu_lgbqpc.inputs.sampling import Part, with_hashes
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows, is_sparse, take_rows
-from gpu_lgbqpc.inputs.validation import as_matrix, column_names, stand_in
+from gpu_lgbqpc.inputs.validation import as_matrix, column_names, is_series, stand_in
 from gpu_lgbqpc.inputs.weights import as_weights, multiplicities_of, sum_weights, unit_of_weights
+from gpu_lgbqpc.neighbors.precomputed import GivenLists, lists_from_distances, warn_if_graph
 
 # As a share of a fit.
 PREDICT_COST = 0.25
@@ -96,6 +97,11 @@ class MemoryJob:
     def embed(self) -> "MemoryPoints":
         spec, backend, rows = self.spec or InputSpec(), self.backend, self.rows
         spec.check_width(self.shape[1])
+        if spec.metric == "precomputed":
+            return MemoryPoints(
+                self, Embedding(spec.metric), rows, given_lists=lists_from_distances(rows)
+            )
+        warn_if_graph(rows)
         if self.shape[1] > EXACT_FEATURES and not is_sparse(rows):  # They are read again.
             rows = backend.resident(rows, 2 * self._bytes_needed)
         parts = OnePart(backend, Part(rows, self.multiplicity))
@@ -106,6 +112,7 @@ class MemoryJob:
 
     def transform(self, scaling: Scaling | None, embedding: Embedding) -> "MemoryPoints":
         """Take the rows where a model took its own."""
+        embedding.require_features("Answering for new rows")
         job = self
         if scaling and not scaling.is_identity:
             rows = as_dense(self.rows)
@@ -133,6 +140,7 @@ class MemoryPoints:
     matrix: DeviceReals
     multiplicity: Int64s | None = None
     absent: Int64s | None = None  # The rows of the job that `matrix` leaves out.
+    given_lists: GivenLists | None = None  # Then `matrix` holds distances.
 
     @property
     def backend(self) -> Backend:
@@ -228,7 +236,7 @@ def memory_job(X: Any, backend: str, spec: InputSpec | None = None, fits: float 
     chosen = choose_backend(backend, work, fits, was_on_device, resident, spec is not None)
     if chosen.name == "cuda" and spec and fits >= 1:
         prepare_host_steps(work)
-    header = stand_in(rows.shape[1], names) if was_on_device or is_sparse(X) else X
+    header = stand_in(rows.shape[1], names) if was_on_device or is_sparse(X) or is_series(X) else X
     job = MemoryJob(chosen, usable_by(chosen, rows), names, header, was_on_device, spec)
     if spec is None or spec.sample_weight is None:
         return job

@@ -140,7 +140,6 @@ def _checked(found: Mapping[str, Reals]) -> dict[str, Reals]:
         if indexed := ARRAYS[name][2]:
             require(array.min() >= 0 and array.max() < lengths[indexed], name)
         require(name not in FINITE or np.isfinite(array).all(), name)
-    require("seed_keys" in arrays or lengths["q"] == lengths["p"], "branches")
     return arrays
 
 
@@ -248,6 +247,9 @@ def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted
     )
     threshold = header["noise_threshold"]
     embedding = _embedding(header, groups, balls.centers.shape[1])
+    has_ends = "landmarks" in groups or len(arrays["branches"]) + 1 == len(balls)
+    require(has_ends or embedding.is_precomputed, "branches")
+    require(not embedding.is_precomputed or len(balls) == 1 or "peak_neighbors" in groups, "lists")
     return Fitted(
         balls,
         _router(arrays["pivots"], arrays["branches"], float(header["scale"])),

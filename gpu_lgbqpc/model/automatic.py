@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gpu_lgbqpc.backends.choice import backend_for_engine
+from gpu_lgbqpc.backends.devices import is_lazy
 from gpu_lgbqpc.core.arithmetic import median
 from gpu_lgbqpc.core.arrays import Int64s
 from gpu_lgbqpc.core.segments import sum_by_label
@@ -55,6 +56,11 @@ class AutoSettings(NamedTuple):
 
     def fit(self, X: Any, sample_weight: Any = None, parameters: Parameters = DEFAULTS) -> Outcome:
         own = self.checked()
+        if own.metric == "precomputed" and (sample_weight is not None or is_lazy(X)):
+            raise ValueError(
+                "metric='precomputed' takes neither sample_weight nor Dask input. Pass one matrix "
+                "with no weights, or fit the features."
+            )
         with (
             open_job(X, own.backend, InputSpec(own.metric, sample_weight)) as job,
             Progress(AUTOMATIC_STAGES, own.verbose) as progress,

@@ -197,6 +197,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         width: int | None = None,
     ) -> DeviceOrLazy:
         """Give one value for each new row."""
+        self._result.embedding.require_features("Answering for new rows")
         query = RowQuery(partial(method, self._result.without_rows()), dtype, name, width)
         check_header = partial(validate_data, self, skip_check_array=True, reset=False)
         return query.ask(

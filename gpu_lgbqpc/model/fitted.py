@@ -19,7 +19,7 @@ from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.sampling import Part
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.jobs.dispatch import can_be_stored, combine, look_up
-from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph
+from gpu_lgbqpc.neighbors.knn import KnnGraph, given_graph, knn_graph
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 
@@ -72,6 +72,8 @@ class Fitted:
 
     @property
     def n_features(self) -> int:
+        if self.embedding.is_precomputed:
+            return int(self.balls.sizes.sum())
         return self.embedding.n_features(self.balls.centers.shape[1])
 
     @property
@@ -150,6 +152,8 @@ class Fitted:
 
     def _knn_graph(self, backend: Backend) -> KnnGraph:
         landmarks = self.landmarks
+        if self.embedding.is_precomputed and self.hierarchy and self.hierarchy.peak_neighbors:
+            return given_graph(backend, self.balls.centers, self.hierarchy.peak_neighbors)
         if landmarks is None:
             return knn_graph(backend, self.balls.centers)
         if len(landmarks.medoids) < len(landmarks.keys):

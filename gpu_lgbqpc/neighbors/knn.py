@@ -38,6 +38,7 @@ class KnnGraph:
     points: Floats
     neighbors: Neighbors  # On the back end.
     index: IVFIndex | None = None  # None if the lists are exact.
+    is_given: bool = False  # The lists are the user's, and the points only stand in for the rows.
 
     @cached_property
     def on_host(self) -> Neighbors:
@@ -75,6 +76,10 @@ def knn_graph(backend: Backend, points: Floats, index: IVFIndex | None = None) -
         home = backend.to_host(cells.membership)
         index = build_index(backend, points, home, cells.centers / tree.scale)
     return KnnGraph(points, index.own_neighbors(NEIGHBORS), index)
+
+
+def given_graph(backend: Backend, points: Floats, lists: Neighbors) -> KnnGraph:
+    return KnnGraph(points, Neighbors._make(map(backend.xp.asarray, lists)), is_given=True)
 
 
 def refined(backend: Backend, graph: KnnGraph, rounds: int = REFINEMENT_ROUNDS) -> KnnGraph:

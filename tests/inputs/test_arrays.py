@@ -227,3 +227,14 @@ def test_fits_from_two_threads(make):
         models = list(pool.map(lambda data: make(3).fit(data), inputs))
     for model, data in zip(models, inputs, strict=True):
         assert_same_fit(model, make(3).fit(data))
+
+
+@pytest.mark.parametrize("make", [pd.Series, lambda rows: pl.Series([list(row) for row in rows])])
+def test_a_series_of_vectors(estimator, make):
+    rows = np.random.default_rng(0).normal(size=(60, 5))
+    model = estimator(3).fit(make(list(rows)))
+    np.testing.assert_array_equal(model.labels_, estimator(3).fit_predict(rows))
+    np.testing.assert_array_equal(model.predict(make(list(rows))), model.labels_)
+    assert model.n_features_in_ == 5
+    with pytest.raises(ValueError, match="same number of values"):
+        model.fit(make([rows[0], rows[1, :3]]))

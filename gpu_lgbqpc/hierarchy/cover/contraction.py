@@ -40,12 +40,16 @@ class Level(NamedTuple):
     has_whole_groups: bool = False
 
 
+def lowest_level(graph: KnnGraph, sizes: Int64s) -> Level:
+    own = np.arange(len(sizes))
+    return Level(own.astype(np.int32), own, graph, sizes, np.zeros(len(own)), np.ones_like(own))
+
+
 def contract_levels(
     backend: Backend, graph: KnnGraph, sizes: Int64s, options: FitOptions
 ) -> list[Level]:
     """List the levels from the landmarks' own up, as far as they have the points for the count."""
-    own = np.arange(len(sizes))
-    levels = [Level(own.astype(np.int32), own, graph, sizes, np.zeros(len(own)), np.ones_like(own))]
+    levels = [lowest_level(graph, sizes)]
     while len(levels[-1].sizes) > NEIGHBORS + 1:
         above = _level_above(backend, levels[-1], options)
         if above is None or len(above.sizes) < max(options.n_clusters, 2):

@@ -14,16 +14,19 @@ from gpu_lgbqpc.balls.result import Balls, collect_router
 from gpu_lgbqpc.core.arithmetic import EXACT_FEATURES, MIN_SCALE
 from gpu_lgbqpc.core.arrays import Floats, Int32s
 from gpu_lgbqpc.core.records import BallTally, Router
+from gpu_lgbqpc.hierarchy.affinity import measure_geometry
 from gpu_lgbqpc.hierarchy.cover.assignment import assign_to_landmarks
 from gpu_lgbqpc.hierarchy.cover.clumps import closed_sets
-from gpu_lgbqpc.hierarchy.cover.contraction import Level, contract_levels
+from gpu_lgbqpc.hierarchy.cover.contraction import Level, contract_levels, lowest_level
 from gpu_lgbqpc.hierarchy.cover.fine_balls import measure_balls, tally
 from gpu_lgbqpc.hierarchy.cover.growth import GROWTH, Rung, first_sample, growing_samples
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
 from gpu_lgbqpc.hierarchy.cover.source import PointParts, Points
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import KnnGraph, exact_neighbors, knn_graph
+from gpu_lgbqpc.neighbors.fastmap import PATH_STRETCH, graph_coordinates
+from gpu_lgbqpc.neighbors.knn import KnnGraph, exact_neighbors, given_graph, knn_graph
+from gpu_lgbqpc.neighbors.precomputed import GivenLists
 from gpu_lgbqpc.progress import Progress
 
 
@@ -45,6 +48,11 @@ class Cover:
 
 def candidate_covers(points: Points, options: FitOptions, progress: Progress) -> Iterator[Cover]:
     """Yield ever finer covers: the tree's own balls if those may do, and then fine ones."""
+    if points.given_lists:
+        with progress.stage("neighbours"):
+            cover = given_cover(points.backend, points.given_lists, options.parameters)
+        yield cover
+        return
     n_rows, p, backend = points.total_multiplicity, options.parameters, points.backend
     for_count = p.balls_per_cluster * options.n_clusters
     budget = max(p.min_coarse_balls, p.coarse_balls_per_root * math.isqrt(n_rows), for_count)
@@ -97,6 +105,17 @@ def _needs_contraction(backend: Backend, cover: Cover, options: FitOptions) -> b
     is_few = (clumps.sizes > 1) & (clumps.sizes <= p.scale_neighbor)
     rows = np.bincount(clumps.labels, cover.balls.sizes)[is_few]
     return clumps.share > p.common_share or bool((rows >= (options.min_size or np.inf)).any())
+
+
+def given_cover(backend: Backend, given: GivenLists, p: Parameters) -> Cover:
+    """Make a ball of each row with its equals. No router leads to those."""
+    points, sizes = graph_coordinates(given), np.bincount(given.point_of_row)
+    zeros, graph = np.zeros(len(points)), given_graph(backend, points, given.neighbors)
+    if len(points) > 1 and measure_geometry(graph, p).is_high_dimensional:
+        points /= PATH_STRETCH
+    balls = Balls(points, zeros, zeros, sizes, sizes, 0.0, backend.xp.asarray(given.point_of_row))
+    router = Router(np.empty((0, 2, points.shape[1])), np.empty((0, 2), np.int32), given.scale)
+    return Cover(balls, router, graph, level=lowest_level(graph, sizes))
 
 
 def coarse_cover(points: Points, budget: int, progress: Progress) -> Cover:

@@ -11,6 +11,7 @@ from gpu_lgbqpc.core.records import Router, TreeCut
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.sampling import Sample
+from gpu_lgbqpc.neighbors.precomputed import GivenLists
 
 PointsT = TypeVar("PointsT", bound="Points", covariant=True)
 
@@ -38,6 +39,10 @@ class Points(Protocol):
     @property
     def embedding(self) -> Embedding:
         """The way from the rows to these points."""
+
+    @property
+    def given_lists(self) -> GivenLists | None:
+        """Their neighbours, if the user gave distances and no features."""
 
     @property
     def n_features(self) -> int:

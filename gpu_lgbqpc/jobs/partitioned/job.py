@@ -148,7 +148,7 @@ class PartitionedPoints:
     ) -> None:
         self.job, self.embedding, self.plan = job, embedding, plan
         self.backend, self.total_multiplicity = job.backend, job.total_multiplicity
-        self.n_features = plan.shape[1]
+        self.n_features, self.given_lists = plan.shape[1], None
         self.rows = ShardedRows(job.executor, plan, shards, surveys)
 
     def with_absent_rows(
