@@ -84,3 +84,12 @@ def test_back_ends_row_orders_and_files_agree(twin, few_landmarks, tmp_path):
     copy = load(tmp_path / "model")
     np.testing.assert_array_equal(copy.predict(X), reference.labels_)
     np.testing.assert_array_equal(copy.score_outliers(X), reference.outlier_scores_)
+
+
+@pytest.mark.parametrize("n_features", [2, 3])
+def test_a_few_landmarks_make_no_group_in_few_dimensions(n_features):
+    sides = {2: (45, 40), 3: (13, 12, 12)}[n_features]
+    centers = 12 * np.indices(sides).reshape(n_features, -1).T
+    truth = np.arange(len(centers)).repeat(80)
+    X = centers[truth] + np.random.default_rng(0).normal(size=(len(truth), n_features))
+    assert score(truth, fit(X).labels_).ari > 98

@@ -25,7 +25,12 @@ from gpu_lgbqpc.hierarchy.cover.landmarks import (
     divide_into_cells,
     index_sample,
 )
-from gpu_lgbqpc.hierarchy.cover.separation import Separation, is_uneven, mended_groups
+from gpu_lgbqpc.hierarchy.cover.separation import (
+    Separation,
+    is_uneven,
+    may_have_small_groups,
+    mended_groups,
+)
 from gpu_lgbqpc.hierarchy.cover.source import PointParts
 from gpu_lgbqpc.hierarchy.cover.strata import rare_rows
 from gpu_lgbqpc.hierarchy.options import FitOptions
@@ -80,6 +85,8 @@ def growing_samples(
         before, seen = seen, -float(log2(max(1 - share, p.rare_share)))
         is_thin = (share > p.common_share and seen > 2 * before) or is_uneven(indexed.graph, p)
         unseparated = 1 - found.share(p.max_misfit_share * n_landmarks)
+        if share > p.common_share and not may_have_small_groups(indexed.graph, p):
+            unseparated += share
         larger, waits = max(GROWTH * count, usual * is_pilot), True
         if unseparated < (p.common_share if is_pilot else p.max_misfit_share):
             rate = count / source.n_distinct(sample)

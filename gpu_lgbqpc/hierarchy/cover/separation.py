@@ -55,7 +55,8 @@ def shows_small_groups(dimension: float, p: Parameters) -> bool:
 
 
 def may_have_small_groups(graph: KnnGraph, p: Parameters) -> bool:
-    dimension = max(graph.dimensions[1:])  # The first ranks may be near copies.
+    # The first ranks may be near copies.
+    dimension = min(max(graph.dimensions[1:]), graph.points.shape[1])
     return shows_small_groups(dimension, p) and share_with_jump(graph, p) > p.rare_share
 
 
