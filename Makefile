@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint bench clean
+.PHONY: demo test test-lowest test-recipes lint bench clean
 
 demo: $(VENV)/.package
 	$(BIN)/lgbqpc demo
@@ -16,6 +16,11 @@ test-lowest:
 	$(PYTHON) .ci/lowest.py > $(VENV)-lowest/constraints.txt
 	$(MAKE) test VENV=$(VENV)-lowest PINS="--constraint $(VENV)-lowest/constraints.txt"
 
+# BERTopic and scanpy pin versions of their own, so they get an environment apart.
+test-recipes:
+	$(MAKE) $(VENV)-recipes/.group-recipes VENV=$(VENV)-recipes
+	MPLBACKEND=Agg $(VENV)-recipes/bin/python -m pytest tests/recipes/test_recipes.py $(ARGS)
+
 lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,7 +31,7 @@ bench: $(VENV)/.group-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-lowest
+	rm -rf $(VENV) $(VENV)-lowest $(VENV)-recipes
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -148,7 +148,7 @@ class AutoLGBQPC(BallClusterer):
     def labels_for(self, n_clusters: int) -> DeviceOrLazy:
         """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
         fitted = self._at_count(n_clusters)
-        return fitted.row_labels(fitted.clusters.labels)
+        return fitted.row_labels(fitted.ball_numbers)
 
     def with_count(self, n_clusters: int) -> Self:
         """Give a fitted copy with another cluster count, up to `n_basins_`, with no refit.
@@ -159,7 +159,7 @@ class AutoLGBQPC(BallClusterer):
         fitted, copy = self._at_count(n_clusters), type(self).__new__(type(self))
         copy.__dict__.update(vars(self), n_clusters=int(n_clusters), _fitted=fitted)
         if fitted.balls.membership is not None:
-            copy.labels_ = fitted.row_labels(fitted.clusters.labels)
+            copy.labels_ = fitted.row_labels(fitted.ball_numbers)
         return copy
 
     def score_outliers(self, X: Any) -> DeviceOrLazy:

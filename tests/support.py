@@ -84,3 +84,22 @@ def run_python(code, *arguments, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+TOPICS = {
+    "alarm": ["wake", "morning", "clock", "snooze"],
+    "pizza": ["order", "cheese", "delivery", "oven"],
+    "train": ["ticket", "station", "platform", "return"],
+}
+
+
+def texts_on_topics(n_rows=300, n_features=96):
+    """Short texts, an embedding of them, and their topics."""
+    rng, truth = np.random.default_rng(0), np.arange(n_rows) % len(TOPICS)
+    fillers = ["please", "now", "today", "again", "quickly", "for me"]
+    texts = [
+        f"The {topic} and the {rng.choice(TOPICS[topic])}, {rng.choice(fillers)}"
+        for topic in np.array(list(TOPICS))[truth]
+    ]
+    centers = rng.normal(size=(len(TOPICS), n_features))
+    return texts, centers[truth] + rng.normal(0, 0.5, (n_rows, n_features)), truth

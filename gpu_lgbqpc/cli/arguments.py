@@ -104,7 +104,7 @@ def _add_table_options(command: argparse.ArgumentParser, chooses_features: bool 
         "-o",
         "--output",
         metavar="OUT",
-        help=".csv, .tsv (also .gz), .parquet, .xlsx or .npy; default: CSV on standard output",
+        help=".csv, .tsv (also .gz), .parquet, .xlsx, .npy or .h5ad; default: standard output",
     )
     add("--plot", metavar="PNG", help="draw the result; .png, .svg or .pdf")
     add(
@@ -156,6 +156,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--penalty", type=number, help="use the paper's LGBQPC with this penalty (0.04)")
     add("--neighbors", type=count, metavar="K", help="use the paper's LGBQPC with K neighbours (4)")
     add("--save", metavar="MODEL", help="keep the model for `lgbqpc predict`")
+    add(
+        "--previous", metavar="MODEL", help="give clusters the numbers that they have in this model"
+    )
     _add_table_options(cluster)
 
     predict = command("predict", "label a table with a saved model")

@@ -9,9 +9,10 @@ from typing import Any
 
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
+from gpu_lgbqpc.cli.previous import Previous
 from gpu_lgbqpc.cli.scale import choose_scaling, in_memory
 from gpu_lgbqpc.cli.summary import shows_progress
-from gpu_lgbqpc.inputs.scaling import Scaling
+from gpu_lgbqpc.inputs.scaling import OnEach, Scaling
 from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.model.archive import SavedModel, write_model
 from gpu_lgbqpc.model.automatic import AutoSettings
@@ -60,11 +61,14 @@ def fit(
     scaling: Scaling,
     names: Sequence[str],
     medians: Sequence[float] | None,
+    on_each: OnEach,
 ) -> tuple[SavedModel, Any]:
-    """Fit scaled rows and their weights. Give a model that takes unscaled rows, and the labels."""
+    """Fit scaled rows and their weights. Give a model of the rows of `on_each`, and the labels."""
+    previous = Previous.of(options, names) if options.previous else None
     outcome = settings.fit(*rows) if isinstance(settings, AutoSettings) else settings.fit(rows[0])
     parameters = settings._asdict() | {"verbose": False}
     fitted = replace(outcome.fitted, scaling=scaling, medians=list(medians) if medians else None)
+    fitted = previous.renumbered(fitted, on_each) if previous else fitted
     model = SavedModel(fitted, parameters, list(names), outcome.backend, outcome.timings)
     if options.save:
         write_model(model, options.save)
@@ -89,14 +93,17 @@ def run(options: Namespace) -> int:
             scale = choose(folder.on_each, folder.sample, is_automatic)
             rows = folder.scaled(scale.scaling), folder.weights() if options.weights else None
             medians = folder.choice.medians or _medians_to_save(options, folder.sample)
-            model = fit(options, settings, rows, scale.scaling, folder.features, medians)[0]
+            model = fit(
+                options, settings, rows, scale.scaling, folder.features, medians, folder.on_each
+            )[0]
             return folder.finish(model, scale)
 
     dataset = read_input(options)
-    scale = choose(in_memory(dataset), dataset, is_automatic)
+    on_each = in_memory(dataset)
+    scale = choose(on_each, dataset, is_automatic)
     rows, names = (scale.scaling.apply(dataset.X), dataset.weights), list(dataset.features.values())
     medians = _medians_to_save(options, dataset)
-    model, labels = fit(options, settings, rows, scale.scaling, names, medians)
+    model, labels = fit(options, settings, rows, scale.scaling, names, medians, on_each)
     balls = model.fitted.balls.membership
     strength = model.fitted.row_strength(options.backend) if options.probabilities else None
     answers = Answers(labels, strength, balls)

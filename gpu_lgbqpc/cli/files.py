@@ -76,6 +76,10 @@ def _identity(path: str | int) -> object:
 def check_outputs(options: Namespace) -> None:
     inputs = (0 if options.file == "-" else options.file, getattr(options, "model", None))
     taken = {_identity(path): "an input" for path in inputs if path is not None}
+    if (previous := getattr(options, "previous", None)) and not (
+        options.save and _identity(options.save) == _identity(previous)  # A refit may replace it.
+    ):
+        taken[_identity(previous)] = "an input"
     outputs = {
         "-o": options.output,
         "--plot": options.plot,

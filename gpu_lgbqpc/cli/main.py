@@ -25,7 +25,8 @@ def program() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(argv)
+    typed = sys.argv[1:] if argv is None else argv
+    options = build_parser().parse_args(typed, Namespace(typed=list(typed)))
     # Polars can turn Ctrl-C into an error of its own, so the signal itself is what counts.
     interrupts = []
 

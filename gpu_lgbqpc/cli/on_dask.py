@@ -105,12 +105,12 @@ class Folder:
         """Write every part with its clusters, draw and report."""
         options, n_rows = self.options, sum(part.n_rows for part in self.parts)
         target = Path(options.output).resolve()
-        staged, examiner = staging_path(target), Examiner.of(options, model, self.sample.X, n_rows)
+        staged, examiner = staging_path(target), Examiner.of(options, model, self.sample, n_rows)
         fitted = model.fitted.without_rows()
         if options.probabilities:
             fitted.soft_membership("auto")  # Once here, and not on each worker.
         label = partial(_answer, fitted, options.backend, options.probabilities)
-        write = partial(_write_part, label, self.choice, staged, examiner)
+        write = partial(_write_part, label, self.choice, staged, examiner, n_rows)
         staged.mkdir()
         try:
             counts, findings = zip(*dask.compute(*self.each(write)), strict=True)
@@ -123,8 +123,8 @@ class Folder:
             shutil.rmtree(staged, ignore_errors=True)
 
         table = pl.concat(counts).cast({"len": pl.Int64})
-        moments, exhibit = Findings.joined(list(findings))
-        summary = examiner.describe(options, self.sample, model, moments, scale)
+        moments, _, exhibit = whole = Findings.joined(list(findings))
+        summary = examiner.describe(options, self.sample, model, whole, scale)
         summary |= {
             "rows": n_rows,
             "rows_dropped": n_rows - int(moments.rows.sum()),
@@ -204,6 +204,7 @@ def _write_part(
     choice: Choice,
     folder: Path,
     examiner: Examiner,
+    n_rows: int,
     part: FileSlice,
 ) -> tuple[pl.DataFrame, Findings]:
     """Write one part, and give its counts by true group and what it shows of the clusters."""
@@ -217,4 +218,4 @@ def _write_part(
         path
     )
     truth = Columns(dataset.table).find([choice.truth])[0] if choice.truth else None
-    return count_groups(dataset, answers.labels, truth), examiner.examine(dataset, answers)
+    return count_groups(dataset, answers.labels, truth), examiner.examine(dataset, answers, n_rows)

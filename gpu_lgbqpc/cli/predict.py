@@ -2,13 +2,12 @@
 
 import time
 from argparse import Namespace
-from dataclasses import replace
 
 from gpu_lgbqpc.cli.files import read_input
 from gpu_lgbqpc.cli.labelling import finish
-from gpu_lgbqpc.cli.scale import FROM_DEGREES
+from gpu_lgbqpc.cli.previous import model_for_tables
 from gpu_lgbqpc.jobs.memory import prediction_job
-from gpu_lgbqpc.model.archive import SavedModel, read_model
+from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.model.prediction import answer
 
 
@@ -21,9 +20,7 @@ def _check_width(options: Namespace, model: SavedModel, width: int) -> None:
 
 
 def run(options: Namespace) -> int:
-    model = read_model(options.model)
-    if model.fitted.embedding.metric == "haversine" and not model.fitted.scaling:
-        model = model._replace(fitted=replace(model.fitted, scaling=FROM_DEGREES))
+    model = model_for_tables(options.model)
     flag = "--probabilities" if options.probabilities else "--levels" * options.levels
     if flag and not model.fitted.hierarchy:
         raise ValueError(

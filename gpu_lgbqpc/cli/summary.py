@@ -77,10 +77,16 @@ def _cluster_lines(summary: dict[str, Any]) -> Iterator[Line]:
     for profile in summary["profiles"][:DESCRIBED] if count > 1 else ():
         size, traits = profile["size"], [str(Trait(**trait)) for trait in profile["traits"]]
         share = size / (sum(sizes) + summary["noise"])
-        told = ", ".join(traits) or "no one column sets it apart"
-        yield f"  {profile['cluster']}", f"{size:,} rows ({share:.1%})" + f": {told}" * (size > 0)
+        told = "; ".join(filter(None, (", ".join(profile["words"]), ", ".join(traits))))
+        told = told or "no one column sets it apart" * (summary["n_described"] > 0)
+        yield (
+            f"  {profile['cluster']}",
+            f"{size:,} rows ({share:.1%})" + f": {told}" * bool(size and told),
+        )
     if count > DESCRIBED:
         yield "", f"--json describes the {count - DESCRIBED:,} smaller ones too"
+    if count > 1 and not summary["n_described"] and not summary["text_column"]:
+        yield "", "numbered entries say little; a column of text would name the clusters"
     if others := [each for each in summary["candidate_counts"] if each != count]:
         kind = "other counts" if summary["candidate_counts"][0] > 1 else "all doubtful"
         yield "levels", f"{kind}, the best first: {listed(others, LISTED)} (see --levels)"

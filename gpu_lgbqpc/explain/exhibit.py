@@ -9,7 +9,8 @@ import polars as pl
 from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
 from gpu_lgbqpc.explain.moments import Baseline, Moments, measure
 from gpu_lgbqpc.explain.plane import MAPPED_ROWS, sample_rows
-from gpu_lgbqpc.inputs.sparse import is_sparse
+from gpu_lgbqpc.explain.topics import Texts
+from gpu_lgbqpc.inputs.sparse import join_rows
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.prediction import Answers
 
@@ -52,27 +53,37 @@ class LevelLabels(NamedTuple):
         return np.where(is_noise_alone, 0, pieces)
 
 
+class Subject(NamedTuple):
+    """A table's rows, or those of a part of it."""
+
+    X: Any  # As the model takes them.
+    described: Any  # The columns by which clusters are described. It may be X.
+    weights: Floats | None
+    numbers: Int64s  # By which the user would look each row up.
+    captions: Sequence[pl.Series]
+    text: pl.Series | None
+
+
 class Exhibit(NamedTuple):
     moments: Moments  # Of all rows, by piece.
+    texts: Texts | None  # By piece.
     # The rest is of the sample.
     X: Any
+    described: Any
     pieces: Int64s
     labels: Int32s
-    numbers: Int64s  # By which the user would look each row up.
+    rows: Int64s  # Their places in their part.
+    numbers: Int64s
     captions: pl.DataFrame
 
     @classmethod
     def joined(cls, parts: Sequence["Exhibit"]) -> "Exhibit":
-        moments, matrices, *arrays, captions = zip(*parts, strict=True)
-        if any(map(is_sparse, matrices)):
-            from scipy.sparse import csr_array, vstack
-
-            X = vstack([csr_array(matrix) for matrix in matrices], "csr")
-        else:
-            X = np.concatenate(matrices)
-        pieces, labels, numbers = map(np.concatenate, arrays)
-        texts = pl.concat(captions, how="diagonal")
-        return cls(Moments.total(moments), X, pieces, labels, numbers, texts)
+        moments, texts, features, described, *arrays, captions = zip(*parts, strict=True)
+        matrices = (join_rows(list(each)) for each in (features, described))
+        wholes = Moments.total(moments), Texts.joined(texts), *matrices
+        return cls._make(
+            [*wholes, *map(np.concatenate, arrays), pl.concat(captions, how="diagonal")]
+        )
 
 
 class Collector(NamedTuple):
@@ -84,30 +95,32 @@ class Collector(NamedTuple):
     n_rows: int
 
     @classmethod
-    def of(cls, fitted: Fitted, some_rows: Any, n_rows: int) -> "Collector":
+    def of(cls, fitted: Fitted, some_described: Any, n_rows: int) -> "Collector":
         cuts = LevelLabels.of(fitted)
-        return cls(cuts, fitted.n_clusters, Baseline.of(some_rows, cuts.n_pieces), n_rows)
+        return cls(cuts, fitted.n_clusters, Baseline.of(some_described, cuts.n_pieces), n_rows)
 
-    def collect(
-        self,
-        X: Any,
-        answers: Answers,
-        weights: Floats | None,
-        numbers: Int64s,
-        captions: Sequence[pl.Series],
-    ) -> Exhibit:
+    def collect(self, subject: Subject, answers: Answers) -> Exhibit:
+        X, described, weights, numbers, captions, text = subject
         pieces = self.cuts.pieces_of(answers, self.n_clusters)
-        moments = measure(X, pieces, self.cuts.n_pieces, self.baseline, weights)
         rows = sample_rows(pieces, MAPPED_ROWS / self.n_rows)
         plain = (cells for cells in captions if not cells.dtype.is_nested())
         readable = [
             cells for cells in plain if cells.dtype not in (pl.Binary, pl.Object, pl.Duration)
         ]
-        texts = [
+        readable.sort(key=lambda cells: text is None or cells.name != text.name)
+        shortened = [
             cells.gather(rows).cast(pl.String).str.slice(0, CAPTION_LENGTH)
             for cells in readable[:CAPTION_COLUMNS]
         ]
         shown = X if len(rows) == X.shape[0] else X[rows]
         return Exhibit(
-            moments, shown, pieces[rows], answers.labels[rows], numbers[rows], pl.DataFrame(texts)
+            moments=measure(described, pieces, self.cuts.n_pieces, self.baseline, weights),
+            texts=None if text is None else Texts.of(text, pieces, self.n_rows),
+            X=shown,
+            described=shown if described is X else described[rows],
+            pieces=pieces[rows],
+            labels=answers.labels[rows],
+            rows=rows,
+            numbers=numbers[rows],
+            captions=pl.DataFrame(shortened),
         )

@@ -66,6 +66,8 @@ def measure(
     rows = np.bincount(group, minlength=n_groups)
     weight = (rows if weights is None else np.bincount(group, weights, n_groups)).astype(np.float64)
     sums = np.zeros((3, n_groups, len(baseline.columns)))
+    if len(baseline.columns) == 0:
+        return Moments(rows, weight, *sums)
     is_narrow = len(baseline.columns) <= FEW_COLUMNS
     add = _add_entries if is_sparse(X) else _add_columns if is_narrow else _add_blocks
     X = X if X.shape[1] == len(baseline.columns) else X[:, baseline.columns]

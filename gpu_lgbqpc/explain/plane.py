@@ -67,18 +67,31 @@ class Plane(NamedTuple):
     points: Floats
     names: list[str]  # Of the two axes.
     has_scale: tuple[bool, bool]  # Whether each axis measures anything.
+    depth: Floats | None = None  # For three features, along the line of sight.
+    triad: Sequence[tuple[str, list[float]]] = ()  # The direction of each of those.
 
     @property
     def is_even(self) -> bool:
         spans = np.ptp(self.points[:: max(1, len(self.points) // PROJECTION_ROWS)], axis=0)
         return bool(spans.max() < EVEN_SPANS * spans.min())
 
-    def anchor(self, rows: Indices) -> Floats:
-        """Give the place of one of some rows, amid most of the others, for their label."""
-        points = self.points[rows[:: -(-len(rows) // ANCHOR_ROWS)]]
+    def central(self, rows: Indices) -> int:
+        """Give one of some rows that lies amid many of the others, for their label."""
+        rows = rows[:: -(-len(rows) // ANCHOR_ROWS)]
+        points = self.points[rows]
         offsets = (points[:, None] - points) / np.maximum(np.ptp(points, axis=0), 1e-300)
         squared = np.sort(np.square(offsets).sum(axis=2), axis=1)
-        return points[squared[:, : 2 * len(points) // 3 + 1].sum(axis=1).argmin()]
+        return int(rows[squared[:, : len(points) // 5 + 1].sum(axis=1).argmin()])
+
+
+def flat_plane(X: Any, names: Sequence[str] | None, is_place: bool = False) -> Plane:
+    """Show up to three features. Three are seen from the side on which they spread most."""
+    view = View(X, names, is_place)
+    if view.axes is None or X.shape[1] < FLAT_FEATURES:
+        return view.plane()
+    axes = np.column_stack([view.axes, np.cross(*view.axes.T)])
+    triad = list(zip(names or "xyz", axes.round(4).tolist(), strict=True))
+    return view.plane()._replace(depth=(view.X @ axes[:, 2]).clip(-FARTHEST, FARTHEST), triad=triad)
 
 
 def plane_of(
@@ -92,7 +105,7 @@ def plane_of(
     if X.shape[1] > 2 and scaling and not scaling.is_identity:
         X = scaling.apply(as_dense(X))
     if X.shape[1] <= FLAT_FEATURES:
-        return View(as_dense(X), names, metric == "haversine").plane()
+        return flat_plane(as_dense(X), names, metric == "haversine")
     from gpu_lgbqpc.explain.layout import lay_out_rows
 
     return Plane(lay_out_rows(X, metric, backend), ["", ""], (False, False))

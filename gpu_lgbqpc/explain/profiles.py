@@ -49,9 +49,10 @@ class Trait(NamedTuple):
 
 
 class Profile(NamedTuple):
-    cluster: int
+    cluster: Any
     size: int
     traits: list[Trait]
+    words: Sequence[str] = ()
 
     def as_json(self) -> dict[str, Any]:
         return self._asdict() | {"traits": [trait._asdict() for trait in self.traits]}
@@ -77,7 +78,7 @@ class Describer(NamedTuple):
 
     baseline: Baseline
     names: Sequence[str]
-    clusters: Sequence[int] = range(2**31)  # The number by which each is known.
+    clusters: Sequence[Any] = range(2**31)  # The number by which each is known.
 
     def profiles(self, moments: Moments, most: int) -> list[Profile]:
         whole = moments.merged(np.zeros(len(moments.rows), int), 1)
@@ -91,7 +92,7 @@ class Describer(NamedTuple):
     def _traits(self, moments: Moments, at: int, whole: Moments, most: int) -> list[Trait]:
         own = Moments._make(field[at : at + 1] for field in moments)
         others = Moments._make(total - part for total, part in zip(whole, own, strict=True))
-        if own.weight[0] <= 0 or others.rows[0] == 0:
+        if own.weight[0] <= 0 or others.rows[0] == 0 or not self.names:
             return []
         (mean, std), (others_mean, others_std) = _spread(own), _spread(others)
         deviation = _spread(whole)[1]
@@ -168,3 +169,9 @@ def _correlations(moments: Moments, is_inside: Any) -> Floats:
     means, share = _ratio(sides.sums, sides.weight[:, None]), sides.weight / sides.weight.sum()
     deviation = _spread(sides.merged(np.zeros(2, int), 1))[1]
     return _ratio(np.abs(means[1] - means[0]) * math.sqrt(share.prod()), deviation)
+
+
+def standard_means(moments: Moments) -> Floats:
+    """Give each group's means, in standard deviations from those of all rows."""
+    mean, deviation = _spread(moments.merged(np.zeros(len(moments.rows), int), 1))
+    return _ratio(_ratio(moments.sums, moments.weight[:, None]) - mean, deviation)

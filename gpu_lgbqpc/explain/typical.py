@@ -9,7 +9,7 @@ from gpu_lgbqpc.core.arrays import Floats, Indices, Reals
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense, is_sparse
 
-MAX_CANDIDATES = 2000
+MAX_CANDIDATES = 300
 MIN_SIDE, MAX_SIDE, SHOWN_SIDE = 8, 256, 32
 PICTURE_ROWS = 300
 # A pixel differs from the one below it by less than this share of what it does from a far one.
@@ -19,7 +19,10 @@ PICTURE_CONTRAST = 0.75
 def typical_rows(
     X: Any, members: Indices, count: int, scaling: Scaling | None, metric: str
 ) -> Indices:
-    """Give the distinct members that lie nearest to their own average, as the model measures."""
+    """Give distinct members that span the cluster, as the first step of k-medoids (PAM) does.
+
+    The first is the medoid, and each further one lies nearest to the most rows that are left.
+    """
     members = members[:: -(-len(members) // MAX_CANDIDATES)]
     rows = X[members].astype(np.float64)
     if scaling and not scaling.is_identity:
@@ -27,13 +30,17 @@ def typical_rows(
     rows = rows / (abs(rows).max() or 1)
     if metric != "cosine" and not is_sparse(rows):
         rows = rows - rows[0]
-    squares = np.ravel((rows.multiply(rows) if is_sparse(rows) else rows * rows).sum(axis=1))
-    weight = (
-        1 / np.sqrt(np.maximum(squares, 1e-300)) if metric == "cosine" else np.ones(len(squares))
-    )
-    mean = rows.T @ weight / len(weight)
-    distance = squares * weight * weight - 2 * weight * (rows @ mean)
-    return members[np.unique(distance.round(12), return_index=True)[1][:count]]
+    products = as_dense(rows @ rows.T)
+    if metric == "cosine":
+        lengths = np.sqrt(np.maximum(products.diagonal(), 1e-150))
+        products = products / lengths / lengths[:, None]
+    squares = products.diagonal()
+    distances = np.sqrt((squares + squares[:, None] - 2 * products).round(12).clip(0))
+    chosen, nearest = list[int](), np.full(len(members), np.inf)
+    while len(chosen) < count and nearest.any():
+        chosen.append(int(np.minimum(distances, nearest).sum(axis=1).argmin()))
+        nearest = np.minimum(nearest, distances[chosen[-1]])
+    return members[chosen]
 
 
 def picture_side(X: Any) -> int:

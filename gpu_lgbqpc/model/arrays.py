@@ -71,6 +71,7 @@ GROUPS = {
     # In the place of near_cells, if every query ranks all cells on one grid.
     "all_cells": {"grid_origin": ("f8", "1 r", ""), "grid_scale": ("f8", "1", "")},
     "reach": {"seed_reach": ("f8", "s", "")},  # Only if groups lie apart.
+    "numbers": {"cluster_numbers": ("i4", "c", "")},  # Only after --previous.
 }
 ARRAYS = {name: spec for group in GROUPS.values() for name, spec in group.items()}
 FINITE = {
@@ -96,6 +97,7 @@ def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
         "decision": (decision.density, decision.delta, decision.parent),
         "clusters": fitted.clusters,
         "scaling": fitted.scaling,
+        "numbers": None if fitted.numbers is None else [fitted.numbers],
         "projection": fitted.embedding.projection and fitted.embedding.projection[:2],
     }
     if hierarchy:
@@ -247,6 +249,8 @@ def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted
     )
     threshold = header["noise_threshold"]
     embedding = _embedding(header, groups, balls.centers.shape[1])
+    numbers = arrays.get("cluster_numbers")
+    require(numbers is None or len(np.unique(numbers[numbers >= 0])) == len(numbers), "numbers")
     has_ends = "landmarks" in groups or len(arrays["branches"]) + 1 == len(balls)
     require(has_ends or embedding.is_precomputed, "branches")
     require(not embedding.is_precomputed or len(balls) == 1 or "peak_neighbors" in groups, "lists")
@@ -263,4 +267,5 @@ def fitted_from(header: Mapping[str, Any], found: Mapping[str, Reals]) -> Fitted
         _landmarks(groups, embedding.has_residual) if "landmarks" in groups else None,
         [float(median) for median in header["medians"]] if header.get("medians") else None,
         arrays.get("row_scores"),
+        numbers,
     )

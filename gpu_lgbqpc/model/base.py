@@ -92,11 +92,11 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def ball_labels_(self) -> Int32s:
-        return self._result.ball_labels
+        return self._result.with_noise(self._result.ball_numbers)
 
     @property
     def center_balls_(self) -> Int64s:
-        return self._result.clusters.peaks
+        return self._result.clusters.peaks[self._result.cluster_numbers.argsort()]
 
     @property
     def cluster_centers_(self) -> Floats:
@@ -184,7 +184,7 @@ class BallClusterer(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.backend_, self.timings_ = saved.backend, saved.timings
         self.n_features_in_ = fitted.n_features
         if fitted.balls.membership is not None:
-            self.labels_ = fitted.row_labels(fitted.clusters.labels)
+            self.labels_ = fitted.row_labels(fitted.ball_numbers)
         if saved.feature_names is not None:
             self.feature_names_in_ = np.array(saved.feature_names, object)
 

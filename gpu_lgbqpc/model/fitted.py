@@ -46,6 +46,7 @@ class Fitted:
     row_scores: DeviceOrLazy = (
         None  # The fitted rows' outlier scores, unless they are their balls'.
     )
+    numbers: Int32s | None = None  # What users call each cluster, after `--previous`.
     # What is worked out on first use. Copies of a fit share it.
     _later: dict[str, SoftMembership] = field(default_factory=dict, repr=False)
 
@@ -61,7 +62,9 @@ class Fitted:
     def at_count(self, count: int) -> "Fitted":
         """Cut the hierarchy into `count` clusters, which is at most its basins."""
         assert self.hierarchy is not None
-        return replace(self, clusters=self.hierarchy.clusters(self.balls.sizes, count), _later={})
+        clusters = self.hierarchy.clusters(self.balls.sizes, count)
+        numbers = self.numbers if count == self.n_clusters else None
+        return replace(self, clusters=clusters, numbers=numbers, _later={})
 
     def portable(self) -> "Fitted":
         """Bring the rows' results to the host. Lazy ones belong to their data, and are left out."""
@@ -88,6 +91,15 @@ class Fitted:
         masses = self.hierarchy.masses
         is_merged = masses.is_clump & ~masses.stands_alone & (masses.mass == 1)
         return int((self.balls.sizes[is_merged] - 1).sum())
+
+    @property
+    def cluster_numbers(self) -> Int32s:
+        return np.arange(self.n_clusters, dtype=np.int32) if self.numbers is None else self.numbers
+
+    @property
+    def ball_numbers(self) -> Int32s:
+        """Each ball's cluster, by the number that users see."""
+        return self.cluster_numbers[self.clusters.labels]
 
     @property
     def ball_labels(self) -> Int32s:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gpu_lgbqpc.backends.devices import array_module, on_host
 from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, Floats, Int32s
 from gpu_lgbqpc.core.memory import room_for
@@ -13,7 +15,7 @@ from gpu_lgbqpc.model.fitted import Fitted, strength_of
 
 
 class Answers(NamedTuple):
-    labels: Int32s
+    labels: Int32s  # From 0, by falling size, whatever the clusters' `numbers`.
     strength: Floats | None
     balls: Int32s
 
@@ -54,6 +56,16 @@ def _place_and_score(fitted: Fitted, job: MemoryJob) -> tuple[DeviceInt32s, Devi
     return membership, xp.asarray(fitted.ball_scores).take(membership) * farther
 
 
+def share_outside(fitted: Fitted, job: MemoryJob) -> float:
+    """Give the share of a job's rows that lie twice as far out as nearly all fitted ones."""
+    points, balls = on_host(job.transform(fitted.scaling, fitted.embedding).matrix), fitted.balls
+    with np.errstate(over="ignore"):
+        middle = np.median(balls.centers, axis=0)
+        own = np.linalg.norm(balls.centers - middle, axis=1) + balls.max_radii
+        theirs = np.linalg.norm(points * fitted.router.scale - middle, axis=1)
+    return float(np.mean(theirs > 2 * np.quantile(own, 0.99, method="higher")))
+
+
 def soft_membership_of(fitted: Fitted, job: MemoryJob) -> Floats:
     """Give each row's membership of each cluster."""
     soft_membership, (membership, scores) = (
@@ -64,19 +76,20 @@ def soft_membership_of(fitted: Fitted, job: MemoryJob) -> Floats:
     with room_for(
         8 * n_rows * n_clusters, f"A table of {n_rows:,} by {n_clusters:,} probabilities"
     ):
-        return soft_membership.of_rows(on_host(membership), on_host(scores))
+        table = soft_membership.of_rows(on_host(membership), on_host(scores))
+        return table if fitted.numbers is None else table[:, fitted.numbers.argsort()]
 
 
 def predict(fitted: Fitted, job: MemoryJob) -> DeviceInt32s:
     if fitted.noise_threshold is None:
-        return job.label_rows(fitted.clusters.labels, place(fitted, job))
-    return _labels(fitted, job, *_place_and_score(fitted, job))
+        return job.label_rows(fitted.ball_numbers, place(fitted, job))
+    return _labels(fitted, fitted.ball_numbers, job, *_place_and_score(fitted, job))
 
 
 def _labels(
-    fitted: Fitted, job: MemoryJob, membership: DeviceInt32s, scores: DeviceFloats
+    fitted: Fitted, by_ball: Int32s, job: MemoryJob, membership: DeviceInt32s, scores: DeviceFloats
 ) -> DeviceInt32s:
-    labels = job.label_rows(fitted.clusters.labels, membership)
+    labels = job.label_rows(by_ball, membership)
     if fitted.noise_threshold is not None:
         labels[scores > fitted.noise_threshold] = -1
     return labels
@@ -89,7 +102,7 @@ def answer(fitted: Fitted, job: MemoryJob, with_strength: bool) -> Answers:
             membership = job.deliver(place(fitted, job))
             return Answers(job.label_rows(fitted.clusters.labels, membership), None, membership)
         membership, scores = _place_and_score(fitted, job)
-        labels = _labels(fitted, job, membership, scores)
+        labels = _labels(fitted, fitted.clusters.labels, job, membership, scores)
         if not with_strength:
             return Answers(labels, None, membership)
         soft_membership = fitted.soft_membership(job.backend_name)

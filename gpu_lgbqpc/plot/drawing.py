@@ -95,7 +95,7 @@ def draw_clusters(ax: Axes, plane: Plane, labels: Indices, n_rows: int) -> Axes:
     largest = clusters[np.argsort(-sizes, kind="stable")[:MAX_LABELS]]
     for cluster, color in zip(largest, colors_of(largest), strict=True):
         rows = np.flatnonzero(labels[::step] == cluster) * step
-        x, y = plane.anchor(rows if len(rows) else np.flatnonzero(labels == cluster))
+        x, y = plane.points[plane.central(rows if len(rows) else np.flatnonzero(labels == cluster))]
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": color, "alpha": 0.85}
         ax.text(x, y, str(cluster), ha="center", va="center", size=8, weight="bold", bbox=box)
     noise = ", with noise in grey" * bool((labels < 0).any())

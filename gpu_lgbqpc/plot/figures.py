@@ -124,7 +124,7 @@ def dendrogram(model: AutoLGBQPC, ax: Axes | None = None) -> Axes:
         return ax
     rows = np.bincount(model.ball_basins_, model.balls_.sizes).tolist()
     by_basin = np.empty(model.n_basins_, int)
-    by_basin[model.ball_basins_] = model._result.clusters.labels
+    by_basin[model.ball_basins_] = model._result.ball_numbers
     labels = by_basin.tolist()
     for first, second in linkage[:, :2].astype(int):
         rows.append(rows[first] + rows[second])

@@ -1,32 +1,27 @@
-"""What a report shows, as plain values for `page.js` to draw."""
+"""What a report says of the clusters, as plain values for its scripts to draw."""
 
-import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_hex
-from matplotlib.ticker import MaxNLocator
 
-from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s, Reals
+from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s
 from gpu_lgbqpc.explain.exhibit import MAX_TOLD_APART, Collector, Exhibit
 from gpu_lgbqpc.explain.moments import Moments
-from gpu_lgbqpc.explain.plane import Plane, plane_of
-from gpu_lgbqpc.explain.profiles import Describer, Profile, written
+from gpu_lgbqpc.explain.plane import Plane
+from gpu_lgbqpc.explain.profiles import Describer, Profile, standard_means
 from gpu_lgbqpc.explain.typical import as_greys, picture_side, typical_rows
 from gpu_lgbqpc.inputs.sparse import as_dense
 from gpu_lgbqpc.model.fitted import Fitted
+from gpu_lgbqpc.plot.dots import NAME_LENGTH, Dots, packed
 from gpu_lgbqpc.plot.drawing import palette
 
-TRAITS, TYPICAL_ROWS, SHOWN_FEATURES = 4, 5, 8
-NAME_LENGTH, FACT_LENGTH, MAX_FACTS = 80, 2000, 60
-GRID = 2**16 - 1
-
-
-def _packed(array: Reals, dtype: str) -> str:
-    return base64.b64encode(array.astype(dtype).tobytes()).decode()
+TRAITS, TYPICAL_ROWS, SHOWN_FEATURES, SHOWN_COLUMNS = 4, 5, 8, 40
+FACT_LENGTH, MAX_FACTS, MAX_WARNINGS = 2000, 60, 10
 
 
 @dataclass
@@ -34,20 +29,16 @@ class Page:
     fitted: Fitted
     collector: Collector
     exhibit: Exhibit
-    names: Sequence[str]
-    backend: str
+    plane: Plane  # Of the exhibit's rows.
+    names: Sequence[str]  # Of the described columns.
+    command: str | None  # One that writes every level, if the fit came from the command line.
     row_unit: str  # What `exhibit.numbers` count.
+    n_features: int
 
     @cached_property
-    def plane(self) -> Plane:
-        metric = self.fitted.embedding.metric
-        return plane_of(self.exhibit.X, self.names, self.fitted.scaling, metric, self.backend)
-
-    @cached_property
-    def _bounds(self) -> tuple[Floats, Floats]:
-        """Give the plane's low corner, and its spans."""
-        low, high = self.plane.points.min(axis=0), self.plane.points.max(axis=0)
-        return np.where(high > low, low, low - 0.5), np.where(high > low, high - low, 1.0)
+    def dots(self) -> Dots:
+        places = self.collector.baseline.columns[self._shown].tolist()
+        return Dots(self.exhibit, self.plane, {at: self.names[at] for at in places})
 
     @cached_property
     def _side(self) -> int:
@@ -57,6 +48,25 @@ class Page:
     def _grey_bounds(self) -> Floats:
         return np.array([self.exhibit.X.min(), self.exhibit.X.max()], np.float64)
 
+    @cached_property
+    def _own_level(self) -> int:
+        return self.collector.cuts.counts.index(self.collector.n_clusters)
+
+    def _moments(self, level: int) -> Moments:
+        labels = self.collector.cuts.labels[level]
+        return self.exhibit.moments.merged(labels + 1, labels.max() + 2)
+
+    @cached_property
+    def _shown(self) -> list[int]:
+        """The heat map's places in the baseline: all if few, or else each cluster's best."""
+        if len(self.names) <= SHOWN_COLUMNS:
+            return list(range(len(self.names)))
+        means = standard_means(self._moments(self._own_level))[1:]
+        best = (-means).argsort(kind="stable")[:, :SHOWN_COLUMNS].tolist()
+        in_turn = dict.fromkeys(at for rank in zip_longest(*best) for at in rank)
+        # Columns that mark one cluster stand together.
+        return sorted(list(in_turn)[:SHOWN_COLUMNS], key=lambda at: means[:, at].argmax())
+
     def content(
         self, title: str, facts: Sequence[tuple[str, str]], max_listed: int = MAX_TOLD_APART
     ) -> dict[str, Any]:
@@ -65,58 +75,50 @@ class Page:
         return {
             "title": title,
             "rows": int(self.exhibit.moments.rows.sum()),
-            "features": len(self.names),
+            "features": self.n_features,
+            "unit": self.row_unit,
+            "command": self.command,
             "facts": [(label, text[:FACT_LENGTH]) for label, text in facts[:MAX_FACTS]],
             "palette": [to_hex(tuple(color)) for color in palette()],
-            "map": self._map(),
-            "chosen": cuts.counts.index(self.collector.n_clusters),
+            "chosen": self._own_level,
             "steps": steps,
             "clusters": [cluster for _, cluster in described.values()],
-        }
-
-    def _map(self) -> dict[str, Any]:
-        plane, (low, span) = self.plane, self._bounds
-        order = np.random.default_rng(0).permutation(len(plane.points))  # No cluster lies on top.
-        axes = [
-            {"name": name[:NAME_LENGTH], "ticks": _ticks(begin, length) if has_scale else []}
-            for name, has_scale, begin, length in zip(
-                plane.names, plane.has_scale, low, span, strict=True
-            )
-        ]
-        return {
-            "points": _packed(np.rint((plane.points[order] - low) / span * GRID), "<u2"),
-            "pieces": _packed(self.exhibit.pieces[order], "<u4"),
-            "axes": axes,
-            "aspect": float(span[0] / span[1]) if plane.is_even else None,
         }
 
     def _step(
         self, at: int, described: dict[bytes, tuple[int, dict[str, Any]]], max_listed: int
     ) -> dict[str, Any]:
         """Show one count. `described` gathers the clusters, most of which several counts share."""
-        cuts, describer = self.collector.cuts, Describer(self.collector.baseline, self.names)
-        labels = cuts.labels[at]
-        moments = self.exhibit.moments.merged(labels + 1, labels.max() + 2)
-        listed = []
-        for profile in describer.profiles(moments, TRAITS)[:max_listed]:
-            key = (labels == profile.cluster).tobytes()
+        cuts, moments, texts = self.collector.cuts, self._moments(at), self.exhibit.texts
+        labels, means = cuts.labels[at], standard_means(moments)[1:, self._shown]
+        numbers = (
+            self.fitted.cluster_numbers if at == self._own_level else np.arange(cuts.counts[at])
+        )
+        describer = Describer(self.collector.baseline, self.names, numbers.tolist())
+        words, listed = texts.distinctive(labels) if texts else {}, []
+        for label, profile in enumerate(describer.profiles(moments, TRAITS)[:max_listed]):
+            key = (labels == label).tobytes()
             if key not in described:
-                members = np.flatnonzero(labels[self.exhibit.pieces] == profile.cluster)
-                described[key] = len(described), self._cluster(profile, members, moments)
+                cluster = self._cluster(
+                    profile, np.flatnonzero(labels[self.exhibit.pieces] == label)
+                )
+                cluster["words"] = [word[:NAME_LENGTH] for word in words.get(label, [])]
+                described[key] = len(described), cluster | {"means": means[label].round(2).tolist()}
             listed.append(described[key][0])
+        warnings = [each[:FACT_LENGTH] for each in describer.deciding_columns(moments)]
         return {
             "count": cuts.counts[at],
             "labels": labels.tolist(),
+            "numbers": numbers[: len(listed)].tolist(),
             "colors": self._colors(labels),
             "noise": int(moments.rows[0]),
             "clusters": listed,
-            "warnings": [each[:FACT_LENGTH] for each in describer.deciding_columns(moments)][:10],
+            "warnings": warnings[:MAX_WARNINGS],
         }
 
     def _colors(self, labels: Int32s) -> list[int]:
         """A cluster keeps the colour of the fit's own cluster that it overlaps most, if free."""
-        cuts = self.collector.cuts
-        own = cuts.labels[cuts.counts.index(self.collector.n_clusters)]
+        own = self.collector.cuts.labels[self._own_level]
         overlap = np.zeros((labels.max() + 2, own.max() + 2))
         np.add.at(overlap, (labels + 1, own + 1), self.exhibit.moments.rows)
         colors: list[int] = []
@@ -125,7 +127,7 @@ class Page:
             colors.append(max(len(shared), max(colors) + 1) if color in colors else color)
         return colors
 
-    def _cluster(self, profile: Profile, members: Indices, moments: Moments) -> dict[str, Any]:
+    def _cluster(self, profile: Profile, members: Indices) -> dict[str, Any]:
         traits = [
             (trait.kind, trait.column[:NAME_LENGTH], *trait.figures(), round(trait.difference, 2))
             for trait in profile.traits
@@ -133,16 +135,14 @@ class Page:
         cluster: dict[str, Any] = {"size": profile.size, "traits": traits}
         if len(members) == 0:
             return cluster
-        fitted, X, (low, span) = self.fitted, self.exhibit.X, self._bounds
+        fitted, X = self.fitted, self.exhibit.X
         rows = typical_rows(X, members, TYPICAL_ROWS, fitted.scaling, fitted.embedding.metric)
-        cluster["anchor"] = ((self.plane.anchor(members) - low) / span).round(4).tolist()
+        cluster["anchor"] = self.dots.places[self.plane.central(members)].round(4).tolist()
         cluster["typical"] = self._table(rows, [trait.column for trait in profile.traits])
-        if self._side and moments.sums.shape[1] == X.shape[1]:
-            at = profile.cluster + 1
-            _, usual, unit = self.collector.baseline
-            mean = (usual + moments.sums[at] / (moments.weight[at] or 1)) * unit
+        if self._side:
+            mean = np.ravel(X[members].mean(axis=0, dtype=np.float64))
             greys = as_greys(np.vstack([mean, as_dense(X[rows])]), self._side, self._grey_bounds)
-            cluster["pictures"] = {"side": greys.shape[1], "greys": _packed(greys, "u1")}
+            cluster["pictures"] = {"side": greys.shape[1], "greys": packed(greys, "u1")}
         return cluster
 
     @cached_property
@@ -150,7 +150,7 @@ class Page:
         return {name: at for at, name in enumerate(self.names)}
 
     def _table(self, rows: Indices, telling: list[str]) -> list[list[str]]:
-        """Give a header and some rows: all their features if few, and else the telling ones."""
+        """Give a header and some rows: all their columns if few, and else the telling ones."""
         exhibit, is_narrow = self.exhibit, len(self.names) <= SHOWN_FEATURES
         columns = (
             list(range(len(self.names)))
@@ -159,16 +159,8 @@ class Page:
         )
         captions = exhibit.captions[rows].rows() if exhibit.captions.width else [()] * len(rows)
         head = self.row_unit, *exhibit.captions.columns, *(self.names[at] for at in columns)
-        values = as_dense(exhibit.X[rows][:, columns]).tolist()
+        values = as_dense(exhibit.described[rows][:, columns]).tolist()
         return [[name[:NAME_LENGTH] for name in head]] + [
             [str(number), *(text or "" for text in texts), *(f"{value:,.7g}" for value in own)]
             for number, texts, own in zip(exhibit.numbers[rows], captions, values, strict=True)
         ]
-
-
-def _ticks(low: float, span: float) -> list[tuple[float, str]]:
-    values = np.array(MaxNLocator(6).tick_values(low, low + span))
-    inside = values[(values >= low) & (values <= low + span)]
-    return [
-        (round((value - low) / span, 4), written(value, span / 10)) for value in inside.tolist()
-    ]

@@ -15,6 +15,7 @@ from gpu_lgbqpc.core.arrays import Floats, Int32s, Reals
 from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.columns.features import Dataset
 from gpu_lgbqpc.tables.extras import import_extra
+from gpu_lgbqpc.tables.h5ad import require_anndata, write_h5ad
 from gpu_lgbqpc.tables.records import Table, TableError, by_position
 
 # A spreadsheet runs a cell that starts like this, unless it is a signed number or a lone sign.
@@ -42,6 +43,7 @@ class Result(NamedTuple):
     labels: list[str]  # Unique.
     values: dict[int, Floats]
     is_typed: bool = True
+    dataset: Dataset | None = None  # What the clusters were added to.
 
 
 def new_column_name(taken: list[str], endings: Iterable[str]) -> str:
@@ -86,6 +88,7 @@ def with_clusters(
         [*labels, *added],
         values,
         table.is_typed,
+        dataset,
     )
 
 
@@ -205,6 +208,13 @@ def _write_xlsx(result: Result, file: IO[bytes]) -> None:
                     raise TableError(SHEET_LIMITS)
 
 
+def _write_h5ad(result: Result, file: IO[bytes]) -> None:
+    if result.dataset is None:
+        raise TableError("An .h5ad holds rows with their clusters. Write scores as .csv.")
+    n_added = result.cells.width - result.dataset.table.cells.width
+    write_h5ad(result.dataset, _numbers_and_text(result), n_added, file)
+
+
 WRITERS: dict[str, Callable[[Result, IO[bytes]], None]] = {
     ".csv": write_delimited,
     ".tsv": partial(write_delimited, separator="\t"),
@@ -214,6 +224,7 @@ WRITERS: dict[str, Callable[[Result, IO[bytes]], None]] = {
     ".parquet": _write_parquet,
     ".xlsx": _write_xlsx,
     ".npy": _write_npy,
+    ".h5ad": _write_h5ad,
 }
 
 
@@ -222,6 +233,8 @@ def writer_for(path: str) -> Callable[[Result, IO[bytes]], None]:
     name = Path(path).name.lower()
     if name.endswith(".xlsx"):
         import_extra("xlsxwriter", "excel", "Writing a spreadsheet")
+    if name.endswith(".h5ad"):
+        require_anndata()
     for ending, writer in WRITERS.items():
         if name.endswith(ending):
             return writer

@@ -62,6 +62,9 @@ class Table:
     blocks: list[Block] = field(default_factory=list)
     # The positions of the entries of each column of vectors that was unpacked.
     vectors: dict[str, range] = field(default_factory=dict)
+    # What the features were computed from, such as the genes behind principal components.
+    measured: Block | None = None
+    anndata: bytes | None = None  # The file, if it is an .h5ad.
 
     @property
     def has_header(self) -> bool:

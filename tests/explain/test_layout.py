@@ -52,9 +52,10 @@ def test_a_sample_keeps_small_groups():
     assert (900 < counts[0] < 1100, counts[1]) == (True, 4)
 
 
-def test_typical_rows_are_distinct_and_central():
+def test_typical_rows_are_distinct_and_begin_with_the_medoid():
     X = np.array([[50.0], [0], [4], [4], [5.5], [10], [2]])
-    assert typical_rows(X, np.arange(1, 7), 3, None, "euclidean").tolist() == [2, 4, 6]
+    assert typical_rows(X, np.arange(1, 7), 3, None, "euclidean").tolist() == [2, 5, 1]
+    assert len(typical_rows(X, np.arange(1, 7), 9, None, "euclidean")) == 5
 
 
 def test_pictures_are_told_from_embeddings_and_spectra():

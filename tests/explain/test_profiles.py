@@ -4,6 +4,7 @@ import json
 import warnings
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from hypothesis import given
@@ -122,8 +123,7 @@ def test_figures_have_the_digits_that_show_the_difference(value, gap, text):
 @pytest.mark.parametrize(
     ("X", "labels", "options", "message"),
     [
-        (np.eye(3), [0, 1], {}, "3 integers"),
-        (np.eye(3), [0.5, 1, 1], {}, "3 integers"),
+        (np.eye(3), [0, 1], {}, "3 values"),
         (np.eye(3), [0, 1, 1], {"names": ["a"]}, "the 3 columns"),
         (np.eye(3), [0, 1, 1], {"n_columns": 0}, "n_columns"),
         (np.full((3, 2), np.nan), [0, 1, 1], {}, "row 0"),
@@ -132,3 +132,18 @@ def test_figures_have_the_digits_that_show_the_difference(value, gap, text):
 def test_bad_input(X, labels, options, message):
     with pytest.raises(ValueError, match=message):
         describe_clusters(X, labels, **options)
+
+
+@pytest.mark.parametrize(
+    ("labels", "clusters"),
+    [
+        (["c10", "c2", None, "-1"], ["c2", "c10"]),
+        (pd.Categorical(["b", "a", None, None], ["b", "unused", "a"]), ["b", "a"]),
+        (pl.Series(["10", "9", None, None], dtype=pl.Categorical), ["9", "10"]),
+        (pd.array([10, 9, None, -1], "Int64"), [9, 10]),
+        ([1.0, 0.0, np.nan, -1.0], [0, 1]),
+    ],
+)
+def test_any_labels(labels, clusters):
+    table = describe_clusters(np.eye(4), labels, n_columns=1)
+    assert (table["cluster"].to_list(), table["size"].to_list()) == (clusters, [1, 1])

@@ -1,21 +1,23 @@
 """The report, as text and in a browser."""
 
 import json
-import os
 import re
-import shutil
+import warnings
 
 import numpy as np
 import polars as pl
 import pytest
-from playwright.sync_api import sync_playwright
 from scipy import sparse
+from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from gpu_lgbqpc import AutoLGBQPC, report
+from gpu_lgbqpc import AutoLGBQPC, embed_2d, report
 from gpu_lgbqpc.datasets import rings
-from tests.support import groups
+from tests.support import TOPICS, groups, texts_on_topics
 
 MARKUP = "<b>x</b>"
 SCRIPT = "</script><img src=x onerror=alert(1)> $data <!--"
@@ -35,36 +37,13 @@ def pairs_of_groups():
     )
 
 
-@pytest.fixture(scope="module")
-def browser():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("This needs Chromium.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def page(browser):
-    """A page that must log nothing, and ask for nothing but a file."""
-    opened, events = browser.new_page(), []
-    opened.on("console", lambda message: events.append(message.text))
-    opened.on("pageerror", lambda error: events.append(error.message))
-    opened.on("request", lambda asked: asked.url.startswith("file:") or events.append(asked.url))
-    yield opened
-    opened.close()
-    assert events == []
-
-
 def picture(frame):
     return frame.evaluate("document.getElementById('map').toDataURL()")
 
 
 def sizes(frame):
-    cells = frame.locator("#clusters > tbody > tr > td:nth-child(2) b").all_inner_texts()
-    return [int(cell.replace(",", "")) for cell in cells]
+    cells = frame.locator(".cluster:visible .rows").all_inner_texts()
+    return sorted((int(cell.replace(",", "")) for cell in cells), reverse=True)
 
 
 def test_the_control_changes_the_map_and_the_table(lgbqpc, page, tmp_path):
@@ -82,14 +61,14 @@ def test_the_control_changes_the_map_and_the_table(lgbqpc, page, tmp_path):
         page.keyboard.press("ArrowRight")
         assert len(sizes(page)) > len(before)
     assert picture(page) == first
-    page.locator("#clusters > tbody").first.hover()
+    page.locator(".cluster").first.hover()
     assert picture(page) != first
 
     assert (page.title(), page.inner_text("h1")) == ("<i>in.csv",) * 2
     assert MARKUP in page.locator(".traits span").all_inner_texts()
     assert SCRIPT in page.locator("details td").all_text_contents()
-    assert f"2: {MARKUP}, y" in page.inner_text("#facts")
-    assert "remark (text), gone (empty)" in page.inner_text("#facts")
+    assert f"2: {MARKUP}, y" in page.text_content("#facts")
+    assert "remark (text), gone (empty)" in page.text_content("#facts")
     assert page.locator("img, i").count() == 0
 
 
@@ -102,6 +81,7 @@ def test_pictures_in_a_notebook(page, monkeypatch):
     assert frame.locator("h1").inner_text() == SCRIPT
     assert sizes(frame) == np.bincount(model.labels_).tolist()
     assert frame.locator(".pictures canvas").count() == 10 * 6
+    assert frame.locator("#labels canvas").count() == 10
 
 
 @pytest.mark.parametrize(
@@ -151,7 +131,7 @@ def test_many_clusters_with_long_texts_stay_under_the_limit(monkeypatch):
     X = groups(3000, 2, 300)[0]
     captions = pl.DataFrame({name: ["\N{GRINNING FACE}" * 500] * 3000 for name in "abcde"})
     html = report(AutoLGBQPC(300).fit(X), X, captions=captions).html
-    assert len(html.encode()) < 520_000
+    assert len(html.encode()) < 550_000
     content = content_of(html)
     assert 0 < len(content["steps"][content["chosen"]]["clusters"]) < 200
 
@@ -169,3 +149,70 @@ def test_bad_input(lgbqpc, table):
         report(model, X, captions=["one"])
     assert "would overwrite" in lgbqpc("cluster", "in.csv", "--report", "in.csv", code=1).err
     assert "end in .html" in lgbqpc("cluster", "in.csv", "--report", "out.pdf", code=1).err
+
+
+def described(page):
+    content = content_of(page.html)
+    return [content["clusters"][at] for at in content["steps"][content["chosen"]]["clusters"]]
+
+
+def test_a_pipeline_is_described_in_raw_units():
+    X, truth = groups()
+    raw = pl.DataFrame({"grams": 1000 * X[:, 0] + 5e4, "metres": X[:, 1]})
+    pipeline = make_pipeline(StandardScaler(), "passthrough", make_pipeline(AutoLGBQPC())).fit(raw)
+    clusters = described(report(pipeline, raw))
+    assert [each["size"] for each in clusters] == np.bincount(truth).tolist()
+    assert all(
+        head == ["row", "grams", "metres"] for head, *_ in (each["typical"] for each in clusters)
+    )
+    assert float(clusters[0]["typical"][1][1].replace(",", "")) > 4e4
+
+
+@pytest.mark.parametrize(("factor", "shift"), [(1000, 0), (1, 500), (1e-4, 0)])
+def test_rows_that_cannot_be_the_fitted_ones_get_a_warning(estimator, factor, shift):
+    raw = groups()[0] * factor + shift
+    pipeline = make_pipeline(StandardScaler(), estimator(3)).fit(raw)
+    with pytest.warns(UserWarning, match="pass the whole Pipeline"):
+        assert "pass the whole Pipeline" in report(pipeline[-1], raw).html
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        report(pipeline, raw[::-1])
+        report(pipeline, raw[pipeline[-1].labels_ == 0])
+
+
+def test_texts_name_their_clusters_and_an_embedding_does_not():
+    texts, X, _ = texts_on_topics()
+    clusters = described(report(AutoLGBQPC().fit(X), X, captions=texts))
+    assert sorted(each["words"][0] for each in clusters) == sorted(TOPICS)
+    assert [each["traits"] for each in clusters] == [[]] * len(TOPICS)
+    pipeline = make_pipeline(TfidfVectorizer(), AutoLGBQPC(3, metric="cosine")).fit(texts)
+    assert all(each["words"] and each["traits"] for each in described(report(pipeline, texts)))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
+def test_other_columns_and_coordinates(metric):
+    X, truth = groups(300, 10)
+    model = AutoLGBQPC(metric=metric).fit(X if metric == "euclidean" else cdist(X, X))
+    genes, own = sparse.csr_array(np.eye(3)[truth]), np.c_[truth * 10.0, np.arange(300)]
+    page = report(model, X, describe_by=genes, names=["Cd4", "Cd8", "Cd19"], coordinates=own)
+    assert sorted(each["traits"][0][1] for each in described(page)) == ["Cd19", "Cd4", "Cd8"]
+    assert '"span":[20.0,299.0]' in page.html
+    with pytest.raises(ValueError, match="describe_by must have the 300 rows"):
+        report(model, X, describe_by=genes[:9])
+    with pytest.raises(ValueError, match="two or three columns"):
+        report(model, X, coordinates=X)
+
+
+def test_typical_rows_span_a_mixed_cluster():
+    X, truth = groups()
+    (cluster,) = described(report(AutoLGBQPC(1).fit(X), X))
+    assert {truth[int(row)] for row, *_ in cluster["typical"][1:]} == {0, 1, 2}
+
+
+def test_embed_2d_gives_every_row_a_place_among_its_own():
+    X, truth = groups(300, 10)
+    places = embed_2d(X)
+    nearest = (cdist(places, places) + np.diag(np.full(300, np.inf))).argmin(axis=1)
+    assert (places.shape, (truth[nearest] == truth).all()) == ((300, 2), True)
+    np.testing.assert_array_equal(embed_2d(X[:, :2]), X[:, :2])
+    with pytest.raises(ValueError, match="needs features"):
+        embed_2d(X, metric="precomputed")

@@ -12,7 +12,7 @@ from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.columns.gaps import flag_for
 from gpu_lgbqpc.tables.columns.lookup import Columns
-from gpu_lgbqpc.tables.columns.matrix import Gathered
+from gpu_lgbqpc.tables.columns.matrix import Gathered, column_medians
 from gpu_lgbqpc.tables.columns.measures import check_rows, latitude_first
 from gpu_lgbqpc.tables.columns.suspects import ADVICE, TIMESTAMPS, doubts_about, reason_to_leave_out
 from gpu_lgbqpc.tables.records import MAX_BYTES, ReadOptions, Table, TableError, listed
@@ -54,6 +54,32 @@ class Dataset:
     weights: Floats | None = None  # For the complete rows.
     warnings: list[str] = field(default_factory=list)
     is_as_typed: bool = True  # No gap has been filled.
+    numbers: Sequence[Numbers] = ()  # Of each column of cells.
+
+    def other_measures(self) -> list[str]:
+        """Name the columns that could be features, and only lost to those that are."""
+        table, labels = self.table, self.table.labels()
+        return [
+            label
+            for at, label in enumerate(labels)
+            if self.left_out.get(label, "").startswith(("not part", "not asked", "not in the"))
+            and not reason_to_leave_out(label, self.numbers[at], table.cells[:, at])
+            and not self.numbers[at].is_text.any()
+        ]
+
+    def matrix_of(self, names: Sequence[str]) -> Any:
+        """Give the complete rows of any columns of numbers, with medians in their gaps."""
+        if list(names) == list(self.features.values()):
+            return self.X
+        measured, columns = self.table.measured, Columns(self.table)
+        if measured and list(names) == measured.columns:
+            return measured.matrix[self.is_complete]
+        if not names:
+            return np.empty((self.X.shape[0], 0))
+        X = Gathered(self.table, columns, list(self.numbers), columns.find(names), []).X[
+            self.is_complete
+        ]
+        return X if is_sparse(X) else np.where(np.isfinite(X), X, np.nan_to_num(column_medians(X)))
 
     def captions(self) -> list[pl.Series]:
         """Give the complete rows' cells that are no features, such as names and texts."""
@@ -123,6 +149,7 @@ def select_features(
         weight,
         _warnings(table, columns, numbers, in_cells, reasons, choice),
         not gathered.faults,
+        numbers,
     )
 
 

@@ -7,10 +7,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.formats.arrays import LIKELY_NAMES, from_arrays
 from gpu_lgbqpc.tables.formats.matrices import as_series, matrix_table
-from gpu_lgbqpc.tables.records import Table, TableError, check_bytes, listed, numbered, typed_table
+from gpu_lgbqpc.tables.records import (
+    Block,
+    Table,
+    TableError,
+    check_bytes,
+    listed,
+    numbered,
+    typed_table,
+)
 
 MARK = b"\x89HDF\r\n\x1a\n"
 MAX_NESTING = 8
@@ -34,6 +43,7 @@ def read_hdf5(data: bytes, wanted: str | None) -> Table:
         matrices = {name: shape for name, item in items.items() if (shape := _shape_of(item))}
         name = _choose(matrices, wanted and wanted.strip("/"), "obs" in items)
         table = (_anndata if "obs" in items else _other)(items, name)
+    table.anndata = data if table.format == "AnnData" else None
     if others := [each for each, shape in matrices.items() if each != name and len(shape) > 1]:
         table.notes.append(f"read {name} and not {listed(others)}; --sheet names another")
     return table
@@ -128,13 +138,16 @@ def _anndata(items: dict[str, Any], name: str) -> Table:
     cells = sorted(
         _columns_under(items, "obs", matrix.shape[0]), key=lambda each: each.name != index
     )
+    genes = _column(items, f"var/{items['var'].attrs.get('_index')}") if "var" in items else None
+    names = genes.to_list() if genes is not None and genes.is_unique().all() else []
     columns = numbered(name.rpartition("/")[2], matrix.shape[-1])
-    if "var" in items and not name.startswith(("obs", "raw")):
-        genes = _column(items, f"var/{items['var'].attrs.get('_index')}")
-        columns = (
-            genes.to_list() if genes is not None and genes.n_unique() == len(columns) else columns
+    is_by_gene = len(names) == len(columns) and not name.startswith(("obs", "raw"))
+    table = matrix_table(name, matrix, cells, names if is_by_gene else columns)
+    if name.startswith("obsm") and genes is not None and "X" in items and _shape_of(items["X"]):
+        measured = _values(items, "X")
+        table.measured = Block(
+            "X", measured.tocsr() if is_sparse(measured) else measured, genes.to_list()
         )
-    table = matrix_table(name, matrix, cells, columns)
     table.format = "AnnData"
     return table
 
