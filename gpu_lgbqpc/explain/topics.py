@@ -1,7 +1,7 @@
 """Naming clusters by their distinctive words, with a class-based TF-IDF (Grootendorst, 2022).
 
 The usual weight is a word's count in the cluster, times its inverse frequency in all. Ours counts
-rows, and keeps only words that are far commoner in the cluster, so it needs no list of stop words.
+rows, and favours words that seldom occur outside the cluster, so it needs no list of stop words.
 """
 
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ class Texts(NamedTuple):
         elsewhere = (in_all - rows) / (len(labels) - size)
         is_telling = (rows >= pl.min_horizontal(size, 2)) & (share > MIN_LIFT * elsewhere)
         ranked = (
-            counts.with_columns(weight=share * (len(labels) / in_all).log())
+            counts.with_columns(weight=share * (len(labels) / in_all).log() * (rows / in_all).sqrt())
             .filter(is_telling & (size < len(labels)))
             .sort("weight", "word", descending=[True, False])
             .with_columns(stem=pl.col("word").str.strip_suffix("s"))
