@@ -67,7 +67,9 @@ class Texts(NamedTuple):
         elsewhere = (in_all - rows) / (len(labels) - size)
         is_telling = (rows >= pl.min_horizontal(size, 2)) & (share > MIN_LIFT * elsewhere)
         ranked = (
-            counts.with_columns(weight=share * (len(labels) / in_all).log() * (rows / in_all).sqrt())
+            counts.with_columns(
+                weight=share * (len(labels) / in_all).log() * (rows / in_all).sqrt()
+            )
             .filter(is_telling & (size < len(labels)))
             .sort("weight", "word", descending=[True, False])
             .with_columns(stem=pl.col("word").str.strip_suffix("s"))
