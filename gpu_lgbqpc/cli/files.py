@@ -13,6 +13,7 @@ from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.tables.columns.features import Choice, Dataset, read_dataset
 from gpu_lgbqpc.tables.output import Result, check_room, write_delimited, writer_for
 from gpu_lgbqpc.tables.records import ReadOptions
+from gpu_lgbqpc.tables.source import files_of
 
 PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
@@ -20,14 +21,11 @@ PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 def choice_of(options: Namespace, model: SavedModel | None = None) -> Choice:
     metric = model.fitted.embedding.metric if model else options.metric
     if model:
-        scaling = model.fitted.scaling
-        needs_dense = not model.fitted.hierarchy or bool(scaling and not scaling.is_identity)
+        scaling, is_paper = model.fitted.scaling, not model.fitted.hierarchy
+        is_scaled = bool(scaling and not scaling.is_identity)
     else:
-        is_paper = options.command == "sweep" or (options.penalty, options.neighbors) != (
-            None,
-            None,
-        )
-        needs_dense = is_paper or options.scale in ("standard", "minmax")
+        is_paper = options.command == "sweep" or {options.penalty, options.neighbors} != {None}
+        is_scaled = options.scale in ("standard", "minmax")
     return Choice(
         columns=options.columns,
         ignore=options.ignore,
@@ -36,7 +34,8 @@ def choice_of(options: Namespace, model: SavedModel | None = None) -> Choice:
         weights=options.weights,
         metric=metric,
         missing_values=options.missing_value,
-        needs_dense=needs_dense or metric == "haversine",
+        needs_dense=is_paper or is_scaled or metric == "haversine",
+        may_change_metric=not (model or is_paper),
         model_columns=(model and model.feature_names) or (),
         medians=model.fitted.medians if model else None,
     )
@@ -74,7 +73,9 @@ def _identity(path: str | int) -> object:
 
 
 def check_outputs(options: Namespace) -> None:
-    inputs = (0 if options.file == "-" else options.file, getattr(options, "model", None))
+    is_table = options.file != "-" and not getattr(options, "scheduler", None)
+    inputs = [0 if options.file == "-" else options.file, getattr(options, "model", None)]
+    inputs += files_of(options.file) if is_table else []
     taken = {_identity(path): "an input" for path in inputs if path is not None}
     if (previous := getattr(options, "previous", None)) and not (
         options.save and _identity(options.save) == _identity(previous)  # A refit may replace it.

@@ -12,7 +12,7 @@ from gpu_lgbqpc.cli.arguments import Parser
 from gpu_lgbqpc.cli.files import write_output, write_picture
 from gpu_lgbqpc.cli.scale import ScaleChoice
 from gpu_lgbqpc.cli.summary import describe_input, facts_of, report
-from gpu_lgbqpc.core.arrays import Int32s
+from gpu_lgbqpc.core.arrays import Int32s, Int64s
 from gpu_lgbqpc.explain.embeddings import is_embedding_entry
 from gpu_lgbqpc.explain.exhibit import Collector, Exhibit, Subject
 from gpu_lgbqpc.explain.moments import Baseline, Moments, measure
@@ -25,6 +25,7 @@ from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.prediction import Answers
 from gpu_lgbqpc.model.scores import score
 from gpu_lgbqpc.tables.columns.features import Dataset
+from gpu_lgbqpc.tables.columns.fills import Fill
 from gpu_lgbqpc.tables.output import Result, with_clusters
 
 TRAITS = 3
@@ -36,13 +37,17 @@ class Findings(NamedTuple):
     moments: Moments  # Of the noise, and then of each cluster.
     texts: Texts | None  # By those same groups.
     exhibit: Exhibit | None
+    filled: Int64s  # For each likely fill value, the rows of each group that have it.
 
     @classmethod
     def joined(cls, parts: list["Findings"]) -> "Findings":
-        moments, texts, exhibits = zip(*parts, strict=True)
+        moments, texts, exhibits, filled = zip(*parts, strict=True)
         shown = [each for each in exhibits if each]
         return cls(
-            Moments.total(moments), Texts.joined(texts), Exhibit.joined(shown) if shown else None
+            Moments.total(moments),
+            Texts.joined(texts),
+            Exhibit.joined(shown) if shown else None,
+            np.sum(filled, axis=0),
         )
 
 
@@ -51,7 +56,7 @@ def _columns_to_describe(dataset: Dataset) -> list[str]:
     if dataset.table.measured:
         return dataset.table.measured.columns
     names = list(dataset.features.values())
-    if is_embedding_entry(names, is_sparse(dataset.X)).any():
+    if is_embedding_entry(names, is_sparse(dataset.X) or dataset.table.has_gene_names).any():
         names += dataset.other_measures()
         return list(compress(names, ~is_embedding_entry(names, False)))
     return names
@@ -64,6 +69,7 @@ class Examiner(NamedTuple):
     baseline: Baseline
     collector: Collector | None  # For a plot or a report.
     levels: dict[int, Int32s]  # The balls' labels at each count, for --levels.
+    fills: list[Fill]
 
     @classmethod
     def of(cls, options: Namespace, model: SavedModel, sample: Dataset, n_rows: int) -> "Examiner":
@@ -84,6 +90,7 @@ class Examiner(NamedTuple):
             baseline=Baseline.of(some_rows, fitted.n_clusters + 1),
             collector=Collector.of(fitted, some_rows, n_rows) if is_shown else None,
             levels={count: fitted.at_count(count).ball_numbers for count in sorted(counts)},
+            fills=sample.find_fills(),
         )
 
     def numbered(self, labels: Int32s) -> Int32s:
@@ -104,11 +111,16 @@ class Examiner(NamedTuple):
         captions = dataset.captions() if self.text or self.collector else []
         text = next((each for each in captions if each.name == self.text), None)
         texts = None if text is None else Texts.of(text, groups, n_rows)
+        counts = (
+            np.bincount(groups[fill.rows(dataset.X)], None, len(moments.rows))
+            for fill in self.fills
+        )
+        filled = np.array(list(counts), np.int64)
         if not self.collector or len(groups) == 0:
-            return Findings(moments, texts, None)
+            return Findings(moments, texts, None, filled)
         lines = dataset.table.lines[dataset.is_complete]
         subject = Subject(dataset.X, described, dataset.weights, lines, captions, text)
-        return Findings(moments, texts, self.collector.collect(subject, answers))
+        return Findings(moments, texts, self.collector.collect(subject, answers), filled)
 
     def describe(
         self,
@@ -119,20 +131,25 @@ class Examiner(NamedTuple):
         scale: ScaleChoice | None,
     ) -> dict[str, Any]:
         """Give the summary, but for its scores and its time. Only a new fit has a `scale`."""
-        fitted, (moments, texts, _) = model.fitted, findings
+        fitted, (moments, texts, _, filled) = model.fitted, findings
         describer = Describer(self.baseline, self.described, self.numbers.tolist())
         words = texts.distinctive(np.append(-1, self.numbers)) if texts else {}
         profiles = (
             each._replace(words=words.get(each.cluster, []))
             for each in describer.profiles(moments, TRAITS)
         )
+        of_fills = (
+            fill.warning(counts, moments.rows, self.numbers.tolist())
+            for fill, counts in zip(self.fills, filled, strict=True)
+        )
+        warnings = *dataset.warnings, *filter(None, of_fills), *describer.deciding_columns(moments)
         return describe_input(options, dataset) | {
-            "warnings": [*dataset.warnings, *describer.deciding_columns(moments)],
+            "warnings": list(warnings),
             "method": model.estimator,
             "backend": model.backend,
             "metric": fitted.embedding.metric,
             "scale": scale.method if scale else "as saved",
-            "one_unit": bool(scale and scale.is_one_unit),
+            "one_unit": bool(scale and scale.is_one_unit and not dataset.is_place),
             "near_constant": list(scale.damped) if scale else [],
             "balls": len(fitted.balls),
             "clusters": fitted.n_clusters,

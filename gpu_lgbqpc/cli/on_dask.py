@@ -52,7 +52,11 @@ class Folder:
         self.features = list(self.sample.features.values())
         self.is_sparse = is_sparse(self.sample.X)
         self.choice = replace(
-            choice, columns=self.features, ignore=(), needs_dense=not self.is_sparse
+            choice,
+            columns=self.features,
+            ignore=(),
+            needs_dense=not self.is_sparse,
+            may_change_metric=False,
         )
 
     def each(self, function: Callable[[FileSlice], Any]) -> list[Any]:
@@ -123,7 +127,7 @@ class Folder:
             shutil.rmtree(staged, ignore_errors=True)
 
         table = pl.concat(counts).cast({"len": pl.Int64})
-        moments, _, exhibit = whole = Findings.joined(list(findings))
+        moments, _, exhibit, _ = whole = Findings.joined(list(findings))
         summary = examiner.describe(options, self.sample, model, whole, scale)
         summary |= {
             "rows": n_rows,

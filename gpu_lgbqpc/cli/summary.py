@@ -46,7 +46,7 @@ def _input_lines(summary: dict[str, Any]) -> Iterator[Line]:
     yield "rows", f"{summary['rows']:,}" + f", of which {dropped:,} get no cluster" * (dropped > 0)
     yield "columns", f"{len(columns):,}: {listed(columns, LISTED if len(columns) <= LISTED else 8)}"
     if reasons := [f"{name} ({why})" for name, why in summary["left_out"].items()]:
-        yield "left out", listed(reasons, LISTED)
+        yield "left out", f"{listed(reasons, LISTED)}; see --columns"
     for note in summary["notes"]:
         yield "note", note
 

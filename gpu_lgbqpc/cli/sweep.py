@@ -43,7 +43,9 @@ def run(options: Namespace) -> int:
         write_picture(options.plot, lambda ax: draw_grid(ax, [row[:3] for row in rows], "NMI"))
     write_output(options, from_frame(frame))
 
+    fills = (each.warning_in(dataset.X) for each in dataset.find_fills() if each.is_likely)
     summary = describe_input(options, dataset) | {
+        "warnings": [*dataset.warnings, *fills],
         "clusters": count,
         "reference": options.truth or "AutoLGBQPC",
         "best": frame.row(int(np.argmax(frame["nmi"].to_numpy())), named=True),

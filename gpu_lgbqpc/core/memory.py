@@ -29,6 +29,10 @@ def available_bytes() -> int:
             available = min(available, room + int(words[words.index(reclaimable) + 1]))
         except (OSError, ValueError):
             continue  # No such container, or no limit on it.
+    if hasattr(psutil, "RLIMIT_AS"):  # As `ulimit -v` sets it.
+        process = psutil.Process()
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            available = min(available, cap - process.memory_info().vms)
     return int(available)
 
 

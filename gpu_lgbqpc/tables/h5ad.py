@@ -10,12 +10,8 @@ import polars as pl
 
 from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.columns.features import Dataset
-from gpu_lgbqpc.tables.extras import import_extra
+from gpu_lgbqpc.tables.formats.anndata import load_anndata, require_anndata
 from gpu_lgbqpc.tables.records import TableError
-
-
-def require_anndata() -> Any:
-    return import_extra("anndata", "anndata", "Writing .h5ad")
 
 
 def write_h5ad(dataset: Dataset, columns: list[pl.Series], n_added: int, file: IO[bytes]) -> None:
@@ -24,8 +20,7 @@ def write_h5ad(dataset: Dataset, columns: list[pl.Series], n_added: int, file: I
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "cells.h5ad")
         if dataset.table.anndata:
-            path.write_bytes(dataset.table.anndata)
-            cells = anndata.read_h5ad(path)
+            cells = load_anndata(dataset.table.anndata)
         else:
             cells = _from_table(anndata, dataset, columns[:-n_added])
         for column in columns[-n_added:]:

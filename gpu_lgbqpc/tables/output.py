@@ -15,7 +15,8 @@ from gpu_lgbqpc.core.arrays import Floats, Int32s, Reals
 from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.columns.features import Dataset
 from gpu_lgbqpc.tables.extras import import_extra
-from gpu_lgbqpc.tables.h5ad import require_anndata, write_h5ad
+from gpu_lgbqpc.tables.formats.anndata import require_anndata
+from gpu_lgbqpc.tables.h5ad import write_h5ad
 from gpu_lgbqpc.tables.records import Table, TableError, by_position
 
 # A spreadsheet runs a cell that starts like this, unless it is a signed number or a lone sign.

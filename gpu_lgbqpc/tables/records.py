@@ -1,4 +1,4 @@
-"""What the stages of reading a table hand on, and the limits on its size."""
+"""What the stages of reading a table hand on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,11 +8,6 @@ import numpy as np
 import polars as pl
 
 from gpu_lgbqpc.core.arrays import Flags, Int64s
-
-MAX_BYTES = 8 * 2**30
-MAX_COLUMNS, MAX_SPARSE_COLUMNS = 100_000, 2**22
-# Past this size, a file may also not expand by more than this factor.
-ALWAYS_ALLOWED_BYTES, MAX_EXPANSION = 2**28, 200
 
 
 class TableError(ValueError):
@@ -56,6 +51,7 @@ class Table:
     separator: str | None = None
     is_typed: bool = False  # The format gives each column a type, so text is meant as text.
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     # Why the format itself marks a column as no feature, by position.
     set_aside: dict[int, str] = field(default_factory=dict)
     format: str = "text"
@@ -65,6 +61,12 @@ class Table:
     # What the features were computed from, such as the genes behind principal components.
     measured: Block | None = None
     anndata: bytes | None = None  # The file, if it is an .h5ad.
+    # Further names of columns. Saved models and scripts may know a named column by its number.
+    aliases: dict[str, int] = field(default_factory=dict)
+    has_gene_names: bool = False
+    point: tuple[int, int] | None = None  # The latitude and longitude, if the format marks them.
+    is_recording: bool = False  # The format has the rows in the order in which they were measured.
+    count_line: tuple[int, int] | None = None  # A line that declares the rows, and its count.
 
     @property
     def has_header(self) -> bool:
@@ -75,39 +77,22 @@ class Table:
         return f"{self.unit} {self.lines[row]}"
 
     def labels(self) -> list[str]:
-        """Give each column a name that is trimmed, not empty and unique."""
-        taken: dict[str, None] = {}
-        for number, name in enumerate(self.names or [""] * self.cells.width, 1):
-            label = " ".join(name.split()) or f"column_{number}"
-            while label in taken:
-                label = f"{label}_{number}"
-            taken[label] = None
-        return list(taken)
+        return unique_labels(self.names or [""] * self.cells.width)
+
+
+def unique_labels(names: Sequence[str]) -> list[str]:
+    """Give each column a name that is trimmed, not empty and unique."""
+    taken: dict[str, None] = {}
+    for number, name in enumerate(names, 1):
+        label = " ".join(name.split()) or f"column_{number}"
+        while label in taken:
+            label = f"{label}_{number}"
+        taken[label] = None
+    return list(taken)
 
 
 def by_position(columns: list[pl.Series]) -> pl.DataFrame:
     return pl.DataFrame([column.alias(str(at)) for at, column in enumerate(columns)])
-
-
-def expansion_limit(packed_bytes: int) -> int:
-    return min(MAX_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * packed_bytes))
-
-
-def check_bytes(size: int, limit: int = MAX_BYTES) -> None:
-    if size > limit:
-        raise TableError(
-            f"The file expands past the limit of {limit / 2**20:,.0f} MiB. Unpack it first, "
-            "or split it into a folder of Parquet files and use --scheduler."
-        )
-
-
-def check_size(n_rows: int, n_columns: int) -> None:
-    if n_columns > MAX_COLUMNS:
-        raise TableError(
-            f"The table has {n_columns:,} columns, past the limit of {MAX_COLUMNS:,}. "
-            "Check that it has one row for each point, and check --separator."
-        )
-    check_bytes(8 * n_rows * n_columns)
 
 
 def numbered(name: str, count: int) -> list[str]:

@@ -6,8 +6,11 @@ import io
 import lzma
 import re
 import sys
+import warnings
 import zipfile
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,24 +19,22 @@ import polars as pl
 from gpu_lgbqpc.tables.formats import (
     arff,
     arrays,
+    clouds,
+    documents,
+    fcs,
     frames,
     hdf5,
-    instruments,
     matlab,
     matrices,
     parquet,
+    tensors,
+    tenx,
     words,
 )
 from gpu_lgbqpc.tables.formats.excel import read_workbook
 from gpu_lgbqpc.tables.formats.refusals import refuse_unread, refuse_zipped
-from gpu_lgbqpc.tables.records import (
-    MAX_BYTES,
-    ReadOptions,
-    Table,
-    TableError,
-    check_bytes,
-    expansion_limit,
-)
+from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError
+from gpu_lgbqpc.tables.sizes import MAX_BYTES, check_bytes, expansion_limit
 from gpu_lgbqpc.tables.text.delimited import split_text
 from gpu_lgbqpc.tables.text.encoding import to_utf8
 
@@ -43,19 +44,47 @@ PACKERS: dict[tuple[bytes, ...], Callable[..., Any]] = {
     (b"\xfd7zXZ",): lzma.open,
 }
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-CHUNK_BYTES = 2**24
+CHUNK_BYTES, MAX_CAUSE = 2**24, 200
+DAMAGE = EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error
+ENDS_EARLY = re.compile(
+    r"(?i)truncated|could not read bytes|\bEOF\b|unexpected end|fill whole buffer"
+)
 
 
 def open_table(path: str, options: ReadOptions) -> Table:
-    """Read the cells of a file, or of standard input for "-"."""
+    """Read the cells of a file, of a 10x folder, or of standard input for "-"."""
+    if path != "-" and (bundle := tenx.find_bundle(Path(path))):
+        files = {each: _read_bytes(str(each)) for each in bundle if each}
+        with _reading("10x Genomics"):
+            return tenx.read_tenx(bundle, lambda each: _unpack(files[each]))
     data = _read_bytes(path)
-    try:
+    with _reading("a table"):
         return _by_format(_unpack(data), options)
+
+
+def files_of(path: str) -> list[str]:
+    """List the files that reading a path opens."""
+    return [str(each) for each in tenx.find_bundle(Path(path)) or [path] if each]
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    """Explain any library's error. Only some show that the fault is the file's."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except (TableError, ImportError, MemoryError):
         raise
-    except (Exception, pl.exceptions.PanicException) as error:  # Each library has its own errors.
+    except (Exception, pl.exceptions.PanicException) as error:
+        cause = " ".join(str(error).split())[:MAX_CAUSE] or type(error).__name__
+        if isinstance(error, DAMAGE) or ENDS_EARLY.search(cause):
+            raise TableError(
+                f"The file is damaged or cut short ({cause}). Export or copy it again."
+            ) from error
+        cause = f"it lacks {cause}" if isinstance(error, KeyError) else cause
         raise TableError(
-            f"The file is damaged or cut short ({error}). Export or copy it again."
+            f"The file cannot be read as {kind} ({cause}). If its own program opens it, export "
+            "it from there as CSV or Parquet."
         ) from error
 
 
@@ -63,7 +92,10 @@ def _read_bytes(path: str) -> bytes:
     if path == "-":
         return _read_limited(sys.stdin.buffer, MAX_BYTES)
     if Path(path).is_dir():
-        raise TableError("This is a folder. Name a file, or give --scheduler for a Parquet folder.")
+        raise TableError(
+            "This is a folder, with no matrix.mtx and barcodes.tsv. Name a file, or give "
+            "--scheduler for a Parquet folder."
+        )
     with Path(path).open("rb") as file:
         check_bytes(Path(path).stat().st_size)
         return file.read() if Path(path).is_file() else _read_limited(file, MAX_BYTES)
@@ -98,30 +130,37 @@ def _plainly(read: Callable[[bytes], Table]) -> Callable[[bytes, ReadOptions], T
     return lambda data, _options: read(data)
 
 
+def _by_sheet(read: Callable[[bytes, str | None], Table]) -> Callable[[bytes, ReadOptions], Table]:
+    return lambda data, options: read(data, options.sheet)
+
+
 BINARY_FORMATS = (
     Format("Excel", _begins(OLD_EXCEL), read_workbook),
     Format("Parquet", parquet.is_parquet, _plainly(parquet.read_parquet)),
     Format("Arrow", frames.is_arrow, _plainly(frames.read_arrow)),
     Format("NumPy", _begins(b"\x93NUMPY"), _plainly(arrays.read_npy)),
-    Format("MATLAB", matlab.is_mat, lambda data, options: matlab.read_mat(data, options.sheet)),
-    Format("HDF5", hdf5.is_hdf5, lambda data, options: hdf5.read_hdf5(data, options.sheet)),
-    Format("FCS", re.compile(rb"FCS\d\.\d  ").match, _plainly(instruments.read_fcs)),
-    Format("PLY", re.compile(rb"ply\r?\n").match, _plainly(instruments.read_ply)),
-    Format("LAS", re.compile(rb"(?s)LASF.{20}\x01").match, _plainly(instruments.read_las)),
-    Format("PCD", instruments.is_pcd, _plainly(instruments.read_pcd)),
+    Format("MATLAB", matlab.is_mat, _by_sheet(matlab.read_mat)),
+    Format("HDF5", hdf5.is_hdf5, _by_sheet(hdf5.read_hdf5)),
+    Format("safetensors", tensors.SAFETENSORS.match, _by_sheet(tensors.read_safetensors)),
+    Format("FCS", fcs.BEGINNING.match, _by_sheet(fcs.read_fcs)),
+    Format("PLY", clouds.PLY.match, _plainly(clouds.read_ply)),
+    Format("LAS", clouds.LAS.match, _plainly(clouds.read_las)),
+    Format("PCD", clouds.PCD.match, _plainly(clouds.read_pcd)),
     Format("word vectors", words.are_binary_vectors, _plainly(words.read_word_vectors)),
+    Format("vecs", tensors.vecs_item_bytes, _plainly(tensors.read_vecs)),
 )
 TEXT_FORMATS = (
     Format("ARFF", arff.BEGINNING.match, lambda data, _: arff.read_arff(data.decode())),
     Format("Matrix Market", _begins(b"%%MatrixMarket"), _plainly(matrices.read_matrix_market)),
-    Format("JSON", frames.JSON_BEGINNING.match, _plainly(frames.read_json)),
+    Format("JSON", documents.JSON_BEGINNING.match, _plainly(documents.read_json)),
     Format("LIBSVM", matrices.is_libsvm, _plainly(matrices.read_libsvm)),
     Format("word vectors", words.are_text_vectors, _plainly(words.read_word_vectors)),
 )
 
 
 def _read_as(kind: Format, data: bytes, options: ReadOptions) -> Table:
-    table = kind.read(data, options)
+    with _reading(kind.name):
+        table = kind.read(data, options)
     table.format = kind.name if table.format == "text" else table.format
     return table
 

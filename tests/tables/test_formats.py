@@ -65,7 +65,7 @@ def test_inputs(lgbqpc, table, name):
 def test_truncated_inputs(lgbqpc, table, name):
     write_input(name, table)
     Path(name).write_bytes(Path(name).read_bytes()[:900])
-    assert "damaged or cut short" in lgbqpc("cluster", name, code=1).err
+    assert "cut short" in lgbqpc("cluster", name, code=1).err
 
 
 def test_arrays_and_sheets_by_name(lgbqpc, table):

@@ -48,6 +48,7 @@ READ = {
     "genes.gct": (["s1", "s2", "s3"], "separated by tabs"),
     "geo_series_matrix.txt": (["GSM1", "GSM2", "GSM3"], "line 64"),
     "units_only_dashes.csv": (["spend", "score"], "line 2: units"),
+    "mixed_codes.csv": (["Quantity", "UnitPrice"], "InvoiceNo (an identifier), StockCode (an"),
     "records.jsonl": (XYZ, "name (text)"),
     "table.feather": (XYZ, "Arrow"),
     "table.h5": (numbered("column", 3), "HDF5"),
@@ -56,7 +57,6 @@ REFUSED = {
     "mesh.obj": "OBJ mesh.*Export it as PLY",
     "ipac.tbl": "IPAC table.*astropy",
     "first_row_has_text.csv": r"line 2, column 2 \(y\), 'unknown'.*--missing-value=unknown",
-    "mixed_codes.csv": r"StockCode \(\d+ text\)\. The least is lost with --ignore StockCode\.",
     "mostly_missing.csv": r"rv \(54 missing\)\. The least is lost with --ignore rv\.",
 }
 
@@ -88,7 +88,9 @@ def test_read(lgbqpc, name, path):
         assert np.abs(sizes[:3] - 100).max() <= 12
         assert len(sizes) == 3 or "cluster 3 is exactly the rows where complained" in result.err
     else:
-        assert name == "sentinel.csv" or same_partition(labels.to_numpy(), GROUP)
+        assert name in ("sentinel.csv", "mixed_codes.csv") or same_partition(
+            labels.to_numpy(), GROUP
+        )
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import safetensors.numpy
 import trimesh
 from scipy import sparse
 from scipy.io import mmwrite, netcdf_file
@@ -25,8 +26,10 @@ from benchmarks.data import topics
 from gpu_lgbqpc import AutoLGBQPC
 from gpu_lgbqpc.tables.columns.features import Choice
 from gpu_lgbqpc.tables.records import TableError
+from tests.tables import writers
 from tests.tables.samples import GROUP, POINTS, SAMPLES, hdf5, lines, spark, written
 from tests.tables.test_reading import read
+from tests.tables.writers import bfloat16, h5ad, pcd, tensors, vecs
 
 FRAME = pd.DataFrame(POINTS, columns=list("xyz"))
 LANES16 = np.random.default_rng(0).normal(size=(60, 70)).round(3)
@@ -52,19 +55,12 @@ def ply(encoding):
     return cloud.export(file_type="ply", encoding=encoding)
 
 
-def anndata(file, has_components=True):
-    """Write the layout of the AnnData specification."""
-    with h5py.File(file, "w") as root:
-        matrix = root.create_group("X")
-        matrix.attrs.update({"encoding-type": "csr_matrix", "shape": COUNTS.shape})
-        matrix.update({part: getattr(COUNTS, part) for part in ("data", "indices", "indptr")})
-        for name, count in (("obs", 300), ("var", 900)):
-            root.create_group(name).attrs["_index"] = "_index"
-            root[name]["_index"] = [f"{name}{at}" for at in range(count)]
-        root["obs/kind/codes"], root["obs/kind/categories"] = np.arange(300) % 2, ["T", "B"]
-        root["obs/n_genes"] = np.arange(300) % 17
-        if has_components:
-            root["obsm/X_pca"] = np.tile(POINTS, (5, 1))
+def anndata(has_components=True):
+    obs = pd.DataFrame({"kind": pd.Categorical(["T", "B"] * 150), "n_genes": np.arange(300) % 17})
+    var = pd.DataFrame(index=[f"var{at}" for at in range(900)])
+    return h5ad(
+        COUNTS, obs=obs, var=var, obsm={"X_pca": np.tile(POINTS, (5, 1))} if has_components else {}
+    )
 
 
 def word_vectors(head, entries):
@@ -103,8 +99,8 @@ FORMATS = {
     "Feather, packed": (lambda: written(FRAME.to_feather), POINTS),
     "HDF5 images": (lambda: hdf5(images=LANES16.reshape(60, 7, 10), labels=GROUP), LANES16),
     "HDF5 columns": (lambda: hdf5(**dict(zip("xyz", POINTS.T, strict=True))), POINTS),
-    "AnnData": (lambda: written(anndata), np.tile(POINTS, (5, 1))),
-    "AnnData of counts": (lambda: written(lambda file: anndata(file, False)), COUNTS),
+    "AnnData": (anndata, np.tile(POINTS, (5, 1))),
+    "AnnData of counts": (lambda: anndata(False), COUNTS),
     "Matrix Market": (lambda: written(lambda file: mmwrite(file, COUNTS)), COUNTS),
     "Matrix Market, dense": (lambda: written(lambda file: mmwrite(file, LANES16)), LANES16),
     "sparse columns": (lambda: written(lambda file: sparse.save_npz(file, COUNTS.tocsc())), COUNTS),
@@ -114,6 +110,17 @@ FORMATS = {
     "PLY, binary": (lambda: ply("binary"), POINTS),
     "LAS": (lambda: las(False), POINTS),
     "LAZ": (lambda: las(True), POINTS),
+    "PCD, binary": (lambda: pcd(POINTS, "binary"), POINTS),
+    "PCD, packed": (lambda: pcd(POINTS, "binary_compressed"), POINTS),
+    "safetensors": (lambda: safetensors.numpy.save({"X": LANES16, "y": GROUP}), LANES16),
+    "bfloat16": (lambda: tensors(X=("BF16", bfloat16(POINTS.round()))), POINTS.round()),
+    "fvecs": (lambda: vecs(LANES16.astype("f4")), LANES16),
+    "ivecs": (lambda: vecs((LANES16 * 99).astype("i4")), (LANES16 * 99).astype("i4")),
+    "bvecs": (lambda: vecs((POINTS * 20).astype("u1")), (POINTS * 20).astype("u1")),
+    "FCS, 24 bits": (
+        lambda: writers.fcs("abc", POINTS * 999, "I", 24, ">"),
+        (POINTS * 999).astype(int),
+    ),
     "GloVe": (lambda: word_vectors(b"", as_text), LANES16),
     "fastText": (lambda: word_vectors(b"60 70\n", lambda row: as_text(row) + b" "), LANES16),
     "word2vec": (
@@ -164,20 +171,39 @@ def test_the_values_are_those_that_were_written(lgbqpc, name):
         "LAZ",
         "fastText",
         "word2vec",
+        "PCD, binary",
+        "PCD, packed",
+        "safetensors",
     ],
 )
 def test_a_file_that_is_cut_short_is_refused(name):
     content = FORMATS[name][0]()
-    with pytest.raises(TableError):
+    with pytest.raises(TableError, match="cut short"):
         read(content[: len(content) * 2 // 3])
 
 
 def test_anndata_keeps_its_names(lgbqpc):
-    anndata("in.h5ad")
+    Path("in.h5ad").write_bytes(anndata())
     result = lgbqpc("cluster", "in.h5ad", "--sheet", "X", "--truth", "kind")
     assert result.frame().columns == ["_index", "kind", "n_genes", "cluster"]
     assert "900: var0, var1" in result.err
     assert result.frame()["kind"][:2].to_list() == ["T", "B"]
+
+
+def test_an_h5ad_that_anndata_refuses_is_read_with_a_warning():
+    with h5py.File(file := io.BytesIO(anndata()), "r+") as root:
+        del root["X"].attrs["encoding-version"]
+    dataset = read(file.getvalue())
+    np.testing.assert_array_equal(dataset.X, np.tile(POINTS, (5, 1)))
+    assert "read as plain HDF5" in dataset.warnings[0]
+
+
+@pytest.mark.parametrize(("kind", "bits"), [("I", 16), ("I", [32, 16, 32]), ("F", 32), ("D", 64)])
+@pytest.mark.parametrize("order", "<>")
+def test_events_are_those_that_flowio_reads(tmp_path, kind, bits, order):
+    wide = 2**20 * (np.broadcast_to(bits, 3) == 32)  # Bits above the range.
+    (path := tmp_path / "in").write_bytes(writers.fcs("abc", POINTS * 99 + wide, kind, bits, order))
+    np.testing.assert_array_equal(read(path.read_bytes()).X, flowio.FlowData(path).as_array())
 
 
 def test_channels_go_by_their_markers():
@@ -257,7 +283,14 @@ def test_other_formats_are_refused_by_name(tmp_path, write, message):
 
 @pytest.mark.parametrize(
     ("name", "module", "extra"),
-    [("FCS", "flowio", "fcs"), ("LAS", "laspy", "clouds"), ("AnnData", "h5py", "hdf5")],
+    [
+        ("FCS", "flowio", "fcs"),
+        ("LAS", "laspy", "clouds"),
+        ("AnnData", "h5py", "hdf5"),
+        ("AnnData", "anndata", "hdf5"),
+        ("PCD, binary", "pypcd4", "clouds"),
+        ("safetensors", "safetensors", "safetensors"),
+    ],
 )
 def test_a_missing_reader_names_its_extra(monkeypatch, name, module, extra):
     content = FORMATS[name][0]()

@@ -173,7 +173,7 @@ def test_columns_that_are_no_features():
 
 
 def test_a_bomb_is_refused_early(monkeypatch):
-    monkeypatch.setattr("gpu_lgbqpc.tables.records.ALWAYS_ALLOWED_BYTES", 2**20)
+    monkeypatch.setattr("gpu_lgbqpc.tables.sizes.ALWAYS_ALLOWED_BYTES", 2**20)
     with pytest.raises(TableError, match="expands past the limit"):
         read(gzip.compress(b"0" * 2**25))
 

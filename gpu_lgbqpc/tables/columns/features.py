@@ -1,8 +1,9 @@
 """Choosing the columns to cluster."""
 
 import string
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,26 @@ import polars as pl
 
 from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.inputs.sparse import is_sparse
-from gpu_lgbqpc.tables.columns.gaps import flag_for
+from gpu_lgbqpc.tables.columns.evidence import Column
+from gpu_lgbqpc.tables.columns.fills import Fill, find_fills
+from gpu_lgbqpc.tables.columns.judgement import Judgement, is_measurement, judge_columns
 from gpu_lgbqpc.tables.columns.lookup import Columns
 from gpu_lgbqpc.tables.columns.matrix import Gathered, column_medians
-from gpu_lgbqpc.tables.columns.measures import check_rows, latitude_first
-from gpu_lgbqpc.tables.columns.suspects import ADVICE, TIMESTAMPS, doubts_about, reason_to_leave_out
-from gpu_lgbqpc.tables.records import MAX_BYTES, ReadOptions, Table, TableError, listed
+from gpu_lgbqpc.tables.columns.measures import check_rows, has_degrees, latitude_first, metric_hints
+from gpu_lgbqpc.tables.records import Block, ReadOptions, Table, TableError, listed
+from gpu_lgbqpc.tables.sizes import MAX_BYTES
 from gpu_lgbqpc.tables.source import open_table
 from gpu_lgbqpc.tables.text.layout import lay_out
-from gpu_lgbqpc.tables.text.numbers import Numbers, as_truth_values, is_missing, read_numbers
+from gpu_lgbqpc.tables.text.numbers import (
+    Numbers,
+    as_truth_values,
+    is_among,
+    is_missing,
+    read_numbers,
+)
 from gpu_lgbqpc.tables.text.vectors import find_text_vectors
 
-# A vector of this many entries is what a table is about. A shorter one counts as so many columns.
-MIN_LEADING_ENTRIES = 8
-MAX_WARNINGS, MAX_CAPTIONS = 10, 20
+MAX_CAPTIONS, SAMPLE_VALUES = 20, 2**22
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,7 @@ class Choice:
     metric: str = "euclidean"
     missing_values: Sequence[str] = ()
     needs_dense: bool = False
+    may_change_metric: bool = True  # So that a hint of another can be followed.
     # What a saved model knows of its features.
     model_columns: Sequence[str] = ()
     medians: Sequence[float] | None = None
@@ -55,6 +63,8 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     is_as_typed: bool = True  # No gap has been filled.
     numbers: Sequence[Numbers] = ()  # Of each column of cells.
+    is_place: bool = False  # A latitude and a longitude are among the features.
+    find_fills: Callable[[], list[Fill]] = list
 
     def other_measures(self) -> list[str]:
         """Name the columns that could be features, and only lost to those that are."""
@@ -63,7 +73,7 @@ class Dataset:
             label
             for at, label in enumerate(labels)
             if self.left_out.get(label, "").startswith(("not part", "not asked", "not in the"))
-            and not reason_to_leave_out(label, self.numbers[at], table.cells[:, at])
+            and is_measurement(label, self.numbers[at], table.cells[:, at])
             and not self.numbers[at].is_text.any()
         ]
 
@@ -119,12 +129,15 @@ def select_features(
             for each, own in zip(numbers, cells, strict=True)
         ]
     find_text_vectors(table, [at for at, each in enumerate(numbers) if not each.is_numeric])
+    if choice.missing_values:
+        table.blocks = [_without(block, choice.missing_values) for block in table.blocks]
     _widen_open_block(table, choice.model_columns)
     columns = Columns(table)
     truth, weights = columns.one(choice.truth, "--truth"), columns.one(choice.weights, "--weights")
     reasons = dict.fromkeys(columns.find(choice.ignore), "--ignore")
     reasons |= dict.fromkeys(truth, "--truth") | dict.fromkeys(weights, "--weights")
-    chosen = _choose(table, columns, numbers, choice, reasons)
+    chosen, judgement = _choose(table, columns, numbers, choice, reasons)
+    table.notes += judgement.notes
 
     in_cells = [at for at in chosen if at < columns.n_cells]
     for at in in_cells:
@@ -139,18 +152,31 @@ def select_features(
     check_rows(table, is_complete, X, weight, choice.metric)
     if X.shape[0] == 0 and not may_be_empty:
         raise TableError("Every row lacks a value. Leave out the emptiest columns with --ignore.")
+    is_place = has_degrees(table, chosen, columns.labels, X)
+    is_default = choice.metric == "euclidean" and choice.may_change_metric
+    hints = metric_hints(X, is_place) if is_default else ()
     return Dataset(
         table,
         X,
         is_complete,
         {at: columns.labels[at] for at in chosen},
-        _left_out(columns, reasons),
+        _left_out(columns, judgement.reasons),
         _group_numbers(cells[truth[0]])[is_complete] if truth else None,
         weight,
-        _warnings(table, columns, numbers, in_cells, reasons, choice),
+        [*table.warnings, *judgement.warnings, *hints],
         not gathered.faults,
         numbers,
+        is_place,
+        partial(_fills, X, chosen, columns.labels, table, numbers, judgement.measured),
     )
+
+
+def _without(block: Block, marks: Sequence[str]) -> Block:
+    """Turn a block's fill values into gaps."""
+    matrix = block.matrix.astype(np.result_type(block.matrix.dtype, np.float32))
+    values = matrix.data if is_sparse(matrix) else matrix
+    values[is_among(values, marks)] = np.nan
+    return replace(block, matrix=matrix)
 
 
 def _made_dense(X: Any) -> Floats:
@@ -179,52 +205,30 @@ def _widen_open_block(table: Table, wanted: Sequence[str]) -> None:
 
 
 def _choose(
-    table: Table, columns: Columns, numbers: list[Numbers], choice: Choice, reasons: dict[int, str]
-) -> list[int]:
-    """List the features, and add to `reasons` why each other column is none."""
+    table: Table, columns: Columns, numbers: list[Numbers], choice: Choice, given: dict[int, str]
+) -> tuple[list[int], Judgement]:
+    """List the features, and say why each other column is none."""
     everything = range(len(columns.labels))
     asked = columns.find(choice.columns) or columns.of_a_model(choice.model_columns)
     if asked:
-        others = set(everything) - set(asked) - reasons.keys()
-        reasons |= dict.fromkeys(others, "not asked for" if choice.columns else "not in the model")
+        reason = "not asked for" if choice.columns else "not in the model"
+        judgement = Judgement(dict.fromkeys(set(everything) - set(asked), reason), [], [], {})
     else:
-        reasons |= _judge(table, columns, numbers, reasons)
+        judgement = judge_columns(table, columns, numbers, given, choice.metric != "haversine")
+    reasons = judgement.reasons
+    reasons |= given
     chosen = [at for at in asked or everything if at not in reasons]
     if not chosen:
         found = listed([f"{name} ({why})" for name, why in _left_out(columns, reasons).items()], 12)
-        raise TableError(f"No column is left to cluster: {found}. Name some with --columns.")
-    if choice.metric == "haversine":
-        place = latitude_first(chosen, columns.labels)
+        causes = "".join(f" Note that {warning}." for warning in table.warnings)
+        raise TableError(
+            f"No column is left to cluster: {found}. Name some with --columns.{causes}"
+        )
+    if choice.metric == "haversine" and (choice.columns or not choice.model_columns):
+        place = latitude_first(table, chosen, columns.labels)
         reasons |= dict.fromkeys(set(chosen) - set(place), "no part of the place")
-        return place
-    return chosen
-
-
-def _judge(
-    table: Table, columns: Columns, numbers: list[Numbers], given: dict[int, str]
-) -> dict[int, str]:
-    """Say which further columns are no features, and why."""
-    names, reasons = table.names if table.has_header else None, {}
-    entries = {at for span in table.vectors.values() for at in span}
-    for at, cells in enumerate(table.cells):
-        if at not in given and at not in entries:
-            name = names[at].strip() if names else None
-            reasons[at] = table.set_aside.get(at) or reason_to_leave_out(name, numbers[at], cells)
-    found = {at: reason for at, reason in reasons.items() if reason}
-    if len(found) + len(given) == len(columns.labels):  # Times may be all that there is to cluster.
-        return {at: reason for at, reason in found.items() if reason != TIMESTAMPS}
-
-    vectors = {name: span for name, span in columns.vectors.items() if span[0] not in given}
-    name = max(vectors, key=lambda each: len(vectors[each]), default="")
-    if len(vectors.get(name, ())) >= MIN_LEADING_ENTRIES:
-        others = set(range(len(columns.labels))) - set(vectors[name]) - given.keys() - found.keys()
-        found |= dict.fromkeys(others, f"not part of {name}")
-        if others:
-            table.notes.append(
-                f"the features are the {len(vectors[name]):,} entries of {name}, "
-                f"as with --columns {name}"
-            )
-    return found
+        return place, judgement._replace(warnings=[], notes=[])
+    return chosen, judgement
 
 
 def _left_out(columns: Columns, reasons: dict[int, str]) -> dict[str, str]:
@@ -237,26 +241,32 @@ def _left_out(columns: Columns, reasons: dict[int, str]) -> dict[str, str]:
     return {label: reasons[at] for at, label in named.items()}
 
 
-def _warnings(
+def _fills(
+    X: Any,
+    chosen: list[int],
+    labels: list[str],
     table: Table,
-    columns: Columns,
     numbers: list[Numbers],
-    in_cells: list[int],
-    reasons: dict[int, str],
-    choice: Choice,
-) -> list[str]:
-    labels = columns.labels
-    found = [
-        ADVICE[reason].format(flag_for(labels[at], at))
-        for at, reason in reasons.items()
-        if reason in ADVICE
+    measured: dict[int, Column],
+) -> list[Fill]:
+    """Look at each feature that is a cell. The entries of a block count as one long column."""
+    if is_sparse(X) or not len(X):
+        return []
+    features = {
+        slot: measured.get(at) or Column(numbers[at], table.cells.to_series(at))
+        for slot, at in enumerate(chosen)
+        if at < len(numbers) and numbers[at].is_numeric
+    }
+    if features:
+        return find_fills(features, [labels[at] for at in chosen])
+    values = X[:: -(-X.size // SAMPLE_VALUES)].ravel()
+    if np.isnan(values).all():
+        return []
+    whole = Column(Numbers(values, np.zeros(0, bool)), pl.Series())
+    return [
+        fill._replace(slots=list(range(len(chosen))))
+        for fill in find_fills({0: whole}, ["some value"])
     ]
-    is_guessed = not (table.has_header or table.is_typed or choice.columns or choice.model_columns)
-    edges = {in_cells[0], in_cells[-1]} if is_guessed and len(in_cells) > 1 else set()
-    for at in in_cells:
-        if len(found) < MAX_WARNINGS:
-            found += doubts_about(labels[at], flag_for(labels[at], at), numbers[at], at in edges)
-    return found
 
 
 def group_keys(cells: pl.Series) -> pl.Series:

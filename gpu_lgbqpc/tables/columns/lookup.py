@@ -5,11 +5,13 @@ import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import groupby
 
 from gpu_lgbqpc.tables.records import Block, Table, TableError, listed
 
 # Among more names than this, looking for a near one takes too long.
 MAX_COMPARED = 5000
+LAST_NUMBER = re.compile(r"\d+(\.\d+)?(?=\D*$)")
 
 
 def _folded(name: str) -> str:
@@ -20,6 +22,7 @@ class Columns:
     def __init__(self, table: Table) -> None:
         self.labels, self.n_cells = table.labels(), table.cells.width
         self.vectors = dict(table.vectors)  # The positions of each vector's entries.
+        self.aliases, self.typed_names = table.aliases, table.names or []
         self.blocks: list[tuple[Block, range]] = []
         for block in table.blocks:
             self.vectors[block.name] = span = range(
@@ -29,8 +32,26 @@ class Columns:
             self.labels += block.columns
 
     @cached_property
+    def families(self) -> dict[str, range]:
+        """Runs of columns that differ only by a number, such as emb_0 to emb_15, by their stem."""
+        packed = {at for span in self.vectors.values() for at in span[: self.n_cells]}
+        stems = (
+            LAST_NUMBER.sub("", name) if at not in packed and LAST_NUMBER.search(name) else None
+            for at, name in enumerate(self.typed_names)
+        )
+        found, begin, taken = {}, 0, {*self.labels, *self.vectors, ""}
+        for stem, run in groupby(stems):
+            span = range(begin, begin := begin + len(list(run)))
+            if stem is not None and len(span) > 1:
+                name = stem.strip(" _-.:[]()")
+                is_free = name not in taken and name not in found and re.fullmatch(r"\w+", name)
+                found[name if is_free else f"{span.start + 1}-{span.stop}"] = span
+        return found
+
+    @cached_property
     def _exact(self) -> dict[str, Sequence[int]]:
-        return {**{label: [at] for at, label in enumerate(self.labels)}, **self.vectors}
+        places = self.aliases | {label: at for at, label in enumerate(self.labels)}
+        return {**self.families, **{label: [at] for label, at in places.items()}, **self.vectors}
 
     @cached_property
     def _loose(self) -> dict[str, Sequence[int]]:

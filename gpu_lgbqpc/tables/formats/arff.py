@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from gpu_lgbqpc.tables.records import Table, TableError, by_position, check_size
+from gpu_lgbqpc.tables.records import Table, TableError, by_position
+from gpu_lgbqpc.tables.sizes import check_size
 
 BEGINNING = re.compile(rb"(?:[ \t]*(?:%[^\n]*)?\n)*[ \t]*@relation\s", re.IGNORECASE)
 QUOTED = "|".join(rf"{mark}(?:[^{mark}\\]|\\.)*{mark}" for mark in "'\"")

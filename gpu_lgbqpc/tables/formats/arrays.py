@@ -9,18 +9,14 @@ import numpy as np
 import polars as pl
 
 from gpu_lgbqpc.core.arrays import Reals
-from gpu_lgbqpc.tables.records import (
-    Table,
-    TableError,
-    check_bytes,
-    check_size,
-    typed_table,
-)
+from gpu_lgbqpc.tables.records import Table, TableError, listed, typed_table
+from gpu_lgbqpc.tables.sizes import check_array, check_size, check_whole
 
 LIKELY_NAMES = ("x", "data", "fea", "features")
 
 
-def _load_array(file: IO[bytes]) -> Reals:
+def _checked_type(file: IO[bytes], size: int) -> np.dtype:
+    """Hold an .npy of `size` bytes to its header."""
     version = np.lib.format.read_magic(file)
     read_header = (
         np.lib.format.read_array_header_1_0
@@ -28,20 +24,38 @@ def _load_array(file: IO[bytes]) -> Reals:
         else np.lib.format.read_array_header_2_0
     )
     shape, _, dtype = read_header(file)
-    check_bytes(math.prod(shape) * dtype.itemsize)
-    if dtype.hasobject:
+    if not dtype.hasobject:
+        check_whole(shape, math.prod(shape) * dtype.itemsize, size - file.tell())
+        check_array(shape, dtype.itemsize or 1)
+    return dtype
+
+
+def _load_array(file: IO[bytes], size: int) -> Reals:
+    if _checked_type(file, size).hasobject:
         return np.empty(0, object)  # Loading it would run a pickle.
     file.seek(0)
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
+def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [each for each in archive.infolist() if each.filename.endswith(".npy")]
+
+
+def check_members(archive: zipfile.ZipFile) -> None:
+    for member in _members(archive):
+        _checked_type(archive.open(member), member.file_size)
+
+
 def read_npy(data: bytes) -> Table:
-    return from_arrays({"": _load_array(io.BytesIO(data))}, None)
+    return from_arrays({"": _load_array(io.BytesIO(data), len(data))}, None)
 
 
 def read_npz(archive: zipfile.ZipFile, wanted: str | None) -> Table:
-    names = [name for name in archive.namelist() if name.endswith(".npy")]
-    return from_arrays({name[:-4]: _load_array(archive.open(name)) for name in names}, wanted)
+    arrays = {
+        member.filename[:-4]: _load_array(archive.open(member), member.file_size)
+        for member in _members(archive)
+    }
+    return from_arrays(arrays, wanted)
 
 
 def _columns(name: str, array: Reals) -> list[pl.Series]:
@@ -94,6 +108,14 @@ def from_arrays(arrays: dict[str, Reals], wanted: str | None) -> Table:
     if matrix.ndim > 2:
         table.notes.append(f"flattened each entry of shape {matrix.shape[1:]} to a row")
     return table
+
+
+def array_named(wanted: str, paths: list[str]) -> str:
+    """Find an array by its path, or by the last part of that."""
+    wanted = wanted.strip("/")
+    if found := [path for path in paths if wanted in (path, path.rpartition("/")[2])]:
+        return wanted if wanted in found else found[0]
+    raise TableError(f"There is no array {wanted!r}. --sheet takes one of {listed(paths, 20)}.")
 
 
 def _is_likely(name: str) -> bool:

@@ -7,7 +7,8 @@ import zipfile
 from typing import Any
 
 from gpu_lgbqpc.tables.extras import import_extra
-from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError, check_bytes
+from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError
+from gpu_lgbqpc.tables.sizes import check_bytes
 from gpu_lgbqpc.tables.text.delimited import from_records
 
 # The reader holds a sheet as a dense grid of cells of this size.

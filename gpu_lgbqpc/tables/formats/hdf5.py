@@ -1,30 +1,43 @@
-"""HDF5: plain arrays, AnnData's .h5ad, and the matrices of Cell Ranger and Loom."""
+"""HDF5: plain arrays, and the matrices of Cell Ranger and Loom."""
 
 import io
+import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.extras import import_extra
-from gpu_lgbqpc.tables.formats.arrays import LIKELY_NAMES, from_arrays
-from gpu_lgbqpc.tables.formats.matrices import as_series, matrix_table
-from gpu_lgbqpc.tables.records import (
-    Block,
-    Table,
-    TableError,
-    check_bytes,
-    listed,
-    numbered,
-    typed_table,
+from gpu_lgbqpc.tables.formats.anndata import (
+    USUAL_MATRICES,
+    anndata_table,
+    load_anndata,
+    require_anndata,
 )
+from gpu_lgbqpc.tables.formats.arrays import LIKELY_NAMES, array_named, from_arrays
+from gpu_lgbqpc.tables.formats.matrices import (
+    as_series,
+    check_sparse_shape,
+    gene_table,
+    matrix_table,
+)
+from gpu_lgbqpc.tables.records import Table, TableError, listed, typed_table
+from gpu_lgbqpc.tables.sizes import check_array, check_whole, written_shape
 
 MARK = b"\x89HDF\r\n\x1a\n"
 MAX_NESTING = 8
-# What an AnnData is clustered on, if it has it.
-ANNDATA_MATRICES = ("obsm/X_pca", "X")
+SPARSE_PARTS = "data", "indices", "indptr"
+# Where Cell Ranger 3, Cell Ranger 2 and Loom keep the genes' names, the most readable first.
+GENE_NAMES = (
+    "{}/features/name",
+    "{}/gene_names",
+    "row_attrs/Gene",
+    "row_attrs/var_names",
+    "row_attrs/gene_names",
+    "{}/features/id",
+    "{}/genes",
+    "row_attrs/Accession",
+)
 
 
 def is_hdf5(data: bytes) -> bool:
@@ -34,33 +47,52 @@ def is_hdf5(data: bytes) -> bool:
 def read_hdf5(data: bytes, wanted: str | None) -> Table:
     h5py = import_extra("h5py", "hdf5", "Reading HDF5")
     with h5py.File(io.BytesIO(data)) as file:
-        items = dict(_members(h5py, file, ""))
-        if any("pandas_type" in item.attrs for item in items.values()):
-            raise TableError(
-                "This is a pandas HDFStore, which cannot be read. Convert it with "
-                "pandas.read_hdf(FILE).to_parquet('table.parquet')."
+        store = Store(h5py, file)
+        if not {"obs", "var"} <= store.items.keys() or "mod" in store.items:
+            return store.table(wanted)
+        store.check_all()
+        require_anndata()
+        try:
+            cells = load_anndata(data)
+        except MemoryError:
+            raise
+        except Exception as error:  # Other programs write the format loosely.
+            table = store.table(
+                wanted or next(filter(store.items.__contains__, USUAL_MATRICES), None)
             )
-        matrices = {name: shape for name, item in items.items() if (shape := _shape_of(item))}
-        name = _choose(matrices, wanted and wanted.strip("/"), "obs" in items)
-        table = (_anndata if "obs" in items else _other)(items, name)
-    table.anndata = data if table.format == "AnnData" else None
-    if others := [each for each, shape in matrices.items() if each != name and len(shape) > 1]:
-        table.notes.append(f"read {name} and not {listed(others)}; --sheet names another")
-    return table
+            table.warnings.append(
+                f"anndata cannot read this file ({listed(str(error).splitlines()[:1])}), so it was "
+                "read as plain HDF5, without the names of cells and genes. Save it with anndata"
+            )
+            return table
+        return anndata_table(cells, data, wanted)
+
+
+def check_stored(item: Any) -> None:
+    """HDF5 gives a fill value for whatever was declared and never written."""
+    if not item.shape or not item.size:
+        return
+    if item.chunks:
+        written = item.id.get_num_chunks() * math.prod(item.chunks)
+    else:
+        written = item.size * (item.id.get_storage_size() > 0)
+    if not written:
+        check_whole(item.shape, item.nbytes, 0)
+    check_array(item.shape, item.dtype.itemsize, written * item.dtype.itemsize)
 
 
 def _members(h5py: Any, group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
-    """List what the file itself holds. A link could lead to another file, or in a circle."""
+    """Give None for what the file does not hold. A link could lead elsewhere, or in a circle."""
     for key in group:
+        name = f"{prefix}{key}"
         if not isinstance(group.get(key, getlink=True), h5py.HardLink):
-            continue
-        item = group[key]
-        if isinstance(item, h5py.Group):
-            yield prefix + key, item
+            yield name, None
+        elif isinstance(item := group[key], h5py.Dataset):
+            yield name, None if item.external or item.is_virtual else item
+        elif isinstance(item, h5py.Group):
+            yield name, item
             if prefix.count("/") < MAX_NESTING:
-                yield from _members(h5py, item, f"{prefix}{key}/")
-        elif isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual:
-            yield prefix + key, item
+                yield from _members(h5py, item, f"{name}/")
 
 
 def _shape_of(item: Any) -> tuple[int, ...] | None:
@@ -69,108 +101,111 @@ def _shape_of(item: Any) -> tuple[int, ...] | None:
         return item.shape if item.size and (item.dtype.kind in "biuf" or item.dtype.names) else None
     if "indptr" not in item:
         return None
-    return tuple(item["shape"][()] if "shape" in item else item.attrs["shape"])
+    shape = item["shape"][:2] if "shape" in item else item.attrs.get("shape")
+    return tuple(map(int, item.attrs["h5sparse_shape"] if shape is None else shape))
 
 
-def _choose(matrices: dict[str, tuple[int, ...]], wanted: str | None, is_anndata: bool) -> str:
-    if wanted:
-        if found := [name for name in matrices if wanted in (name, name.rpartition("/")[2])]:
-            return wanted if wanted in found else found[0]
-        raise TableError(
-            f"There is no array {wanted!r}. --sheet takes one of {listed([*matrices], 20)}."
-        )
-    if not matrices:
-        raise TableError("The file holds no array of numbers. Save a matrix of one row a point.")
-    usual = [name for name in ANNDATA_MATRICES * is_anndata if name in matrices]
-    return (
-        usual[0]
-        if usual
-        else max(
-            matrices,
-            key=lambda name: (
-                len(matrices[name]) > 1,
-                name.lower() in (*LIKELY_NAMES, "matrix"),
-                np.prod(matrices[name]),
-            ),
-        )
-    )
+class Store:
+    """A file's groups and arrays by their paths, and which of the arrays have been read."""
 
+    def __init__(self, h5py: Any, file: Any) -> None:
+        members = dict(_members(h5py, file, ""))
+        self.items = {name: item for name, item in members.items() if item is not None}
+        self.links = [name for name, item in members.items() if item is None]
+        self.unread = {name: item for name, item in self.items.items() if hasattr(item, "dtype")}
+        self.warnings: list[str] = []
 
-def _values(items: dict[str, Any], name: str) -> Any:
-    item = items[name]
-    if hasattr(item, "dtype"):
-        check_bytes(item.size * item.dtype.itemsize)
-        return item[()]
-    from scipy.sparse import csc_array, csr_array
+    def check_all(self) -> None:
+        """Prepare for a library that reads everything, and follows links."""
+        if self.links:
+            raise TableError(
+                f"{listed(self.links)} is a link, and links are not followed. "
+                "Save the data again as one plain file."
+            )
+        for name, item in self.items.items():
+            if name in self.unread:
+                check_stored(item)
+            elif name == "X" and (shape := _shape_of(item)):
+                check_sparse_shape(shape, item["data"].size)
 
-    parts = tuple(_values(items, f"{name}/{part}") for part in ("data", "indices", "indptr"))
-    is_by_row = "csr" in str(item.attrs.get("encoding-type", item.attrs.get("format", "")))
-    matrix = (csr_array if is_by_row else csc_array)(parts, _shape_of(item))
-    matrix.check_format()
-    return matrix
+    def table(self, wanted: str | None) -> Table:
+        if any("pandas_type" in item.attrs for item in self.items.values()):
+            raise TableError(
+                "This is a pandas HDFStore, which cannot be read. Convert it with "
+                "pandas.read_hdf(FILE).to_parquet('table.parquet')."
+            )
+        shapes = {name: shape for name, item in self.items.items() if (shape := _shape_of(item))}
+        if not shapes:
+            raise TableError(
+                "The file holds no array of numbers. Save a matrix of one row a point."
+            )
 
+        def merit(name: str) -> tuple[bool, bool, int]:
+            is_likely = name.lower() in (*LIKELY_NAMES, "matrix")
+            return len(shapes[name]) > 1, is_likely, math.prod(shapes[name])
 
-def _column(items: dict[str, Any], name: str) -> pl.Series | None:
-    """Read a vector, or AnnData's form of a categorical or nullable one."""
-    title = name.rpartition("/")[2]
-    if f"{name}/codes" in items:
-        categories, codes = _column(items, f"{name}/categories"), _values(items, f"{name}/codes")
-        places = pl.Series(codes.astype(np.int64)).replace(-1, None)
-        return None if categories is None else categories.gather(places).alias(title)
-    if f"{name}/values" in items:
-        values = as_series(title, _values(items, f"{name}/values"))
-        return values.scatter(np.flatnonzero(_values(items, f"{name}/mask")), None)
-    is_vector = getattr(items.get(name), "ndim", 0) == 1
-    return as_series(title, _values(items, name)) if is_vector else None
+        name = array_named(wanted, list(shapes)) if wanted else max(shapes, key=merit)
+        table = self._around(name)
+        if others := [*self.unread, *self.links]:
+            table.notes.append(f"read {name} and not {listed(others)}; --sheet names another")
+        table.warnings += self.warnings
+        return table
 
+    def _values(self, name: str) -> Any:
+        item = self.items[name]
+        if hasattr(item, "dtype"):
+            check_stored(item)
+            if item.chunks and item.id.get_num_chunks() * math.prod(item.chunks) < item.size:
+                self.warnings.append(
+                    f"part of the {written_shape(item.shape)} values of {name} was never written, "
+                    f"and was read as {item.fillvalue}. If its writer stopped early, run it again"
+                )
+            self.unread.pop(name, None)
+            return item[()]
+        from scipy.sparse import csc_array, csr_array
 
-def _columns_under(items: dict[str, Any], folder: str, n_rows: int) -> list[pl.Series]:
-    names = (name for name in items if name.rpartition("/")[0] == folder)
-    columns = (
-        _column(items, name) for name in names if len(getattr(items[name], "shape", None) or ()) < 2
-    )
-    return [column for column in columns if column is not None and len(column) == n_rows]
+        self.unread.pop(f"{name}/shape", None)
+        parts = tuple(self._values(f"{name}/{part}") for part in SPARSE_PARTS)
+        kinds = (item.attrs.get(key) for key in ("encoding-type", "format", "h5sparse_format"))
+        matrix = (csr_array if "csr" in str(list(kinds)) else csc_array)(parts, _shape_of(item))
+        matrix.check_format()
+        return matrix
 
+    def _columns_under(self, folder: str, n_rows: int) -> list[pl.Series]:
+        return [
+            as_series(name.rpartition("/")[2], self._values(name))
+            for name, item in list(self.unread.items())
+            if name.rpartition("/")[0] == folder and item.shape == (n_rows,)
+        ]
 
-def _anndata(items: dict[str, Any], name: str) -> Table:
-    matrix = _values(items, name)
-    index = items["obs"].attrs.get("_index")
-    cells = sorted(
-        _columns_under(items, "obs", matrix.shape[0]), key=lambda each: each.name != index
-    )
-    genes = _column(items, f"var/{items['var'].attrs.get('_index')}") if "var" in items else None
-    names = genes.to_list() if genes is not None and genes.is_unique().all() else []
-    columns = numbered(name.rpartition("/")[2], matrix.shape[-1])
-    is_by_gene = len(names) == len(columns) and not name.startswith(("obs", "raw"))
-    table = matrix_table(name, matrix, cells, names if is_by_gene else columns)
-    if name.startswith("obsm") and genes is not None and "X" in items and _shape_of(items["X"]):
-        measured = _values(items, "X")
-        table.measured = Block(
-            "X", measured.tocsr() if is_sparse(measured) else measured, genes.to_list()
-        )
-    table.format = "AnnData"
-    return table
+    def _around(self, name: str) -> Table:
+        """Make a table of an array, and of the vectors that have an entry for each of its rows."""
+        matrix, folder = self._values(name), name.rpartition("/")[0]
+        if f"{name}/barcodes" in self.items or "col_attrs" in self.items:
+            return self._of_cells(name, matrix.T)
+        if matrix.dtype.names:
+            return from_arrays({name: matrix}, None)
+        if matrix.ndim == 1:  # Vectors of one length are the columns of a table.
+            self.unread = {
+                each: item for each, item in self.items.items() if each in (name, *self.unread)
+            }
+            return typed_table(self._columns_under(folder, len(matrix)))
+        rows = matrix.reshape(len(matrix), -1) if matrix.ndim > 2 else matrix
+        table = matrix_table(name, rows, self._columns_under(folder, matrix.shape[0]))
+        if matrix.ndim > 2:
+            table.notes.append(f"flattened each entry of shape {matrix.shape[1:]} to a row")
+        return table
 
-
-def _other(items: dict[str, Any], name: str) -> Table:
-    matrix, folder = _values(items, name), name.rpartition("/")[0]
-    if by_cell := next((each for each in (f"{name}/barcodes", "col_attrs") if each in items), None):
-        cells = _columns_under(items, name if "barcodes" in by_cell else by_cell, matrix.shape[1])
-        table = matrix_table(
-            name,
-            matrix.T,
-            [each for each in cells if each.name not in ("data", "indices", "shape")],
+    def _of_cells(self, name: str, matrix: Any) -> Table:
+        paths = (each.format(name) for each in GENE_NAMES)
+        path = next((each for each in paths if each in self.unread), None)
+        genes = as_series("", self._values(path)).cast(pl.String).to_list() if path else []
+        folder = "col_attrs" if "col_attrs" in self.items else name
+        cells = self._columns_under(folder, matrix.shape[0])
+        table = (
+            gene_table(name, matrix, cells, genes)
+            if len(genes) == matrix.shape[1]
+            else matrix_table(name, matrix, cells)
         )
         table.notes.append("this file has a column for each cell, so the matrix was transposed")
         return table
-    if matrix.dtype.names:
-        return from_arrays({name: matrix}, None)
-    beside = _columns_under(items, folder, matrix.shape[0])
-    if matrix.ndim == 1:  # Vectors of one length are the columns of a table.
-        return typed_table(beside)
-    table = matrix_table(
-        name, matrix.reshape(len(matrix), -1) if matrix.ndim > 2 else matrix, beside
-    )
-    if matrix.ndim > 2:
-        table.notes.append(f"flattened each entry of shape {matrix.shape[1:]} to a row")
-    return table

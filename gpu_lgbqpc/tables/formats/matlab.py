@@ -1,7 +1,6 @@
 """MATLAB's .mat files. A struct's fields become arrays named struct.field."""
 
 import io
-import math
 import re
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -11,7 +10,9 @@ import numpy as np
 from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.formats.arrays import from_arrays
-from gpu_lgbqpc.tables.records import Table, check_bytes
+from gpu_lgbqpc.tables.formats.hdf5 import check_stored
+from gpu_lgbqpc.tables.records import Table
+from gpu_lgbqpc.tables.sizes import check_array, check_bytes
 
 HDF5_MARK = slice(512, 520), b"\x89HDF\r\n\x1a\n"
 NUMBER_CLASSES = re.compile(r"double|single|logical|u?int\d+")
@@ -37,7 +38,8 @@ def read_mat(data: bytes, wanted: str | None) -> Table:
 def _read_classic(data: bytes) -> dict[str, Reals]:
     from scipy.io import loadmat, whosmat
 
-    check_bytes(sum(math.prod(shape) * 8 for _, shape, _ in whosmat(io.BytesIO(data))))
+    for _, shape, _ in whosmat(io.BytesIO(data)):
+        check_array(shape)
     variables = {name: each for name, each in loadmat(io.BytesIO(data)).items() if name[:2] != "__"}
     return dict(pair for name, value in variables.items() for pair in _classic_arrays(name, value))
 
@@ -53,7 +55,7 @@ def _classic_arrays(name: str, value: Any) -> Named:
 
 
 def _dense(matrix: Any) -> Reals:
-    check_bytes(math.prod(matrix.shape) * 8)
+    check_array(matrix.shape)
     return matrix.toarray()
 
 
@@ -94,14 +96,15 @@ def _hdf5_array(item: Any) -> Reals:
         return np.empty(0)
     if not NUMBER_CLASSES.fullmatch(kind) or item.dtype.kind not in "biuf":
         return UNREADABLE
-    check_bytes(item.size * 8)
+    check_stored(item)
     return np.transpose(item[()])
 
 
 def _hdf5_sparse(group: Any) -> Reals:
     from scipy.sparse import csc_array
 
-    check_bytes(sum(part.size * 8 for part in group.values()))
+    for part in group.values():
+        check_stored(part)
     starts = group["jc"][()].astype(np.int64)
     shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
     if "data" not in group:  # Every entry is 0.

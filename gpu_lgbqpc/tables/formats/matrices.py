@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,22 +11,37 @@ import polars as pl
 
 from gpu_lgbqpc.core.arithmetic import MAX_INDEX_FEATURES
 from gpu_lgbqpc.inputs.sparse import as_compressed_rows, as_dense, is_sparse
-from gpu_lgbqpc.tables.records import (
+from gpu_lgbqpc.tables.formats.arrays import check_members
+from gpu_lgbqpc.tables.records import Block, Table, TableError, numbered, typed_table, unique_labels
+from gpu_lgbqpc.tables.sizes import (
     MAX_SPARSE_COLUMNS,
-    Block,
-    Table,
-    TableError,
-    check_bytes,
+    check_array,
+    check_memory,
     check_size,
-    numbered,
-    typed_table,
+    check_whole,
+    written_shape,
 )
 
 LIBSVM_LINE = re.compile(
     rb"[-+\d.,eE]+[ \t]+(qid:\d+[ \t]+)?(\d+:[-+]?[\d.]+([eE][-+]?\d+)?([ \t]+|$))+(#.*)?"
 )
 TIME = re.compile(rb"\s0\d:|:0\d")
-SAMPLED_BYTES = 2**20
+MATRIX_MARKET_HEAD = re.compile(rb"(?:\s*%.*\n)*+\s*\d.*\n")
+CELL_RANGER = re.compile(rb"(?i)cellranger|%metadata_json")
+SAMPLED_BYTES, BYTES_PER_ENTRY = 2**20, 12
+
+
+def check_sparse_shape(shape: Sequence[int], n_entries: int) -> None:
+    """Even an empty row takes memory, and a narrow matrix becomes dense."""
+    n_rows, width = map(int, shape)
+    if width > MAX_SPARSE_COLUMNS:
+        raise TableError(
+            f"The matrix declares {written_shape(shape)} values, past the limit of "
+            f"{MAX_SPARSE_COLUMNS:,} columns. Drop the columns that are empty."
+        )
+    stored = BYTES_PER_ENTRY * n_entries
+    size = 8 * n_rows * width if width <= MAX_INDEX_FEATURES else 16 * n_rows + stored
+    check_memory(shape, size, stored)
 
 
 def matrix_table(
@@ -42,15 +58,11 @@ def matrix_table(
             "with one row for each point."
         )
     n_rows, width = matrix.shape
-    if not is_sparse(matrix):
+    if is_sparse(matrix):
+        check_sparse_shape(matrix.shape, matrix.nnz)
+        matrix = as_compressed_rows(matrix)
+    else:
         check_size(1, width)
-    elif width > MAX_SPARSE_COLUMNS:
-        raise TableError(
-            f"The matrix has {width:,} columns, past the limit of {MAX_SPARSE_COLUMNS:,}. "
-            "Drop the columns that are empty."
-        )
-    check_bytes(8 * n_rows * (width if width <= MAX_INDEX_FEATURES else 2))
-    matrix = as_compressed_rows(matrix) if is_sparse(matrix) else matrix
     names = list(columns or numbered("", width))
     if width <= MAX_INDEX_FEATURES and not is_open:
         own = [as_series(*each) for each in zip(names, as_dense(matrix).T, strict=True)]
@@ -61,7 +73,18 @@ def matrix_table(
         table = typed_table(list(beside))
         matrix = as_dense(matrix) if width <= MAX_INDEX_FEATURES else matrix
         table.blocks.append(Block(name, matrix, names, is_open=is_open))
+        table.notes.append(f"an output table has the rows without the values of {name}")
     table.set_aside = dict.fromkeys(range(len(beside)), f"not part of {name}")
+    return table
+
+
+def gene_table(
+    name: str, matrix: Any, cells: Sequence[pl.Series], genes: Sequence[str], stem: str = ""
+) -> Table:
+    """Make a table of cells by genes. Each gene also answers to `stem` with its number."""
+    table = matrix_table(name, matrix, cells, unique_labels(genes))
+    places = enumerate(numbered(stem, len(genes)), len(table.set_aside))
+    table.aliases, table.has_gene_names = {alias: at for at, alias in places}, True
     return table
 
 
@@ -77,23 +100,38 @@ def as_series(name: str, values: Any) -> pl.Series:
     return pl.Series(name, texts, pl.String)
 
 
-def read_matrix_market(data: bytes) -> Table:
+def load_matrix_market(data: bytes) -> Any:
     from scipy.io import mminfo, mmread
 
-    n_rows, n_columns, n_entries, layout, *_ = mminfo(io.BytesIO(data))
-    check_bytes(8 * (n_rows * n_columns if layout == "array" else 3 * n_entries))
-    matrix, is_by_cell = mmread(io.BytesIO(data)), b"cellranger" in data[:512].lower()
+    *shape, n_entries, layout, _, symmetry = mminfo(io.BytesIO(data))
+    if layout == "array" and symmetry != "general":  # Only a triangle is stored.
+        n_entries = shape[0] * (shape[0] - 1) // 2
+    head = MATRIX_MARKET_HEAD.match(data)
+    n_lines = data.count(b"\n", head.end()) + (not data.endswith(b"\n")) if head else 0
+    check_whole(shape, n_entries, n_lines, "lines")
+    if layout == "array":
+        check_array(shape)
+    else:
+        check_sparse_shape(shape, n_entries)
+    return mmread(io.BytesIO(data))
+
+
+def read_matrix_market(data: bytes) -> Table:
+    is_by_cell = CELL_RANGER.search(data[:512]) is not None
+    matrix = load_matrix_market(data)
     table = matrix_table("the matrix", matrix.T if is_by_cell else matrix)
-    if is_by_cell:
-        table.notes.append(
-            "Cell Ranger writes a column for each cell, so the matrix was transposed"
-        )
+    table.notes.append(
+        "Cell Ranger writes a column for each cell, so the matrix was transposed"
+        if is_by_cell
+        else "each row of the matrix is a point; beside a barcodes.tsv, each column is a cell"
+    )
     return table
 
 
 def read_sparse_npz(data: bytes) -> Table:
     from scipy.sparse import load_npz
 
+    check_members(zipfile.ZipFile(io.BytesIO(data)))
     return matrix_table("the matrix", load_npz(io.BytesIO(data)))
 
 
@@ -113,12 +151,21 @@ def read_libsvm(data: bytes) -> Table:
     from sklearn.datasets import load_svmlight_file
 
     has_lists = b"," in data
-    matrix, labels = load_svmlight_file(io.BytesIO(data), multilabel=has_lists, zero_based=True)
+    matrix, labels, queries = load_svmlight_file(
+        io.BytesIO(data), multilabel=has_lists, zero_based=True, query_id=True
+    )
+    check_sparse_shape(matrix.shape, matrix.nnz)
     first = int(matrix.indices.min(initial=1) > 0)
     if has_lists:
         labels = np.array([",".join(f"{each:g}" for each in row) for row in labels])
     elif not (labels % 1).any():
         labels = labels.astype(np.int64)
-    names = [f"feature_{at}" for at in range(first, min(matrix.shape[1], MAX_SPARSE_COLUMNS + 2))]
+    names = [f"feature_{at}" for at in range(first, matrix.shape[1])]
     beside = [as_series("label", labels)]
+    if len(queries) == len(labels):
+        beside.append(as_series("qid", queries))
+    if b"#" in data:
+        rows = (line.partition(b"#") for line in data.splitlines())
+        comments = [comment.strip().decode() for row, _, comment in rows if row.strip()]
+        beside += [pl.Series("comment", comments)] * any(comments)
     return matrix_table("features", matrix[:, first:], beside, names, is_open=True)

@@ -9,7 +9,8 @@ from typing import IO
 import polars as pl
 
 from gpu_lgbqpc.tables.formats.frames import from_frame
-from gpu_lgbqpc.tables.records import Table, check_size
+from gpu_lgbqpc.tables.records import Table
+from gpu_lgbqpc.tables.sizes import check_size
 
 INDEX_LIST = re.compile(r'"index_columns": ?(?=\[)')
 
@@ -19,6 +20,8 @@ def is_parquet(data: bytes) -> bool:
 
 
 def read_parquet(data: bytes) -> Table:
+    if not data.endswith(b"PAR1"):
+        raise EOFError("it lacks its footer")
     scan = pl.scan_parquet(io.BytesIO(data))
     check_size(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
     return from_frame(scan.collect(), stored_indexes(io.BytesIO(data)))

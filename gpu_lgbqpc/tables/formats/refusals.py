@@ -16,6 +16,11 @@ def _by(reader: str) -> str:
     return f"Convert it with {reader}.to_parquet('table.parquet')"
 
 
+def _numbers(least: int, most: int) -> bytes:
+    """Match a line's numbers and its end."""
+    return rb"([ \t]*[-+.\deE]++){%d,%d}\s*?\n" % (least, most)
+
+
 UNPACK = "Unpack it first"
 TO_NPY = "Load it in Python, and save a matrix of one row a point with numpy.save"
 TO_PLY = "Export it as PLY, for example from MeshLab or CloudCompare"
@@ -67,10 +72,14 @@ UNREAD = (
         rb"\0\0[\x08-\x0e][\x01-\x04]",
         "Load it with idx2numpy, and save it with numpy.save",
     ),
-    Unread("a safetensors file", rb'.{3}\0{5}\{"', TO_NPY),
     Unread(
         "a Wavefront OBJ mesh",
-        rb"((#|mtllib |[ogs] )[^\n]*\n|\r?\n)*(v( +[-+.\deE]+){3,7} *\r?\n){3}",
+        rb"(((#|mtllib|usemtl|[flogs](?=\s)|v[ntp]\s)[^\n]*\n|\s*\n)*+v" + _numbers(3, 7) + b"){3}",
+        TO_PLY,
+    ),
+    Unread(
+        "a PTX scan",
+        rb"(\d+\s*\n){2}(%s){4}(%s){4}" % (_numbers(3, 3), _numbers(4, 4)),
         TO_PLY,
     ),
     Unread("an OFF mesh", rb"[CN]?OFF\s+\d+ \d+ \d+", TO_PLY),
@@ -119,7 +128,7 @@ ZIPPED = (
     Unread("a shapefile", rb".*\.shp", TO_POINTS),
     Unread("a saved model", rb"header\.json", "Give it to `lgbqpc predict`, before the table"),
 )
-SAMPLED_BYTES = 4096
+SAMPLED_BYTES = 2**16
 
 
 def _refusal(kind: Unread) -> TableError:

@@ -8,7 +8,8 @@ import polars as pl
 
 from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.tables.formats.matrices import matrix_table
-from gpu_lgbqpc.tables.records import Table, TableError, check_bytes, numbered
+from gpu_lgbqpc.tables.records import Table, TableError, numbered
+from gpu_lgbqpc.tables.sizes import check_array, check_whole
 
 COUNT_LINE = re.compile(rb"(\d+) (\d+) ?\r?\n")
 ENTRIES = re.compile(rb"(?: -?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)+ ?\r?")
@@ -40,9 +41,9 @@ def are_binary_vectors(data: bytes) -> bool:
 
 
 def _is_binary(data: bytes, counts: re.Match[bytes]) -> bool:
-    least = int(counts[1]) * (4 * int(counts[2]) + 2)
-    has_controls = re.search(rb"[\0-\x08\x0e-\x1f]", data[:4096]) is not None
-    return has_controls and least <= len(data) <= least + 1000 * int(counts[1])
+    return re.search(rb"[\0-\x08\x0e-\x1f]", data[counts.end() : 4096]) is not None and bool(
+        re.match(rb"[^\0-\x20]+ ", data[counts.end() :][:4096])
+    )
 
 
 def read_word_vectors(data: bytes) -> Table:
@@ -51,11 +52,14 @@ def read_word_vectors(data: bytes) -> Table:
     if counts and _is_binary(data, counts):
         words, vectors = _binary(data, begin, int(counts[1]), int(counts[2]))
     else:
+        if counts:
+            n_lines = data.count(b"\n", begin) + (not data.endswith(b"\n"))
+            check_whole((int(counts[1]), int(counts[2])), int(counts[1]), n_lines, "lines")
         words, vectors = _text(data, begin, _text_width(_first_lines(data, begin)))
     if counts and len(words) != int(counts[1]):
         raise TableError(
-            f"Line 1 announces {int(counts[1]):,} words, and there are {len(words):,}. "
-            "Copy the file again, or remove that line."
+            f"Line 1 declares {int(counts[1]):,} words, and there are {len(words):,}. "
+            "Mend or remove that line."
         )
     column = pl.Series("word", [word.decode(errors="replace") for word in words])
     names = numbered("", 1 + vectors.shape[1])[1:]  # By their places in a line.
@@ -65,10 +69,13 @@ def read_word_vectors(data: bytes) -> Table:
 
 
 def _binary(data: bytes, at: int, count: int, width: int) -> tuple[list[bytes], Reals]:
-    check_bytes(4 * count * width)
+    check_whole((count, width), count * (4 * width + 2), len(data) - at)
+    check_array((count, width), 4)
     words, vectors = [], np.empty((count, width), np.float32)
     for row in range(count):
-        end = data.index(b" ", at)
+        end = data.find(b" ", at)
+        if not at <= end < len(data) - 4 * width:
+            check_whole((count, width), count, row, "words")
         words.append(data[at:end].lstrip(b"\n"))
         vectors[row], at = np.frombuffer(data, "<f4", width, end + 1), end + 1 + 4 * width
     return words, vectors

@@ -10,15 +10,8 @@ import numpy as np
 import polars as pl
 
 from gpu_lgbqpc.core.arrays import Reals
-from gpu_lgbqpc.tables.records import (
-    MAX_COLUMNS,
-    ReadOptions,
-    Table,
-    TableError,
-    by_position,
-    check_size,
-    listed,
-)
+from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError, by_position, listed
+from gpu_lgbqpc.tables.sizes import MAX_COLUMNS, check_size
 from gpu_lgbqpc.tables.text.lines import (
     COMMENT,
     NUMBER_LIKE,
@@ -90,7 +83,7 @@ def _split(
     if end < len(data) and (table := _split_regular(head, data, end, separator, first)):
         return table
     splitter = Splitter(io.StringIO(data[begin:].decode(), newline="\n"), separator)
-    table = from_records(list(splitter.records(first)), separator)
+    table = _tabulate(splitter, first)
     if stray := splitter.stray_quotes:
         table.notes.append(f"took a lone quote for plain text on line(s) {listed(stray)}")
     if len(spanning := np.flatnonzero(np.diff(table.lines) > 1)):
@@ -101,7 +94,16 @@ def _split(
     return table
 
 
-def from_records(rows: list[Record], separator: str | None, unit: str = "line") -> Table:
+def _tabulate(splitter: Splitter, first: int) -> Table:
+    """R puts quotes around the rows' names, even where they are numbers, and none around values."""
+    pattern = re.compile(rf'"[^"]*".*{re.escape(splitter.separator)}-?\d')
+    has_quoted_keys = any(map(pattern.match, splitter.texts[1:9]))
+    return from_records(list(splitter.records(first)), splitter.separator, "line", has_quoted_keys)
+
+
+def from_records(
+    rows: list[Record], separator: str | None, unit: str = "line", has_quoted_keys: bool = False
+) -> Table:
     """Lay records out to their usual width. Short rows are padded, and long ones refused."""
     with_numbers = [len(cells) for _, cells in rows[:2000] if any(map(is_number, cells))]
     usual = Counter(with_numbers or [len(cells) for _, cells in rows] or [1]).most_common(1)[0][0]
@@ -113,10 +115,15 @@ def from_records(rows: list[Record], separator: str | None, unit: str = "line") 
         ),
         0,
     )
-    width = max(usual, 1)
+    width, warnings = max(usual, 1), list[str]()
     above = begin - 1 - (begin > 1 and is_count(rows[begin - 1][1], usual))
+    set_aside = {}
     if begin and separator and not is_count(rows[above][1], usual):
-        rows[above] = _fit_header(rows[above], rows[begin:], usual, separator)
+        if has_quoted_keys and len(rows[above][1]) == usual - 1 > 1:
+            set_aside[0] = "the rows' names"
+        rows[above], warnings = _fit_header(
+            rows[above], rows[begin:], usual, separator, has_quoted_keys
+        )
         width = max(width, _filled_width(rows[above][1]) * (separator != " "))
     check_size(len(rows), width)
 
@@ -133,8 +140,17 @@ def from_records(rows: list[Record], separator: str | None, unit: str = "line") 
     by_column = [cell or None for column in zip(*padded, strict=True) for cell in column]
     whole = pl.Series(by_column, dtype=pl.String)
     series = [whole.slice(at * len(rows), len(rows)) for at in range(width)]
+    lines = np.array([line for line, _ in rows], np.int64)
+    count_line = _count_line(rows[:begin], usual) if separator in (" ", "\t") else None
     return Table(
-        by_position(series), np.array([line for line, _ in rows], np.int64), None, unit, separator
+        by_position(series),
+        lines,
+        None,
+        unit,
+        separator,
+        warnings=warnings,
+        set_aside=set_aside,
+        count_line=count_line,
     )
 
 
@@ -148,26 +164,53 @@ def _filled_width(cells: list[str]) -> int:
     return next((at for at in range(len(cells), 0, -1) if cells[at - 1].strip()), 0)
 
 
-def _fit_header(above: Record, body: list[Record], width: int, separator: str) -> Record:
-    """Adjust the record just above the data, which is likely to be the header."""
+def _count_line(top: list[Record], width: int) -> tuple[int, int] | None:
+    """Find a line above the data that gives the count of the rows, alone or with their width."""
+    for at, (line, cells) in enumerate(top):
+        if len(cells) < width and is_count(cells, width) and all(map(str.isdecimal, cells)):
+            is_shape = len(cells) == 2 and 0 <= width - int(cells[1]) <= 2
+            if is_shape or (len(cells) == 1 and at == len(top) - 1):
+                return line, int(cells[0])
+    return None
+
+
+def _fit_header(
+    above: Record, body: list[Record], width: int, separator: str, has_quoted_keys: bool
+) -> tuple[Record, list[str]]:
+    """Line up the record just above the data, which is likely the header. Also give any warning."""
     line, cells = above
     if len(cells) == 1 and (mark := COMMENT.match(cells[0])):  # As numpy.savetxt writes a header.
         names = next(records([cells[0][mark.end() :]], separator), above)[1]
-        return (line, names) if len(names) == width > 1 else above
+        return (line, names) if len(names) == width > 1 else above, []
     sample = [row for _, row in body[:HEAD_LINES] if len(row) == width]
-    if not cells or len(cells) >= max(map(_filled_width, sample)):
-        return above
+    if not cells or len(cells) >= max(map(_filled_width, sample), default=0):
+        return above, []
     keys = [row[0].strip() for row in sample]
-    is_index = keys == [str(number + 1) for number in range(len(keys))]
-    if len(cells) == width - 1 and (is_index or not any(map(NUMBER_LIKE.fullmatch, keys))):
-        return line, ["", *cells]  # As R writes row names.
+    numbers = [int(key) for key in keys if key.isdecimal()]
+    is_index = len(numbers) == len(keys) > 1 and set(np.diff(numbers)) == {1}
     are_whole = all(re.fullmatch(r"\s*-?\d*\s*", cell) for row in sample for cell in row)
-    if separator == "," and are_whole and len(cells) < width <= 2 * len(cells):
+    may_be_decimals = separator == "," and are_whole and not (is_index or has_quoted_keys)
+    if may_be_decimals and width <= 2 * len(cells):
         raise TableError(
             f"Line {line} names {len(cells)} column(s), and the rows have {width} cells. If the "
             f"commas are decimal marks in one column, give --decimal ','; else --skip-lines {line}."
         )
-    return above
+    # R names every column but that of the rows' names, which are all different.
+    are_words = not any(map(NUMBER_LIKE.fullmatch, keys))
+    are_names = (
+        are_words
+        or has_quoted_keys
+        or is_index
+        or (len(cells) > 1 and len(set(numbers)) == len(keys))
+    )
+    if len(cells) == width - 1 and are_names:
+        return (line, ["", *cells]), []
+    is_title = len(cells) == 1 or 2 * len(cells) < width or any(map(is_number, cells))
+    warning = (
+        f"line {line} has {len(cells)} names for {width} columns, so they may be on the wrong "
+        f"ones. Add the others, or give --skip-lines {line} and name columns by number"
+    )
+    return above, [] if is_title else [warning]
 
 
 def _split_regular(
@@ -189,7 +232,7 @@ def _split_regular(
         return None
     try:
         splitter = Splitter(head, separator)
-        table = from_records(list(splitter.records(first)), separator)
+        table = _tabulate(splitter, first)
         schema, skipped = dict.fromkeys(table.cells.columns, pl.String), data.count(b"\n", 0, begin)
         body = pl.read_csv(
             data, has_header=False, separator=separator, schema=schema, skip_lines=skipped

@@ -29,9 +29,11 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     notes = []
     if encoding := encoding or _marked_encoding(data):
         data = _decode(data, encoding).encode()
-    sample = data[:SAMPLE_BYTES]
-    if len(sample) - len(sample.translate(None, CONTROL_BYTES)) > len(sample) // 100 + 1:
-        raise TableError("The file is binary, in no known format. Save it as CSV or Parquet.")
+    if _is_binary(data[:SAMPLE_BYTES]):
+        raise TableError(
+            "The file is binary, in no known format. Save it as CSV or Parquet. If it is bare "
+            "numbers, give them their shape with numpy.fromfile, reshape and numpy.save."
+        )
     if not data.isascii():
         data = data.removeprefix(codecs.BOM_UTF8)
         try:
@@ -47,6 +49,21 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     return data.removesuffix(b"\x1a"), notes
 
 
+def _is_binary(sample: bytes) -> bool:
+    """Text has hardly a control character. If zeros pad it, it still has lines of digits."""
+    few = len(sample) // 100 + 1
+    if len(sample) - len(sample.translate(None, CONTROL_BYTES)) > few:
+        return True
+    return sample.count(0) > few and not _has_lines_of_digits(sample.replace(b"\0", b""))
+
+
+def _has_lines_of_digits(sample: bytes) -> bool:
+    n_foreign = len(sample) - len(sample.decode("ascii", "ignore"))
+    return 4 * n_foreign <= len(sample) and all(
+        re.search(each, sample) for each in (rb"\d", rb"[\r\n]")
+    )
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
@@ -54,7 +71,9 @@ def _marked_encoding(data: bytes) -> str | None:
     # In UTF-16, every other byte of digits and separators is 0.
     even, odd = (data[start:SAMPLE_BYTES:2].count(0) for start in (0, 1))
     if max(even, odd) > min(len(data), SAMPLE_BYTES) // 4 and min(even, odd) < max(even, odd) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
+        guess = "utf-16-be" if even > odd else "utf-16-le"
+        text = data[:SAMPLE_BYTES].decode(guess, "replace").encode("ascii", "ignore")
+        return guess if _has_lines_of_digits(text) else None
     return None
 
 

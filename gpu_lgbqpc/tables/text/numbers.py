@@ -64,14 +64,21 @@ class Numbers:
 
     def without(self, cells: pl.Series, marks: Sequence[str]) -> "Numbers":
         """Make the cells missing that hold one of the words or numbers `marks`."""
-        fills = pl.Series(list(marks)).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
-        is_gap = np.isclose(self.values[:, None], fills, rtol=1e-7, atol=0).any(axis=1)
+        is_gap = is_among(self.values, marks)
         if cells.dtype == pl.String and self.is_text.any():
             is_gap |= _mask(cells.str.strip_chars().is_in(list(marks)))
         return Numbers(np.where(is_gap, np.nan, self.values), self.is_text & ~is_gap, self.unit)
 
     def take(self, rows: Int64s | slice) -> "Numbers":
         return Numbers(self.values[rows], self.is_text[rows], self.unit)
+
+
+def is_among(values: Reals, marks: Sequence[str]) -> Flags:
+    """Mark the values that are among the numbers in `marks`, to the precision of a float32."""
+    found = np.zeros(values.shape, bool)
+    for mark in pl.Series(list(marks)).cast(pl.Float64, strict=False).drop_nulls().to_numpy():
+        found |= np.isclose(values, mark, rtol=1e-7, atol=0)
+    return found
 
 
 def _from_floats(floats: pl.Series, is_text: Flags, unit: str = "") -> Numbers:
@@ -126,10 +133,13 @@ def _tidy(cells: pl.Series) -> tuple[pl.Series, str]:
 
 
 def _signed_degrees(text: pl.Series) -> pl.Series | None:
-    """Give a column of both N and S, or of both E and W, with signs in their place."""
+    """Give a column of N and S, or of E and W, with signs in their place."""
     parts = text.str.extract_groups(HEMISPHERE).struct.unnest()
     side = parts["after"].fill_null(parts["before"])
-    if set(side.drop_nulls().unique()) not in ({"N", "S"}, {"E", "W"}):
+    sides = set(side.drop_nulls().unique())
+    # One letter after all numbers is a unit, and one joined to their fronts makes them names.
+    is_one_side = len(sides) == 1 and 2 * text.str.contains(r"^[NSEW] \d+[.,]").sum() > len(text)
+    if sides not in ({"N", "S"}, {"E", "W"}) and not is_one_side:
         return None
     signed = ("-" + parts["degrees"]).zip_with(
         side.is_in(["S", "W"]).fill_null(False), parts["degrees"]

@@ -5,14 +5,8 @@ import polars as pl
 
 from gpu_lgbqpc.core.arithmetic import MAX_INDEX_FEATURES
 from gpu_lgbqpc.inputs.sparse import as_compressed_rows
-from gpu_lgbqpc.tables.records import (
-    MAX_SPARSE_COLUMNS,
-    Block,
-    Table,
-    TableError,
-    check_size,
-    numbered,
-)
+from gpu_lgbqpc.tables.records import Block, Table, TableError, numbered
+from gpu_lgbqpc.tables.sizes import MAX_SPARSE_COLUMNS, check_size
 from gpu_lgbqpc.tables.text.numbers import is_missing, sample_of
 
 SPARK_FIELDS = {"type", "size", "indices", "values"}

@@ -1,0 +1,96 @@
+"""Fill values: numbers such as -9999 or -200 that stand for a gap."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_lgbqpc.core.arrays import Flags, Int64s
+from gpu_lgbqpc.inputs.sparse import as_dense
+from gpu_lgbqpc.tables.columns.evidence import HINT, Column, Evidence
+from gpu_lgbqpc.tables.records import listed
+from gpu_lgbqpc.tables.text.numbers import is_among
+
+# Runs of nines, and the ends of the types of numbers.
+CUSTOMARY = re.compile(r"-?(9{2,}(\.9+)?|3276[78]|65535|214748364[78]|\d(\.\d+)?e\+(2\d|3[0-8]))")
+MIN_REPEATS, NEAREST_VALUES, FAR = 3, 4, 4
+MAX_FILLS, ROWS_AT_A_TIME = 4, 2**14
+# A cluster follows a fill value if this share of its rows have it.
+AGREEMENT = 0.9
+
+
+class Fill(NamedTuple):
+    text: str
+    slots: list[int]  # Among the features.
+    labels: list[str]
+    is_likely: bool
+
+    def rows(self, X: Any) -> Flags:
+        found = np.zeros(X.shape[0], bool)
+        for begin in range(0, X.shape[0], ROWS_AT_A_TIME):
+            rows = slice(begin, begin + ROWS_AT_A_TIME)
+            found[rows] = is_among(as_dense(X[rows][:, self.slots]), [self.text]).any(axis=1)
+        return found
+
+    def warning_in(self, X: Any) -> str | None:
+        """Warn where no clusters are known."""
+        return self.warning(self.rows(X).sum(keepdims=True), np.array(X.shape[:1]), [])
+
+    def warning(self, filled: Int64s, sizes: Int64s, numbers: Sequence[int]) -> str | None:
+        """Take counts of the rows with this value and of all: for the noise, then by cluster."""
+        followers = np.flatnonzero(filled[1:] > AGREEMENT * sizes[1:]).tolist()
+        is_followed = bool(followers and filled.sum() < AGREEMENT * sizes.sum())
+        if not (self.is_likely or is_followed):
+            return None
+        verb, owner = ("is", "its") if len(self.labels) == 1 else ("are", "their")
+        clusters = f", and cluster(s) {listed([numbers[at] for at in followers])} only follow that"
+        return (
+            f"{listed(self.labels)} {verb} {self.text} in {filled.sum():,} row(s), far from "
+            f"{owner} other values{clusters * is_followed}. If it marks a gap, give "
+            f"--missing-value={self.text}"
+        )
+
+
+def find_fills(features: Mapping[int, Column], labels: Sequence[str]) -> list[Fill]:
+    """Look at the features, by their slots. A value that is likely in one counts in all."""
+    found: dict[str, dict[int, int]] = {}
+    for slot, column in features.items():
+        for text, total in _odd_ends(column):
+            found.setdefault(text, {})[slot] = total
+    fills = [
+        Fill(
+            text,
+            [*totals],
+            [labels[slot] for slot in totals],
+            max(totals.values()) >= Evidence.LIKELY,
+        )
+        for text, totals in found.items()
+    ]
+    return sorted(fills, key=lambda fill: (not fill.is_likely, -len(fill.slots)))[:MAX_FILLS]
+
+
+def _odd_ends(column: Column) -> Iterator[tuple[str, int]]:
+    for end, sign in ((column.low, 1), (column.high, -1)):
+        is_customary = bool(CUSTOMARY.fullmatch(text := f"{end:.10g}"))
+        if is_customary or (end.is_integer() and abs(end) < 1e10):
+            total = _as_fill(column, end, sign, is_customary) + HINT * is_customary
+            if total >= Evidence.PLAUSIBLE:
+                yield text, total
+
+
+def _as_fill(column: Column, end: float, sign: int, is_customary: bool) -> Evidence:
+    """Compare the gap beside an end of the range with the spacing of the next values."""
+    others = column.distinct[column.distinct != end][::sign] / 2
+    if len(others) <= (1 if is_customary else NEAREST_VALUES):
+        return Evidence.NONE
+    gap = abs(others[0] - end / 2)
+    span = abs(others[min(max(NEAREST_VALUES, len(others) // 10), len(others) - 1)] - others[0])
+    is_lone_negative = end < 0 <= others[0] and sign > 0
+    if gap <= span and not is_lone_negative:
+        return Evidence.NONE
+    if np.count_nonzero(column.values == end) < MIN_REPEATS:
+        return Evidence.PLAUSIBLE if is_customary and gap > abs(end) / 8 else Evidence.NONE
+    if column.values[column.values != end].min() < 0:
+        is_lone_negative = False
+    return Evidence.LIKELY if gap > FAR * span or is_lone_negative else Evidence.PLAUSIBLE
