@@ -73,8 +73,10 @@ def _as_spark(cells: pl.Series) -> pl.Series:
     return pl.DataFrame(
         {
             "type": parts["size"].is_null().cast(pl.Int8),
-            "size": parts["size"].cast(pl.Int64),
-            "indices": _numbers_in(parts["indices"]).cast(pl.List(pl.Int64)),
+            "size": parts["size"].cast(pl.Int64, strict=False).fill_null(MAX_SPARSE_COLUMNS + 1),
+            "indices": _numbers_in(parts["indices"]).list.eval(
+                pl.element().clip(0, 2**62).cast(pl.Int64)
+            ),
             "values": _numbers_in(parts["values"].fill_null(cells)),
         }
     ).to_struct(cells.name)
@@ -94,6 +96,15 @@ def spark_block(column: pl.Series) -> Block:
         .then(pl.col("indices").cast(pl.List(pl.Int64)))
         .otherwise(pl.int_ranges(length)),
     )
+    places = pl.col("indices").list
+    is_broken = (
+        (places.len() != pl.col("length")) | (places.max() >= pl.col("size")) | (places.min() < 0)
+    )
+    if len(broken := rows.select(is_broken.fill_null(False)).to_series().arg_true()):
+        raise TableError(
+            f"In {column.name}, the indices of vector {broken[0] + 1:,} do not match its size or "
+            "its values. Mend or remove that row."
+        )
     width, filled = int(rows["size"].to_numpy().max()), rows.filter(pl.col("length") > 0)
     if width > MAX_SPARSE_COLUMNS:
         raise TableError(
