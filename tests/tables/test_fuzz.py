@@ -1,9 +1,12 @@
 """Seeded tests of the parsers. LGBQPC_EXAMPLES makes a round longer."""
 
 import csv
+import ctypes
 import gzip
 import io
+import itertools
 import json
+import os
 import re
 
 import numpy as np
@@ -13,6 +16,7 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpu_lgbqpc.tables import trial
 from gpu_lgbqpc.tables.columns.features import Choice
 from gpu_lgbqpc.tables.output import with_clusters, write_delimited
 from gpu_lgbqpc.tables.records import TableError
@@ -23,8 +27,6 @@ from tests.tables.test_more_formats import FORMATS
 from tests.tables.test_reading import read
 
 ARFF = "@relation r\n@attribute a real\n@attribute 'b c' numeric\n@attribute k {x,y}\n@data\n"
-# The compiled parsers of other libraries, which a changed byte can crash or stall.
-NATIVE = re.compile(rb"\x89HDF|ARROW1|\xff{4}|PAR1")
 
 
 def as_bytes(content):
@@ -72,8 +74,6 @@ def test_a_spoiled_file_gives_a_result_or_a_clear_error(name):
     rng, whole = np.random.default_rng(list(name.encode())), FILES[name]
     for _ in range(settings().max_examples // 10):
         for content in spoiled(whole, rng):
-            if NATIVE.match(whole) and len(content) == len(whole):
-                continue
             found = read_and_write(content)
             if isinstance(found, str):
                 assert re.fullmatch(r"(?s).+\. .+\.", found), "It lacks a cause or a remedy."
@@ -81,6 +81,24 @@ def test_a_spoiled_file_gives_a_result_or_a_clear_error(name):
                 assert np.isfinite(
                     getattr(found.X, "data", found.X) if hasattr(found.X, "nnz") else found.X
                 ).all()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="The trial needs fork.")
+@pytest.mark.parametrize(
+    "parse", [os.abort, lambda: ctypes.string_at(0), lambda: sum(itertools.count())]
+)
+def test_a_parser_that_crashes_or_stalls_gives_an_error(monkeypatch, tmp_path, parse):
+    monkeypatch.chdir(tmp_path)  # For any core file.
+    monkeypatch.setattr(trial, "LEAST_SECONDS", 0.1)
+    trial.check_survives(lambda: 1 / 0, 0, "it")
+    with pytest.raises(TableError, match="makes it crash or stall"):
+        trial.check_survives(parse, 0, "it")
+
+
+@pytest.mark.parametrize(("at", "byte"), [(102, 150), (296, 125), (333, 46)])
+def test_laz_with_a_wrong_count_of_records_or_chunks(at, byte):
+    with pytest.raises(TableError):
+        read(writers.patched(FILES["LAZ"], at, "B", byte))
 
 
 def as_delimited(separator, decimal, encoding, grouped=False):

@@ -3,7 +3,9 @@
 import io
 import math
 import re
+import struct
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.formats.matrices import as_series
 from gpu_lgbqpc.tables.records import Table, TableError, listed, numbered, typed_table
 from gpu_lgbqpc.tables.sizes import check_array, check_size, check_whole
+from gpu_lgbqpc.tables.trial import check_survives
 
 PLY, LAS = re.compile(rb"ply\r?\n"), re.compile(rb"(?s)LASF.{20}\x01")
 PCD = re.compile(rb"(#.*\s+)*+(VERSION .*\s+)?FIELDS .*\s+(SIZE|TYPE|COUNT|WIDTH|POINTS) ")
@@ -23,6 +26,7 @@ PLY_BYTES = {
     4: rb"u?int(32)?|float(32)?",
     8: rb"double|(u?int|float)64",
 }
+LAS_RECORD_BYTES, LAZ_CHUNKED = 54, 2
 # What pypcd4 calls the padding of a PCD.
 PADDING = "#$%&~~"
 
@@ -74,6 +78,9 @@ def read_ply(data: bytes) -> Table:
 
 def read_las(data: bytes) -> Table:
     laspy = import_extra("laspy", "clouds", "Reading LAS")
+    begin, n_records = struct.unpack_from("<II", data.ljust(104), 96)
+    if not n_records * LAS_RECORD_BYTES <= begin <= len(data):
+        raise EOFError(f"its header declares {n_records:,} records in {begin:,} bytes")
     with laspy.open(io.BytesIO(data), read_evlrs=False) as file:
         header = file.header
         count, layout = int(header.point_count), header.point_format
@@ -83,9 +90,29 @@ def read_las(data: bytes) -> Table:
         if not header.are_points_compressed:
             check_whole(shape, count * layout.size, stored)
         check_array(shape, -(-layout.size // shape[1]), stored)
+        if header.are_points_compressed:
+            _check_chunks(data, header, shape)
         cloud = file.read_points(count)
     check_whole(shape, count, len(cloud), "points")
     return _cloud((name, cloud[name]) for name in ("x", "y", "z", *others))
+
+
+def _check_chunks(data: bytes, header: Any, shape: tuple[int, int]) -> None:
+    """The decoder of LAZ allocates what the table of chunks declares, and aborts if it cannot."""
+    lazrs, stream = import_extra("lazrs", "clouds", "Reading LAZ"), io.BytesIO(data)
+    record = header.vlrs.get("LasZipVlr")[0].record_data
+    if record[0] < LAZ_CHUNKED:
+        return
+
+    def chunks() -> list[tuple[int, int]]:
+        stream.seek(header.offset_to_point_data)
+        return lazrs.read_chunk_table(stream, lazrs.LazVlr(record))
+
+    check_survives(chunks, len(data), "the LAZ decoder")
+    with suppress(lazrs.LazrsError):  # Without a table, the points are read one by one.
+        counts, sizes = zip(*chunks() or [(0, 0)], strict=True)
+        check_whole(shape, sum(sizes), len(data))
+        check_array((max(counts), header.point_format.size), 1, len(data))
 
 
 def read_pcd(data: bytes) -> Table:

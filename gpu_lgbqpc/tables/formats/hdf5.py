@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
@@ -23,6 +24,7 @@ from gpu_lgbqpc.tables.formats.matrices import (
 )
 from gpu_lgbqpc.tables.records import Table, TableError, listed, typed_table
 from gpu_lgbqpc.tables.sizes import check_array, check_whole, written_shape
+from gpu_lgbqpc.tables.trial import check_survives
 
 MARK = b"\x89HDF\r\n\x1a\n"
 MAX_NESTING = 8
@@ -46,7 +48,7 @@ def is_hdf5(data: bytes) -> bool:
 
 def read_hdf5(data: bytes, wanted: str | None) -> Table:
     h5py = import_extra("h5py", "hdf5", "Reading HDF5")
-    with h5py.File(io.BytesIO(data)) as file:
+    with opened(h5py, data) as file:
         store = Store(h5py, file)
         if not {"obs", "var"} <= store.items.keys() or "mod" in store.items:
             return store.table(wanted)
@@ -66,6 +68,27 @@ def read_hdf5(data: bytes, wanted: str | None) -> Table:
             )
             return table
         return anndata_table(cells, data, wanted)
+
+
+def opened(h5py: Any, data: bytes) -> Any:
+    """Open a file whose structure and text, where damage does most harm, have been tried."""
+
+    def look(item: Any) -> None:
+        for key in item.attrs:
+            with suppress(Exception):
+                item.attrs[key]
+        with suppress(Exception):
+            check_stored(item)
+            item[...] if item.dtype.hasobject else item[tuple(slice(1) for _ in item.shape)]
+
+    def look_at_all() -> None:
+        look(file := h5py.File(io.BytesIO(data)))
+        for _, item in _members(h5py, file, ""):
+            if item is not None:
+                look(item)
+
+    check_survives(look_at_all, len(data), "the HDF5 library")
+    return h5py.File(io.BytesIO(data))
 
 
 def check_stored(item: Any) -> None:

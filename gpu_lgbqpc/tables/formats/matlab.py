@@ -10,7 +10,7 @@ import numpy as np
 from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.formats.arrays import from_arrays
-from gpu_lgbqpc.tables.formats.hdf5 import check_stored
+from gpu_lgbqpc.tables.formats.hdf5 import check_stored, opened
 from gpu_lgbqpc.tables.records import Table
 from gpu_lgbqpc.tables.sizes import check_array, check_bytes
 
@@ -61,7 +61,7 @@ def _dense(matrix: Any) -> Reals:
 
 def _read_hdf5(data: bytes) -> dict[str, Reals]:
     h5py = import_extra("h5py", "matlab", "Reading a MATLAB 7.3 file")
-    with h5py.File(io.BytesIO(data)) as file:
+    with opened(h5py, data) as file:
         arrays, size = {}, 0
         for name, array in _hdf5_members(h5py, file, ""):
             check_bytes(size := size + array.nbytes)
