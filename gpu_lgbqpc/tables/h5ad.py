@@ -13,6 +13,8 @@ from gpu_lgbqpc.tables.columns.features import Dataset
 from gpu_lgbqpc.tables.formats.anndata import load_anndata, require_anndata
 from gpu_lgbqpc.tables.records import TableError
 
+BARCODES = "barcode", "barcodes", "CellID"
+
 
 def write_h5ad(dataset: Dataset, columns: list[pl.Series], n_added: int, file: IO[bytes]) -> None:
     """Add the last `n_added` columns to the input's `obs`, or to an AnnData of another table."""
@@ -41,6 +43,8 @@ def _from_table(anndata: Any, dataset: Dataset, columns: list[pl.Series]) -> Any
     cells = anndata.AnnData(dataset.X.tocsr() if is_sparse(dataset.X) else dataset.X.copy())
     cells.var_names = list(dataset.features.values())
     for at, column in enumerate(columns):
+        if at == 0 and dataset.table.has_gene_names and column.name in BARCODES:
+            cells.obs_names = column.to_list()
         if at not in dataset.features:
             values = column if column.dtype.is_numeric() else column.fill_null("")
             cells.obs[column.name.replace("/", "|")] = values.to_numpy()  # A slash would nest.

@@ -212,6 +212,7 @@ def test_labelling_a_file_imports_no_heavy_library(table, tmp_path, name):
         os.chdir(sys.argv[1])
         options = ["in.csv", "-o", "out.csv", "--backend", sys.argv[2]]
         assert main(["cluster", *options, "--save", "m"]) == main(["predict", "m", *options]) == 0
-        print(*{"sklearn", "matplotlib", "pandas", "scipy.stats"} & set(sys.modules))
+        readers = {"anndata", "flowio", "h5py", "laspy", "pypcd4", "safetensors", "trimesh"}
+        print(*{"sklearn", "matplotlib", "pandas", "scipy.stats", *readers} & set(sys.modules))
     """
     assert run_python(code, tmp_path, name).strip() == ""

@@ -42,7 +42,9 @@ class Column:
         is_full = np.count_nonzero(is_known) == len(is_known)
         self.values = values = numbers.values if is_full else numbers.values[is_known]
         self.low, self.high = float(values.min()), float(values.max())
-        self.sample: Floats = values[:: -(-len(values) // SAMPLE_ROWS)].astype(np.float64)
+        self.sample: Floats = values[:: -(-len(values) // SAMPLE_ROWS)].astype(
+            np.float64, copy=False
+        )
         self.is_whole = _are_whole(self.sample) and _are_whole(values)
 
     @cached_property
@@ -64,7 +66,7 @@ class Column:
     def rises(self) -> bool:
         """Whether it rises with the rows: perhaps slowly, and perhaps starting again."""
         is_long = len(self.values) > SAMPLE_ROWS
-        return _rise(self.half_steps) or (is_long and _rise(np.diff(self.sample / 2)))
+        return _rise(self.values[:SAMPLE_ROWS]) or (is_long and _rise(self.sample))
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -98,7 +100,7 @@ def _are_whole(values: Floats) -> bool:
     return float(values[0]).is_integer() and bool((values == np.rint(values)).all())
 
 
-def _rise(steps: Floats) -> bool:
-    rises = np.count_nonzero(steps > 0)
-    least = max(MIN_ORDERED - 1, len(steps) / 5)
-    return bool(rises >= least and rises >= RISES_PER_FALL * np.count_nonzero(steps < 0))
+def _rise(values: Floats) -> bool:
+    before, after = values[:-1], values[1:]
+    rises, falls = np.count_nonzero(after > before), np.count_nonzero(after < before)
+    return bool(rises >= max(RISES_PER_FALL * int(falls), MIN_ORDERED - 1, len(after) / 5))

@@ -14,6 +14,7 @@ from gpu_lgbqpc.tables.text.numbers import is_among
 
 # Runs of nines, and the ends of the types of numbers.
 CUSTOMARY = re.compile(r"-?(9{2,}(\.9+)?|3276[78]|65535|214748364[78]|\d(\.\d+)?e\+(2\d|3[0-8]))")
+LEAST_CUSTOMARY = 99
 MIN_REPEATS, NEAREST_VALUES, FAR = 3, 4, 4
 MAX_FILLS, ROWS_AT_A_TIME = 4, 2**14
 # A cluster follows a fill value if this share of its rows have it.
@@ -72,6 +73,8 @@ def find_fills(features: Mapping[int, Column], labels: Sequence[str]) -> list[Fi
 
 def _odd_ends(column: Column) -> Iterator[tuple[str, int]]:
     for end, sign in ((column.low, 1), (column.high, -1)):
+        if abs(end) < LEAST_CUSTOMARY and not end.is_integer():
+            continue
         is_customary = bool(CUSTOMARY.fullmatch(text := f"{end:.10g}"))
         if is_customary or (end.is_integer() and abs(end) < 1e10):
             total = _as_fill(column, end, sign, is_customary) + HINT * is_customary

@@ -42,6 +42,7 @@ UNIX = [Calendar(1970, 31_556_952 * unit, 1980) for unit in (1, 1e3, 1e6, 1e9)]
 DIGITS = [Calendar(0, 1e4), Calendar(0, 1e10)]  # As in 20240131, and with the time of day.
 SERIAL = [Calendar(1900, 365.25), Calendar(-4712, 365.25)]  # Of spreadsheets, and Julian days.
 RECENT_YEARS, LAST_YEAR = (2000, 2040), 2120
+LEAST_TIME = min((each.earliest - each.origin) * each.per_year for each in UNIX + DIGITS + SERIAL)
 
 
 def _as_times(calendars: list[Calendar], column: Column) -> Evidence:
@@ -178,6 +179,7 @@ ROLES = (
     ),
 )
 PATTERNS = [(re.compile(role.plain_name), re.compile(role.hint)) for role in ROLES]
+ANY_NAME = re.compile("|".join(role.plain_name for role in ROLES))
 
 
 class Verdict(NamedTuple):
@@ -201,7 +203,10 @@ class Verdict(NamedTuple):
 
 def judge(name: str, column: Column) -> Verdict:
     """Find the role that fits best."""
-    words, verdicts = " ".join(WORD.findall(name)).lower(), []
+    words = " ".join(WORD.findall(name)).lower()
+    if not (column.is_whole or column.rises or column.low > LEAST_TIME or ANY_NAME.search(words)):
+        return Verdict(ROLES[0], NONE, 0)  # As most columns of a wide table are.
+    verdicts = []
     for role, (plain_name, hint) in zip(ROLES, PATTERNS, strict=True):
         named = PLAIN_NAME if plain_name.search(words) else HINT if hint.search(words) else 0
         verdicts.append(Verdict(role, role.weigh(column), named))

@@ -219,7 +219,10 @@ def _split_regular(
     """Split the lines from byte `begin` with Polars; give None unless each is one plain record."""
 
     def has(*marks: bytes) -> bool:
-        return any(data.find(mark, begin - 1) >= 0 for mark in marks)
+        # One byte is found many times faster than two.
+        return any(
+            all(data.find(each, begin - 1) >= 0 for each in (mark[:1], mark)) for mark in marks
+        )
 
     if separator == " " and has(b"  ", b"\t", b"\n ", b" \n"):
         if has(b'"'):

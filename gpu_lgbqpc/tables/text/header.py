@@ -6,7 +6,7 @@ names, each of which the rows below lack. A header may have several lines, as th
 
 import re
 from collections import Counter
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.tables.text.lines import COMMENT
 from gpu_lgbqpc.tables.text.rows import MAX_TOTAL_ROWS, NEAR_NUMBER, Rows
 
-MAX_TITLE_ROWS, MAX_HEADER_LINES, SAMPLE_ROWS = 500, 8, 200
+MAX_TITLE_ROWS, MAX_HEADER_LINES, SAMPLE_ROWS, SAMPLE_COLUMNS = 500, 8, 200, 1000
 # A row of data shows a sign by chance about once in as many rows as it is compared with. So two
 # signs settle it in a long table, and it takes three in a short one.
 LONG_TABLE, SHORT_TABLE, RARE = 30, 8, 0.02
@@ -101,11 +101,11 @@ def _data_below(rows: Rows, row: int) -> Int64s:
 
 
 def _signs_of_names(rows: Rows, row: int, below: Int64s) -> set[str]:
-    is_named = ~np.isnan(rows.values(row))
-    if not len(below) or not is_named.any():
+    named = list(compress(rows.numeric, ~np.isnan(rows.values(row))))
+    if not len(below) or not named:
         return set()
-    lines = rows.values(np.append(row, below))[is_named].T.clip(-LARGEST, LARGEST)
-    places = [at for at, named in zip(rows.numeric, is_named, strict=True) if named]
+    places, compared = named[:SAMPLE_COLUMNS], np.append(row, below)
+    lines = np.array([rows.columns[at].values[compared] for at in places]).T.clip(-LARGEST, LARGEST)
     typed = (re.search(r"[.,](\d*)", rows.cells(row)[at]) for at in places)
     traits = _traits(lines, max(len(each[1]) if each else 0 for each in typed))
     signs = {name for name, has in traits.items() if has[0] and has[1:].mean() <= RARE}
@@ -114,7 +114,7 @@ def _signs_of_names(rows: Rows, row: int, below: Int64s) -> set[str]:
         places
     ):
         signs.add("apart")
-    beside = [*range(places[0]), *range(places[-1] + 1, rows.table.cells.width)]
+    beside = [*range(named[0]), *range(named[-1] + 1, rows.table.cells.width)]
     if any(_is_unlike(rows, row, at, below) for at in beside[:MAX_HEADER_LINES]):
         return signs | {LABEL}
     # A key such as s0 above s1 and s2 makes the line one of the rows.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -45,7 +46,7 @@ SAMPLE_CELLS = 2000
 SAMPLE_COLUMNS = 32
 # Float32 holds these exactly, in half the memory.
 NARROW_TYPES = {pl.Float32, pl.Int8, pl.UInt8, pl.Int16, pl.UInt16}
-CELLS_AT_A_TIME = 2**15
+CELLS_AT_A_TIME, FEW_CELLS = 2**15, 8
 HEMISPHERE = r"^(?<before>[NSEW])? ?(?<degrees>\d+(?:[.,]\d+)?) ?°? ?(?<after>[NSEW])?$"
 
 
@@ -213,34 +214,62 @@ def _read_plain(strings: dict[int, pl.Series], mark: str) -> dict[int, Numbers]:
     places, settled = list(strings), {}
     n_rows = len(strings[places[0]]) if places else 0
     step = max(1, CELLS_AT_A_TIME // max(n_rows, 1))
-    for begin in range(0, len(places) * bool(n_rows), step):
-        some = places[begin : begin + step]
-        found, is_spelled = _read_cells(
-            pl.concat([strings[at] for at in some]), mark, len(some) == 1
-        )
+    batches = [places[begin : begin + step] for begin in range(0, len(places) * bool(n_rows), step)]
+    casts = [_cast([strings[at] for at in some], mark) for some in batches]
+    # Most columns fail only at their header. Those cells are judged together, too.
+    few = pl.concat(
+        [pl.Series([], dtype=pl.String), *(each.others for each in casts if each.has_few)]
+    )
+    judged, begin = np.array([~is_missing(few), _may_be_numbers(few)]), 0
+    for some, cast in zip(batches, casts, strict=True):
+        is_text, is_spelled = flags = np.zeros((2, len(cast.floats)), bool)
+        if cast.has_few:
+            flags[:, cast.failed] = judged[:, begin : (begin := begin + len(cast.failed))]
+        else:
+            is_text[cast.failed], is_spelled[cast.failed] = _judge_many(cast)
+        found = _from_floats(cast.floats, is_text)
         for slot, at in enumerate(some):
             if not is_spelled[rows := slice(slot * n_rows, (slot + 1) * n_rows)].any():
                 settled[at] = found.take(rows)
     return settled
 
 
-def _read_cells(cells: pl.Series, mark: str, is_one_column: bool) -> tuple[Numbers, Flags]:
-    """Also mark the cells that are numbers in another spelling."""
+class _Cast(NamedTuple):
+    cells: pl.Series
+    floats: pl.Series
+    failed: Int64s  # The cells that are neither empty nor plain numbers.
+    n_columns: int
+
+    @property
+    def has_few(self) -> bool:
+        return len(self.failed) <= FEW_CELLS * self.n_columns
+
+    @property
+    def others(self) -> pl.Series:
+        return self.cells.gather(self.failed)
+
+
+def _cast(columns: list[pl.Series], mark: str) -> _Cast:
+    cells = pl.concat(columns)
     text = cells if mark == "." else cells.str.replace_many([".", ","], ["x", "."])
     floats = text.to_frame().select(pl.all().cast(pl.Float64, strict=False)).to_series()
-    is_text, is_spelled = np.zeros((2, len(cells)), bool)
-    is_long_text = is_one_column and floats.null_count() > max(len(cells) / 2, SAMPLE_CELLS)
-    if is_long_text and _is_prose(sample_of(cells)):
-        is_text = _mask(floats.is_null() & cells.is_not_null())
-    elif floats.null_count() > cells.null_count():
-        failed = np.flatnonzero(_mask(floats.is_null() & cells.is_not_null()))
-        others = cells.gather(failed)
-        is_text[failed] = ~is_missing(others)
-        if is_one_column and _has_number(sample_of(others)):
-            is_spelled[:] = True
-        else:
-            is_spelled[failed] = _may_be_numbers(others)
-    return _from_floats(floats, is_text), is_spelled
+    if floats.null_count() == cells.null_count():
+        return _Cast(cells, floats, np.empty(0, np.int64), len(columns))
+    return _Cast(
+        cells, floats, np.flatnonzero(_mask(floats.is_null() & cells.is_not_null())), len(columns)
+    )
+
+
+def _judge_many(cast: _Cast) -> tuple[Flags | bool, Flags | bool]:
+    """Tell which failed cells are text, and which may be numbers in another spelling."""
+    is_one_column = cast.n_columns == 1
+    is_long = is_one_column and cast.floats.null_count() > max(len(cast.cells) / 2, SAMPLE_CELLS)
+    if is_long and _is_prose(sample_of(cast.cells)):
+        return True, False
+    others = cast.others
+    if is_one_column and _has_number(sample_of(others)):
+        return True, True
+    return ~is_missing(others), _may_be_numbers(others)
 
 
 def _may_be_numbers(cells: pl.Series) -> Flags:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from gpu_lgbqpc.core.arrays import Floats, Int64s
+from gpu_lgbqpc.core.arrays import Floats
 from gpu_lgbqpc.tables.records import Table
 from gpu_lgbqpc.tables.text.delimited import is_count
 from gpu_lgbqpc.tables.text.lines import COMMENT
@@ -86,9 +86,9 @@ class Rows:
         )
         return bool(is_near_miss or is_under_names or np.nan_to_num(values % 1).any())
 
-    def values(self, rows: int | Int64s) -> Floats:
-        """Give some rows' values, with a first axis for the numeric columns."""
-        return np.array([self.columns[at].values[rows] for at in self.numeric])
+    def values(self, row: int) -> Floats:
+        """Give a row's values in the numeric columns."""
+        return np.array([self.columns[at].values[row] for at in self.numeric])
 
     def has_only_missing_values(self, row: int) -> bool:
         cells = self.cells(row)
