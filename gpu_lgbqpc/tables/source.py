@@ -173,7 +173,7 @@ def _by_format(data: bytes, options: ReadOptions) -> Table:
         refuse_zipped(names)
         if kind := _zipped_format(archive, names):
             return _read_as(kind, data, options)
-        if len(names) != 1 or (data := archive.read(names[0])).startswith(ZIP):
+        if len(names) != 1 or (data := _unpack(archive.read(names[0]))).startswith(ZIP):
             raise TableError("This archive does not hold a single table. Unpack it first.")
     if kind := next((each for each in BINARY_FORMATS if each.is_it(data)), None):
         return _read_as(kind, data, options)

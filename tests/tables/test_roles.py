@@ -64,6 +64,9 @@ def test_values_and_name_agree(name, values, reason):
         ("target", GROUPED),
         ("Covid", whole(np.sort(30_000 + 900 * BELL))),
         ("lap", ROWS % 40),
+        ("trial", ROWS % 5 + 1),
+        ("left", 29 - ROWS % 30),
+        ("sec", ROWS % 10 * 0.05),
         ("when", ROWS * 0.37),
         ("seen", RNG.integers(45_000, 45_400, N)),
         ("ref", RNG.integers(10**6, 10**7, N)),
@@ -80,7 +83,8 @@ def test_a_name_or_values_alone_only_warn(name, values):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("stars", ROWS % 5),  # No counter.
+        ("stars", RNG.integers(1, 6, N)),  # No counter.
+        ("arm", ROWS % 3),
         ("steps", whole(8000 + 900 * BELL)),
         ("index", BELL),
         ("height", np.sort(170 + 9 * BELL)),  # No clock.
@@ -103,6 +107,23 @@ def test_a_name_or_values_alone_only_warn(name, values):
 def test_ordinary_columns_are_left_alone(name, values):
     dataset = beside_points({name: values})
     assert (dataset.left_out, dataset.warnings, fills(dataset)) == ({}, [], [])
+
+
+@pytest.mark.parametrize(
+    ("codes", "share"),
+    [
+        ([0], 0.1),
+        ([-777.7], 0.1),
+        ([1e10], 0.1),
+        ([-9, -8], 0.1),
+        ([99, 98, 97], 0.1),
+        ([-200], 2 / N),
+    ],
+)
+def test_fill_values_of_any_spelling(codes, share):
+    values = (25 + BELL).round(2)
+    values[: round(share * N)] = np.resize(codes, round(share * N))
+    assert fills(beside_points({"level": values})) == [f"{code:g}" for code in codes]
 
 
 def family(stem, values):
@@ -169,6 +190,12 @@ def test_a_doubtful_first_line_gets_a_hint_that_works():
     for wanted in (True, False):
         dataset = read(content, header=wanted)
         assert (len(dataset.X), dataset.warnings) == (B.n + (not wanted), [])
+
+
+def test_a_line_of_numbers_that_the_names_need():
+    dataset = read(C.lines("a,a,b\n1,200,1\n", "{x},{y},{z}"))
+    assert (len(dataset.X), list(dataset.features.values())) == (N, ["a 1", "a 200", "b 1"])
+    assert len(read(C.lines("a,a,b\n", "{x},{y},{z}")).X) == N
 
 
 def test_a_header_that_is_too_short_gets_a_warning():

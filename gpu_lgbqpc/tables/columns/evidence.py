@@ -15,6 +15,8 @@ SAMPLE_ROWS, COMPARED_COLUMNS = 2048, 16
 MIN_ORDERED, MIN_DISTRIBUTED = 6, 20
 # A counter or a clock rises this many times for each time that it starts again.
 RISES_PER_FALL = 7
+# Shorter runs are the levels of a design. Rounding makes equal steps differ a little.
+MIN_RUN, STEP_TOLERANCE = 4, 0.05
 # The share of a measurement's variance that another column must explain.
 EXPLAINED = 0.8
 
@@ -57,10 +59,14 @@ class Column:
         return len(self.distinct) == len(self.sample) and bool(np.diff(np.sort(self.values)).all())
 
     @cached_property
-    def half_steps(self) -> Floats:
-        """Half of each change from row to row, at the top. A whole one could overflow."""
-        head = self.values[:SAMPLE_ROWS].astype(np.float64)
-        return head[1:] / 2 - head[:-1] / 2
+    def is_regular(self) -> bool:
+        """Whether the top rows mostly take one step, and only ever go back to one start."""
+        head = self.values[:SAMPLE_ROWS].astype(np.float64) / 2  # Halves do not overflow.
+        if len(head) < MIN_ORDERED or not (step := np.median(steps := np.diff(head))):
+            return False
+        n_usual = np.count_nonzero(np.abs(steps / 2 - step / 2) < STEP_TOLERANCE * abs(step / 2))
+        starts = set(head[1:][np.sign(steps) == -np.sign(step)])
+        return bool(MIN_RUN * n_usual >= (MIN_RUN - 1) * len(steps) and len(starts) <= 1)
 
     @cached_property
     def rises(self) -> bool:

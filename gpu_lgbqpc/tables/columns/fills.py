@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_lgbqpc.core.arrays import Flags, Int64s
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.inputs.sparse import as_dense
 from gpu_lgbqpc.tables.columns.evidence import HINT, Column, Evidence
 from gpu_lgbqpc.tables.records import listed
@@ -72,28 +72,54 @@ def find_fills(features: Mapping[int, Column], labels: Sequence[str]) -> list[Fi
 
 
 def _odd_ends(column: Column) -> Iterator[tuple[str, int]]:
+    """Try the value at each end of the range, and then with its neighbours, as -9 with -8."""
     for end, sign in ((column.low, 1), (column.high, -1)):
-        if abs(end) < LEAST_CUSTOMARY and not end.is_integer():
+        is_customary = abs(end) >= LEAST_CUSTOMARY and bool(CUSTOMARY.fullmatch(_written(end)))
+        if not is_customary and (np.count_nonzero(column.values == end) < 2 or not _is_round(end)):
             continue
-        is_customary = bool(CUSTOMARY.fullmatch(text := f"{end:.10g}"))
-        if is_customary or (end.is_integer() and abs(end) < 1e10):
-            total = _as_fill(column, end, sign, is_customary) + HINT * is_customary
-            if total >= Evidence.PLAUSIBLE:
-                yield text, total
+        values = np.append(end, column.distinct[column.distinct != end][::sign])
+        for count in range(1, MAX_FILLS):
+            codes, others = values[:count], values[count:]
+            if len(others) < (2 if is_customary and count == 1 else NEAREST_VALUES * count**2 + 1):
+                break
+            total = _as_fill(column, codes, others) + HINT * is_customary
+            if total >= Evidence.PLAUSIBLE and (count == 1 or total >= Evidence.LIKELY):
+                yield from ((_written(code), total) for code in codes)
+                break
+            if not others[0].is_integer() or 0 <= others[0] < LEAST_CUSTOMARY / 2:
+                break  # Small whole numbers are counts.
 
 
-def _as_fill(column: Column, end: float, sign: int, is_customary: bool) -> Evidence:
-    """Compare the gap beside an end of the range with the spacing of the next values."""
-    others = column.distinct[column.distinct != end][::sign] / 2
-    if len(others) <= (1 if is_customary else NEAREST_VALUES):
-        return Evidence.NONE
-    gap = abs(others[0] - end / 2)
-    span = abs(others[min(max(NEAREST_VALUES, len(others) // 10), len(others) - 1)] - others[0])
-    is_lone_negative = end < 0 <= others[0] and sign > 0
+def _written(value: float) -> str:
+    return f"{value:.10g}"
+
+
+def _is_round(value: float) -> bool:
+    return abs(float(f"{value:.4g}") - value) <= 1e-7 * abs(value) or (
+        value.is_integer() and abs(value) < 1e10
+    )
+
+
+def _as_fill(column: Column, codes: Floats, others: Floats) -> Evidence:
+    """Compare the gap beside some last values with the spacing of those that come next."""
+    distances = np.abs(others / 2 - others[0] / 2)
+    gap = abs(others[0] / 2 - codes[-1] / 2)
+    span = distances[min(max(NEAREST_VALUES, len(others) // 10), len(others) - 1)]
+    is_lone_negative = (
+        codes[-1] < 0 <= others[0] and len(codes) == 1 and len(others) > NEAREST_VALUES
+    )
     if gap <= span and not is_lone_negative:
         return Evidence.NONE
-    if np.count_nonzero(column.values == end) < MIN_REPEATS:
-        return Evidence.PLAUSIBLE if is_customary and gap > abs(end) / 8 else Evidence.NONE
-    if column.values[column.values != end].min() < 0:
-        is_lone_negative = False
+    is_code = np.isin(column.values, codes)
+    count = np.count_nonzero(is_code) // len(codes)
+    if count < MIN_REPEATS:
+        is_far = gap > FAR * distances[-1] and count > 1
+        return (
+            Evidence.LIKELY
+            if is_far
+            else Evidence.PLAUSIBLE
+            if gap > distances[-1]
+            else Evidence.NONE
+        )
+    is_lone_negative = is_lone_negative and column.values[~is_code].min() >= 0
     return Evidence.LIKELY if gap > FAR * span or is_lone_negative else Evidence.PLAUSIBLE

@@ -50,18 +50,22 @@ def _vectors(
     columns: Columns, kept: list[int], measured: Mapping[int, Column]
 ) -> Iterator[Subject]:
     """A vector that the format packs is certain. Numbered columns may be one that was unpacked."""
-    is_kept = set(kept)
-    for name, span in (columns.families | columns.vectors).items():
-        places = [at for at in span if at in is_kept]
-        if len(places) < MIN_NAMED:
-            continue
+    is_kept, spans = set(kept), columns.families | columns.vectors
+    long = {
+        name: places
+        for name, span in spans.items()
+        if len(places := [at for at in span if at in is_kept]) >= MIN_NAMED
+    }
+    for name, places in long.items():
         if name in columns.vectors:
             total: int = CERTAIN
-        elif 2 * len(places) > len(kept) and all(at in measured for at in places):
-            entries = [measured[at] for at in places]
-            total = _as_vector(name, [columns.labels[at] for at in places], entries)
-            # Among many other measurements, it is only one part of the table.
-            total = min(total, LIKELY) if 2 * (len(kept) - len(places)) > len(places) else total
+        elif len(long) == 1 and all(at in measured for at in places):
+            total = _as_vector(
+                name, [columns.labels[at] for at in places], [measured[at] for at in places]
+            )
+            # Among many other measurements, it may be only one part of the table.
+            if 2 * (len(kept) - len(places)) > len(places) and not STEM.search(name):
+                total = min(total, LIKELY if 2 * len(places) > len(kept) else NONE)
         else:
             continue
         noun = f"the {len(places):,} entries of {name}"
@@ -105,7 +109,11 @@ def _cloud(table: Table, labels: list[str], measured: Mapping[int, Column]) -> I
         values = max(values, PLAUSIBLE)
     else:  # Scanners write blanks between numbers, and often a count above them.
         is_hinted = table.separator == " " or table.count_line is not None
-        values = max(values, PLAUSIBLE if table.count_line and len(others) == 1 else NONE)
+        are_shares = all(0 <= measured[at].low <= measured[at].high <= 1 for at in others)
+        may_be_cloud = table.count_line or (
+            triples and are_shares and max(measured[at].high for at in axes) > 1
+        )
+        values = max(values, PLAUSIBLE if may_be_cloud else NONE)
     name = ",".join(labels[at] if table.has_header else str(at + 1) for at in axes)
     yield Subject(
         name, axes, values + HINT * is_hinted, "the x, y and z of a point cloud", "no coordinate"

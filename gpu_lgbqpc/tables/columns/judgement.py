@@ -99,6 +99,8 @@ def _judge_each(
 ) -> tuple[dict[int, str], dict[int, Column], dict[int, Verdict]]:
     names = [name.strip() for name in table.names or ()] if table.has_header else None
     entries = {at for span in table.vectors.values() for at in span}
+    # pandas and R leave the names of their index blank.
+    n_unnamed = next((at for at, name in enumerate(names or ()) if name), 0)
     reasons, measured, verdicts = {}, {}, {}
     for at, cells in enumerate(table.cells):
         if at in given or at in entries:
@@ -108,8 +110,7 @@ def _judge_each(
             reasons[at] = reason
             continue
         measured[at] = column = Column(numbers[at], cells, numbers)
-        # pandas and R leave the name of their index blank.
-        verdicts[at] = verdict = judge(name or "#" * bool(names and at == 0), column)
+        verdicts[at] = verdict = judge("#" if at < n_unnamed else name, column)
         if table.is_recording and column.rises:  # Nobody has sorted it by a measurement.
             reasons[at] = CLOCK
         elif verdict.total >= Evidence.CERTAIN:
@@ -117,8 +118,7 @@ def _judge_each(
     places = [at for at in measured if at not in reasons]
     if not (names or table.is_typed) and len(places) > 1 and len(table.lines) >= MIN_PLACED_ROWS:
         for edge, inner in ((0, 1), (-1, -2)):
-            at = places[edge]
-            verdicts[at] = (
-                judge_by_place(measured[at], measured[places[inner]], edge) or verdicts[at]
-            )
+            at, neighbor = places[edge], measured[places[inner]]
+            if verdicts[at].total < Evidence.LIKELY:
+                verdicts[at] = judge_by_place(measured[at], neighbor, edge) or verdicts[at]
     return reasons, measured, verdicts

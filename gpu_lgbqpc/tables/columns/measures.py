@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_lgbqpc.core.arrays import Flags, Floats
 from gpu_lgbqpc.inputs.sparse import is_sparse
-from gpu_lgbqpc.inputs.units import LATITUDE, LONGITUDE, WIDE_TABLE
+from gpu_lgbqpc.inputs.units import LATITUDE, LONGITUDE
 from gpu_lgbqpc.tables.records import Table, TableError
 
 MAX_DEGREES, MAX_PLACE_FEATURES = np.array([90, 360]), 100
@@ -16,7 +16,7 @@ AXIS = re.compile(r"(?i)(^|[\W_])[xy]($|[\W_])")
 SAMPLE_VALUES, MIN_SAMPLE_ROWS = 2**16, 20
 # The totals of raw counts differ by this factor, between the highest tenth and the lowest.
 DEPTH_RATIO = 2
-WHITE = 255
+WHITE, MIN_COUNTED_COLUMNS = 255, 8
 
 
 def _place_among(table: Table, chosen: Sequence[int], labels: Sequence[str]) -> list[int] | None:
@@ -56,7 +56,7 @@ def has_degrees(table: Table, chosen: list[int], labels: list[str], X: Any) -> b
 def are_raw_counts(X: Any) -> bool:
     """Recognise many columns of counts, in rows of very different totals. Pixels stop at white."""
     n_rows, width = X.shape
-    if width < WIDE_TABLE or n_rows < MIN_SAMPLE_ROWS:
+    if width < MIN_COUNTED_COLUMNS or n_rows < MIN_SAMPLE_ROWS:
         return False
     per_row = X.nnz // n_rows + 1 if is_sparse(X) else width
     sample = X[:: max(1, n_rows // max(10 * MIN_SAMPLE_ROWS, SAMPLE_VALUES // per_row))]

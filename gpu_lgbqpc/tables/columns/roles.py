@@ -16,7 +16,6 @@ from gpu_lgbqpc.tables.columns.evidence import (
     HINT,
     MIN_ORDERED,
     PLAIN_NAME,
-    RISES_PER_FALL,
     Column,
     Evidence,
 )
@@ -58,25 +57,19 @@ def _as_clock(column: Column) -> Evidence:
     """A table may be sorted by a measurement, but that would not rise at an even pace."""
     if not column.rises:
         return NONE
-    return LIKELY if column.is_uniform else PLAUSIBLE
+    return LIKELY if column.is_uniform or column.is_regular else PLAUSIBLE
 
 
 def _as_counter(column: Column) -> Evidence:
     if not column.is_whole or column.low < 0:
         return NONE
-    count, steps = len(column.values), 2 * column.half_steps
-    if count < MIN_ORDERED:
-        return PLAUSIBLE if column.is_unique else POSSIBLE
-    is_run = column.high - column.low == count - 1 and (column.low <= 1 or (abs(steps) == 1).all())
-    if is_run and column.is_unique:
+    count = len(column.values)
+    is_run = count >= MIN_ORDERED and column.high - column.low == count - 1 and column.is_unique
+    if is_run and (column.low <= 1 or column.is_regular):
         return CERTAIN
-    # It may start again, or skip the rows that were removed.
-    regular = np.count_nonzero(steps == max(np.median(steps), 1))
-    if regular >= RISES_PER_FALL * (len(steps) - regular):
+    if column.is_regular or (column.is_unique and column.is_uniform):
         return LIKELY
-    if column.is_unique:
-        return LIKELY if column.is_uniform else PLAUSIBLE
-    return PLAUSIBLE if 2 * regular > len(steps) else POSSIBLE
+    return PLAUSIBLE if column.is_unique or column.rises else POSSIBLE
 
 
 def _as_code(column: Column) -> Evidence:
@@ -167,7 +160,7 @@ ROLES = (
         "it only numbers the rows",
         "a counter",
         _as_counter,
-        r"^(#|idx|row ?(number|names?)|unnamed \d+)$",
+        r"^(#|idx|row ?(number|names?)|unnamed( \d+)+)$",
         r"^(index|no|nr|row|i|n|it|iter|iteration|step|frame|tick|sample|seq|counter)$",
     ),
     Role(

@@ -38,6 +38,8 @@ def read_json(data: bytes) -> Table:
     table = from_frame(pl.DataFrame([_series(*each) for each in columns.items()]))
     if entries := table.vectors.get(geometry):
         table.point = entries[1], entries[0]
+    elif isinstance(found, dict) and found.get("coordinates") is rows and 1 < len(columns) < 4:
+        table.point = 1, 0  # The document is one shape, and its vertices are the rows.
     table.warnings += doubts
     if others:
         table.notes.append(f"read the rows, and not the document's {listed(others)}")

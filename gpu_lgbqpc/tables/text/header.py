@@ -76,19 +76,23 @@ def _end_of_names(rows: Rows, lines: list[int], begin: int) -> tuple[int, bool]:
             continue
         below = _data_below(rows, row)
         signs, above = _signs_of_names(rows, row, below), [*lines, *range(begin, end)]
-        if not signs or (above and LABEL not in signs):
+        if not signs:
+            break
+        # Under other names, a line must tell apart what they do not, or lack a key of its own.
+        is_needed = (
+            bool(above) and not _tell_apart(rows, above) and _tell_apart(rows, [*above, row])
+        )
+        if above and not is_needed and LABEL not in signs:
             break
         lacking = 2 + (len(below) < LONG_TABLE) - len(signs)
-        names = rows.values(row)
-        if LABEL not in signs and len(np.unique(names)) < len(names):
+        if not (LABEL in signs or is_needed or _tell_apart(rows, [row])):
             lacking = max(lacking, 2)  # A row of zeros is data.
-        # A row with a key of its own may be a control or a total, unless the names need it.
         is_keyed = bool(rows.cells(row)[0]) and 0 not in rows.numeric
-        if above and is_keyed and any(_tells_apart(rows, each) for each in above):
-            lacking += 1
+        if above and is_keyed and _tell_apart(rows, above):
+            lacking += 1  # It may be a control or a total.
         end = row + 1 if lacking <= 0 else end
         is_doubtful |= row == begin and lacking == 1 and len(below) >= SHORT_TABLE
-        is_doubtful &= not above or len(signs) > 1
+        is_doubtful &= not above or is_needed or len(signs) > 1
     return end, is_doubtful
 
 
@@ -160,9 +164,10 @@ def _is_unlike(rows: Rows, row: int, at: int, below: Int64s) -> bool:
     return is_category or (len(spellings) <= MAX_SPELLINGS and _spelling(cell) not in spellings)
 
 
-def _tells_apart(rows: Rows, row: int) -> bool:
-    names = [rows.cells(row)[at] for at in rows.numeric]
-    return len(set(names)) == len(names)
+def _tell_apart(rows: Rows, lines: list[int]) -> bool:
+    """Tell whether some lines together give each numeric column a name of its own."""
+    cells = list(zip(*map(rows.cells, lines), strict=True))
+    return len({cells[at] for at in rows.numeric}) == len(rows.numeric)
 
 
 def _names_the_index(rows: Rows, row: int) -> bool:
@@ -176,7 +181,7 @@ def _names_the_index(rows: Rows, row: int) -> bool:
 def naming_lines(rows: Rows, lines: list[int]) -> list[int]:
     """Take the line with the most names. If those repeat, it takes all lines to name a column."""
     best = max(lines, key=lambda row: len(set(rows.cells(row)) - {""}))
-    return [best] if _tells_apart(rows, best) else lines
+    return [best] if _tell_apart(rows, [best]) else lines
 
 
 def _or_left(left: str, own: str) -> str:
