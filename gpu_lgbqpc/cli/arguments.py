@@ -13,8 +13,8 @@ BACKENDS = ("auto", "cuda", "numba", "numpy")
 METRICS = ("euclidean", "cosine", "haversine")
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 FILE_HELP = (
-    "a table: CSV or other text, Excel, Parquet, Arrow, JSON, NumPy, HDF5, .h5ad, MATLAB, a sparse "
-    "matrix, FCS, a point cloud and more; - is standard input"
+    "a table: CSV or other text, Excel, Parquet, Arrow, JSON, NumPy, HDF5, .h5ad, a 10x folder, "
+    "MATLAB, a sparse matrix, FCS, a point cloud and more; - is standard input"
 )
 
 

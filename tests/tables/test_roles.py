@@ -63,6 +63,7 @@ def test_values_and_name_agree(name, values, reason):
         ("timestamp", BELL),
         ("target", GROUPED),
         ("Covid", whole(np.sort(30_000 + 900 * BELL))),
+        ("overtime", whole(40_000 + 100 * GROUPED)),
         ("lap", ROWS % 40),
         ("trial", ROWS % 5 + 1),
         ("left", 29 - ROWS % 30),

@@ -19,6 +19,8 @@ RISES_PER_FALL = 7
 MIN_RUN, STEP_TOLERANCE = 4, 0.05
 # The share of a measurement's variance that another column must explain.
 EXPLAINED = 0.8
+# In ranges. It is 0.29 for a uniform distribution, and about 0.22 for 60 normal values.
+EVEN_DEVIATION = 0.26
 
 
 class Evidence(IntEnum):
@@ -81,9 +83,9 @@ class Column:
             return False
         count, (low, high) = len(self.sample), self.distinct[[0, -1]] / 2
         shares = (np.sort(self.sample) / 2 - low) / (high - low)
-        # Kolmogorov and Smirnov's test at about 1%. A bell fails the second one sooner.
+        # Kolmogorov and Smirnov's test at about 1%. A bell's small deviation gives it away sooner.
         distance = np.abs(shares - np.linspace(0, 1, count)).max()
-        return bool(distance < 1.6 / count**0.5 + 0.03 and shares.std() > 0.27 - 0.2 / count**0.5)
+        return bool(distance < 1.6 / count**0.5 + 0.03 and shares.std() > EVEN_DEVIATION)
 
     @cached_property
     def follows_a_measurement(self) -> bool:
@@ -92,7 +94,8 @@ class Column:
             return False
         step = -(-len(self.numbers.values) // SAMPLE_ROWS)
         own = self.numbers.values[::step].astype(np.float64) / max(-self.low, self.high)
-        samples = (each.values[::step] for each in self.others[: 4 * COMPARED_COLUMNS])
+        others = (each for each in self.others[: 4 * COMPARED_COLUMNS] if each is not self.numbers)
+        samples = (each.values[::step] for each in others)
         measured = [each for each in samples if (each % 1 > 0).any()][:COMPARED_COLUMNS]
         for other in measured:
             ordered = own[np.argsort(other)]

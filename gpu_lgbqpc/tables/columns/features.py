@@ -1,8 +1,7 @@
 """Choosing the columns to cluster."""
 
-import string
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -11,26 +10,23 @@ import polars as pl
 
 from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.inputs.sparse import is_sparse
-from gpu_lgbqpc.tables.columns.evidence import Column
-from gpu_lgbqpc.tables.columns.fills import Fill, find_fills
+from gpu_lgbqpc.tables.columns.fills import Fill, find_fills, without_fills
 from gpu_lgbqpc.tables.columns.judgement import Judgement, is_measurement, judge_columns
 from gpu_lgbqpc.tables.columns.lookup import Columns
-from gpu_lgbqpc.tables.columns.matrix import Gathered, column_medians
+from gpu_lgbqpc.tables.columns.matrix import Gathered, column_medians, made_dense, widen_open_block
 from gpu_lgbqpc.tables.columns.measures import check_rows, has_degrees, latitude_first, metric_hints
-from gpu_lgbqpc.tables.records import Block, ReadOptions, Table, TableError, listed
-from gpu_lgbqpc.tables.sizes import MAX_BYTES
+from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError, listed
 from gpu_lgbqpc.tables.source import open_table
 from gpu_lgbqpc.tables.text.layout import lay_out
 from gpu_lgbqpc.tables.text.numbers import (
     Numbers,
     as_truth_values,
-    is_among,
     is_missing,
     read_numbers,
 )
 from gpu_lgbqpc.tables.text.vectors import find_text_vectors
 
-MAX_CAPTIONS, SAMPLE_VALUES = 20, 2**22
+MAX_CAPTIONS = 20
 
 
 @dataclass(frozen=True)
@@ -130,8 +126,8 @@ def select_features(
         ]
     find_text_vectors(table, [at for at, each in enumerate(numbers) if not each.is_numeric])
     if choice.missing_values:
-        table.blocks = [_without(block, choice.missing_values) for block in table.blocks]
-    _widen_open_block(table, choice.model_columns)
+        table.blocks = [without_fills(block, choice.missing_values) for block in table.blocks]
+    widen_open_block(table, choice.model_columns)
     columns = Columns(table)
     truth, weights = columns.one(choice.truth, "--truth"), columns.one(choice.weights, "--weights")
     reasons = dict.fromkeys(columns.find(choice.ignore), "--ignore")
@@ -148,7 +144,7 @@ def select_features(
     gathered = Gathered(table, columns, numbers, chosen, weights)
     X, weight, is_complete = gathered.settle(choice.missing, choice.medians)
     if choice.needs_dense and is_sparse(X):
-        X = _made_dense(X)
+        X = made_dense(X)
     check_rows(table, is_complete, X, weight, choice.metric)
     if X.shape[0] == 0 and not may_be_empty:
         raise TableError("Every row lacks a value. Leave out the emptiest columns with --ignore.")
@@ -167,41 +163,8 @@ def select_features(
         not gathered.faults,
         numbers,
         is_place,
-        partial(_fills, X, chosen, columns.labels, table, numbers, judgement.measured),
+        partial(find_fills, X, chosen, columns, table, numbers, judgement.measured),
     )
-
-
-def _without(block: Block, marks: Sequence[str]) -> Block:
-    """Turn a block's fill values into gaps."""
-    matrix = block.matrix.astype(np.result_type(block.matrix.dtype, np.float32))
-    values = matrix.data if is_sparse(matrix) else matrix
-    values[is_among(values, marks)] = np.nan
-    return replace(block, matrix=matrix)
-
-
-def _made_dense(X: Any) -> Floats:
-    if 8 * X.shape[0] * X.shape[1] > MAX_BYTES:
-        raise TableError(
-            f"{X.shape[0]:,} sparse rows of {X.shape[1]:,} columns are too large to make dense, as "
-            "scaling and the paper's method need. Use `lgbqpc cluster` without --scale, --penalty "
-            "and --neighbors."
-        )
-    return np.asarray(X.toarray(), np.float64)
-
-
-def _widen_open_block(table: Table, wanted: Sequence[str]) -> None:
-    """A sparse file that never mentions some of the model's columns has zeros there."""
-    for at, block in enumerate(table.blocks):
-        if not block.is_open:
-            continue
-        from scipy.sparse import csr_array
-
-        stem, known = block.columns[0].rstrip(string.digits), set(block.columns)
-        absent = [name for name in wanted if name not in known and name.startswith(stem)]
-        if absent:
-            matrix = csr_array(block.matrix)
-            matrix.resize(matrix.shape[0], matrix.shape[1] + len(absent))
-            table.blocks[at] = replace(block, matrix=matrix, columns=block.columns + absent)
 
 
 def _choose(
@@ -239,34 +202,6 @@ def _left_out(columns: Columns, reasons: dict[int, str]) -> dict[str, str]:
         if all(at in reasons for at in span):
             named |= dict.fromkeys(span, name)
     return {label: reasons[at] for at, label in named.items()}
-
-
-def _fills(
-    X: Any,
-    chosen: list[int],
-    labels: list[str],
-    table: Table,
-    numbers: list[Numbers],
-    measured: dict[int, Column],
-) -> list[Fill]:
-    """Look at each feature that is a cell. The entries of a block count as one long column."""
-    if is_sparse(X) or not len(X):
-        return []
-    features = {
-        slot: measured.get(at) or Column(numbers[at], table.cells.to_series(at))
-        for slot, at in enumerate(chosen)
-        if at < len(numbers) and numbers[at].is_numeric
-    }
-    if features:
-        return find_fills(features, [labels[at] for at in chosen])
-    values = X[:: -(-X.size // SAMPLE_VALUES)].ravel()
-    if np.isnan(values).all():
-        return []
-    whole = Column(Numbers(values, np.zeros(0, bool)), pl.Series())
-    return [
-        fill._replace(slots=list(range(len(chosen))))
-        for fill in find_fills({0: whole}, ["some value"])
-    ]
 
 
 def group_keys(cells: pl.Series) -> pl.Series:

@@ -2,21 +2,24 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
-from gpu_lgbqpc.inputs.sparse import as_dense
+from gpu_lgbqpc.inputs.sparse import as_dense, is_sparse
 from gpu_lgbqpc.tables.columns.evidence import HINT, Column, Evidence
-from gpu_lgbqpc.tables.records import listed
-from gpu_lgbqpc.tables.text.numbers import is_among
+from gpu_lgbqpc.tables.columns.lookup import Columns
+from gpu_lgbqpc.tables.records import Block, Table, listed
+from gpu_lgbqpc.tables.text.numbers import Numbers, is_among
 
 # Runs of nines, and the ends of the types of numbers.
 CUSTOMARY = re.compile(r"-?(9{2,}(\.9+)?|3276[78]|65535|214748364[78]|\d(\.\d+)?e\+(2\d|3[0-8]))")
 LEAST_CUSTOMARY = 99
 MIN_REPEATS, NEAREST_VALUES, FAR = 3, 4, 4
-MAX_FILLS, ROWS_AT_A_TIME = 4, 2**14
+MAX_FILLS, ROWS_AT_A_TIME, SAMPLE_VALUES = 4, 2**14, 2**22
 # A cluster follows a fill value if this share of its rows have it.
 AGREEMENT = 0.9
 
@@ -53,7 +56,43 @@ class Fill(NamedTuple):
         )
 
 
-def find_fills(features: Mapping[int, Column], labels: Sequence[str]) -> list[Fill]:
+def without_fills(block: Block, marks: Sequence[str]) -> Block:
+    """Turn a block's fill values into gaps."""
+    matrix = block.matrix.astype(np.result_type(block.matrix.dtype, np.float32))
+    values = matrix.data if is_sparse(matrix) else matrix
+    values[is_among(values, marks)] = np.nan
+    return replace(block, matrix=matrix)
+
+
+def find_fills(
+    X: Any,
+    chosen: list[int],
+    columns: Columns,
+    table: Table,
+    numbers: list[Numbers],
+    measured: dict[int, Column],
+) -> list[Fill]:
+    """Look at each feature that is a cell. The entries of a block count as one long column."""
+    if is_sparse(X) or not len(X):
+        return []
+    features = {
+        slot: measured.get(at) or Column(numbers[at], table.cells.to_series(at))
+        for slot, at in enumerate(chosen)
+        if at < len(numbers) and numbers[at].is_numeric
+    }
+    if features:
+        return _fills_of(features, [columns.labels[at] for at in chosen])
+    values = X[:: -(-X.size // SAMPLE_VALUES)].ravel()
+    if np.isnan(values).all():
+        return []
+    whole = Column(Numbers(values, np.zeros(0, bool)), pl.Series())
+    return [
+        fill._replace(slots=list(range(len(chosen))))
+        for fill in _fills_of({0: whole}, ["some value"])
+    ]
+
+
+def _fills_of(features: Mapping[int, Column], labels: Sequence[str]) -> list[Fill]:
     """Look at the features, by their slots. A value that is likely in one counts in all."""
     found: dict[str, dict[int, int]] = {}
     for slot, column in features.items():

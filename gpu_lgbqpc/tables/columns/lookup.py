@@ -39,12 +39,16 @@ class Columns:
             LAST_NUMBER.sub("", name) if at not in packed and LAST_NUMBER.search(name) else None
             for at, name in enumerate(self.typed_names)
         )
-        found, begin, taken = {}, 0, {*self.labels, *self.vectors, ""}
+        found, begin, taken = {}, 0, {*map(str.casefold, (*self.labels, *self.vectors))}
         for stem, run in groupby(stems):
             span = range(begin, begin := begin + len(list(run)))
             if stem is not None and len(span) > 1:
                 name = stem.strip(" _-.:[]()")
-                is_free = name not in taken and name not in found and re.fullmatch(r"\w+", name)
+                is_free = (
+                    name.casefold() not in taken
+                    and name not in found
+                    and re.fullmatch(r"\w+", name)
+                )
                 found[name if is_free else f"{span.start + 1}-{span.stop}"] = span
         return found
 

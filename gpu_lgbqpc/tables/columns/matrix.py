@@ -1,7 +1,9 @@
 """Gathering the chosen columns and blocks into one matrix, and dealing with its gaps."""
 
+import string
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.tables.columns.gaps import Gaps, first_gap, refusal
 from gpu_lgbqpc.tables.columns.lookup import Columns
 from gpu_lgbqpc.tables.records import Table, TableError
+from gpu_lgbqpc.tables.sizes import MAX_BYTES
 from gpu_lgbqpc.tables.text.numbers import Numbers
 
 
@@ -124,3 +127,28 @@ def _side_by_side(parts: list[Any]) -> Any:
     from scipy.sparse import csr_array, hstack
 
     return hstack([csr_array(part) for part in parts], "csr")
+
+
+def made_dense(X: Any) -> Floats:
+    if 8 * X.shape[0] * X.shape[1] > MAX_BYTES:
+        raise TableError(
+            f"{X.shape[0]:,} sparse rows of {X.shape[1]:,} columns are too large to make dense, as "
+            "scaling and the paper's method need. Use `lgbqpc cluster` without --scale, --penalty "
+            "and --neighbors."
+        )
+    return np.asarray(X.toarray(), np.float64)
+
+
+def widen_open_block(table: Table, wanted: Sequence[str]) -> None:
+    """A sparse file that never mentions some of the model's columns has zeros there."""
+    for at, block in enumerate(table.blocks):
+        if not block.is_open:
+            continue
+        from scipy.sparse import csr_array
+
+        stem, known = block.columns[0].rstrip(string.digits), set(block.columns)
+        absent = [name for name in wanted if name not in known and name.startswith(stem)]
+        if absent:
+            matrix = csr_array(block.matrix)
+            matrix.resize(matrix.shape[0], matrix.shape[1] + len(absent))
+            table.blocks[at] = replace(block, matrix=matrix, columns=block.columns + absent)

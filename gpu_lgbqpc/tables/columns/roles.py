@@ -211,9 +211,10 @@ def _rank(verdict: Verdict) -> tuple[int, int]:
 
 
 def _unless_measured(column: Column, verdict: Verdict) -> Verdict:
-    """Assigned numbers have nothing to do with what was measured."""
-    is_assigned = verdict.role.weigh in (_as_code, _as_counter) and verdict.values < CERTAIN
-    if is_assigned and verdict.total >= LIKELY and column.follows_a_measurement:
+    """Codes and times have little to do with what was measured, so that counts against them."""
+    is_assigned = verdict.role.weigh in (_as_code, _as_counter) and verdict.total >= LIKELY
+    is_open = verdict.values == LIKELY or (is_assigned and verdict.values < LIKELY)
+    if is_open and column.follows_a_measurement:
         return verdict._replace(values=PLAUSIBLE if verdict.values == LIKELY else NONE)
     return verdict
 
