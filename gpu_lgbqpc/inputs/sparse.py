@@ -30,14 +30,21 @@ def as_compressed_rows(X: Any) -> DeviceOrSparse:
     # CuPy's conversions need cuSPARSE, which the light extras lack.
     given = X.get() if is_on_device(X) else X
     try:
-        matrix = csr_array(given)
-        matrix.check_format()  # Compiled code trusts the indices.
+        matrix = _checked(csr_array(given if given.format == "csr" else _checked(given)))
     except ValueError as error:
         raise ValueError(f"X is no valid sparse matrix ({error}). Build it again.") from error
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()
     return matrix
+
+
+def _checked(X: Any) -> Any:
+    """Compiled code trusts the indices, SciPy's conversions included."""
+    view = type(X)(X)  # This checks coordinates.
+    if hasattr(view, "check_format"):
+        view.check_format()
+    return view
 
 
 def sparse_blocks(X: DeviceOrSparse, most: int = VALUES_PER_BLOCK) -> Iterator[tuple[slice, Csr]]:

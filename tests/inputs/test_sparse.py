@@ -77,6 +77,16 @@ def test_a_matrix_of_cupy_gives_labels_on_the_device(cupy, device, monkeypatch):
         np.testing.assert_array_equal(labels.get(), AutoLGBQPC().fit_predict(X))
 
 
+@pytest.mark.parametrize(
+    ("layout", "part"), [("csc", "indices"), ("bsr", "indices"), ("coo", "row"), ("coo", "col")]
+)
+def test_wild_indices_are_refused_before_a_conversion(layout, part):
+    broken = X.asformat(layout).copy()
+    getattr(broken, part)[1] = 2**30
+    with pytest.raises(ValueError, match="no valid sparse matrix"):
+        AutoLGBQPC().fit(broken)
+
+
 def test_faults_are_named():
     broken = X.copy()
     broken.data[broken.indptr[9]] = np.nan

@@ -15,6 +15,8 @@ import pytest
 import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from gpu_lgbqpc.tables import trial
 from gpu_lgbqpc.tables.columns.features import Choice
@@ -45,7 +47,24 @@ def whole_files():
     return {name: as_bytes(content) for name, content in files.items()}
 
 
-FILES = whole_files()
+def containers():
+    X = writers.A.points
+    table = pl.DataFrame(X).with_columns(note=pl.lit("some text"), pair=X[:, :2])
+    variables = {"set": {"X": X, "title": "a set"}, "counts": csc_array(X)}
+    writes = {
+        "MATLAB": lambda file: savemat(file, {"X": X}),
+        "MATLAB, struct": lambda file: savemat(file, variables),
+        "MATLAB, sparse": lambda file: savemat(file, {"X": csc_array(X[:9])}),
+        "MATLAB, packed": lambda file: savemat(file, variables, do_compression=True),
+        "NumPy's archive": lambda file: np.savez(file, X=X),
+        "Parquet": lambda file: table.write_parquet(file, compression="uncompressed"),
+        "Parquet, packed": table.write_parquet,
+        "workbook": table.drop("pair").write_excel,
+    }
+    return {name: written(write) for name, write in writes.items()}
+
+
+FILES = whole_files() | containers()
 
 
 def spoiled(content, rng):
@@ -99,6 +118,19 @@ def test_a_parser_that_crashes_or_stalls_gives_an_error(monkeypatch, tmp_path, p
 def test_laz_with_a_wrong_count_of_records_or_chunks(at, byte):
     with pytest.raises(TableError):
         read(writers.patched(FILES["LAZ"], at, "B", byte))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="The trial needs fork.")
+@pytest.mark.parametrize(("at", "byte"), [(176, 58), (177, 47)])
+def test_matlab_with_an_unknown_type_of_values(at, byte):
+    """SciPy reads past its table of types, and either crashes or raises."""
+    with pytest.raises(TableError, match=r"damaged|cannot be read as MATLAB"):
+        read(writers.patched(FILES["MATLAB"], at, "B", byte))
+
+
+def test_matlab_with_a_sparse_entry_outside_its_rows():
+    with pytest.raises(TableError, match="indices must be < 9"):
+        read(writers.patched(FILES["MATLAB, sparse"], 184, "i", 2**30))
 
 
 def as_delimited(separator, decimal, encoding, grouped=False):

@@ -8,11 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gpu_lgbqpc.core.arrays import Reals
+from gpu_lgbqpc.inputs.sparse import as_compressed_rows
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.formats.arrays import from_arrays
 from gpu_lgbqpc.tables.formats.hdf5 import check_stored, opened
 from gpu_lgbqpc.tables.records import Table
 from gpu_lgbqpc.tables.sizes import check_array, check_bytes
+from gpu_lgbqpc.tables.trial import check_survives
 
 HDF5_MARK = slice(512, 520), b"\x89HDF\r\n\x1a\n"
 NUMBER_CLASSES = re.compile(r"double|single|logical|u?int\d+")
@@ -40,6 +42,7 @@ def _read_classic(data: bytes) -> dict[str, Reals]:
 
     for _, shape, _ in whosmat(io.BytesIO(data)):
         check_array(shape)
+    check_survives(lambda: loadmat(io.BytesIO(data)), len(data), "the MATLAB reader")
     variables = {name: each for name, each in loadmat(io.BytesIO(data)).items() if name[:2] != "__"}
     return dict(pair for name, value in variables.items() for pair in _classic_arrays(name, value))
 
@@ -56,7 +59,7 @@ def _classic_arrays(name: str, value: Any) -> Named:
 
 def _dense(matrix: Any) -> Reals:
     check_array(matrix.shape)
-    return matrix.toarray()
+    return as_compressed_rows(matrix).toarray()
 
 
 def _read_hdf5(data: bytes) -> dict[str, Reals]:
@@ -109,6 +112,4 @@ def _hdf5_sparse(group: Any) -> Reals:
     shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
     if "data" not in group:  # Every entry is 0.
         return _dense(csc_array(shape))
-    matrix = csc_array((group["data"][()], group["ir"][()].astype(np.int64), starts), shape)
-    matrix.check_format()
-    return _dense(matrix)
+    return _dense(csc_array((group["data"][()], group["ir"][()].astype(np.int64), starts), shape))
