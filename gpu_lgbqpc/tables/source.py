@@ -73,8 +73,13 @@ def _reading(kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (TableError, ImportError, MemoryError):
+    except (TableError, ImportError):
         raise
+    except MemoryError as error:
+        raise TableError(
+            f"Memory ran out while the file was read as {kind}. If it is large, take a sample. "
+            "If it is small, a length in it is wrong: export or copy it again."
+        ) from error
     except (Exception, pl.exceptions.PanicException) as error:
         cause = " ".join(str(error).split())[:MAX_CAUSE] or type(error).__name__
         if isinstance(error, DAMAGE) or ENDS_EARLY.search(cause):

@@ -133,6 +133,12 @@ def test_matlab_with_a_sparse_entry_outside_its_rows():
         read(writers.patched(FILES["MATLAB, sparse"], 184, "i", 2**30))
 
 
+def test_a_reader_that_runs_out_of_memory_gives_both_causes(monkeypatch):
+    monkeypatch.setattr("scipy.io.loadmat", lambda file: bytearray(2**62))
+    with pytest.raises(TableError, match=r"Memory ran out .* MATLAB.* sample.* copy it again"):
+        read(FILES["MATLAB"])
+
+
 def as_delimited(separator, decimal, encoding, grouped=False):
     def spelled(value):
         text = f"{value:,}" if grouped else repr(value)
