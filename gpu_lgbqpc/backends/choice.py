@@ -49,13 +49,9 @@ def job_size(shape: tuple[int, ...]) -> int:
 
 def kind_of(shape: tuple[int, ...]) -> str:
     """Name the kind of data. Each takes another path, and pays for a GPU from another size."""
-    return (
-        "flat"
-        if shape[1] <= EXACT_FEATURES
-        else "narrow"
-        if shape[1] <= MAX_INDEX_FEATURES
-        else "wide"
-    )
+    if shape[1] <= EXACT_FEATURES:
+        return "flat"
+    return "narrow" if shape[1] <= MAX_INDEX_FEATURES else "wide"
 
 
 def bytes_needed(backend: Backend, shape: tuple[int, ...], is_automatic: bool = False) -> int:

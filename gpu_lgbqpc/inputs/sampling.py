@@ -11,7 +11,7 @@ import numpy as np
 from gpu_lgbqpc.backends.devices import usable_by
 from gpu_lgbqpc.backends.parts import Parts
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.core.arrays import DeviceInt64s, DeviceOrSparse, Flags, Floats, Int64s
+from gpu_lgbqpc.core.arrays import DeviceInt64s, DeviceOrSparse, DeviceReals, Flags, Floats, Int64s
 from gpu_lgbqpc.core.records import Assignment
 from gpu_lgbqpc.core.segments import run_starts
 from gpu_lgbqpc.inputs.sparse import as_sparse_rows, hash_any_rows, join_rows, take_rows
@@ -42,6 +42,14 @@ class Sample(NamedTuple):
 
 def with_hashes(backend: Backend, part: Part) -> Part:
     return part._replace(hashes=hash_any_rows(backend, usable_by(backend, part.rows)))
+
+
+def scaled_part(
+    backend: Backend, points: DeviceReals, multiplicity: DeviceInt64s | None, factor: float
+) -> Part:
+    """Give points times `factor`, as float64 on the back end and with their hashes."""
+    weights = None if multiplicity is None else backend.xp.asarray(multiplicity)
+    return with_hashes(backend, Part(backend.widen_rows(points, factor), weights))
 
 
 def distinct_places(hashes: Int64s) -> Int64s:

@@ -39,7 +39,7 @@ from gpu_lgbqpc.hierarchy.cover.source import PointParts
 from gpu_lgbqpc.inputs.embedding import Embedding, InputSpec, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW, first_non_finite, refuse_faults
 from gpu_lgbqpc.inputs.projection import MAX_FEATURES
-from gpu_lgbqpc.inputs.sampling import Part, with_hashes
+from gpu_lgbqpc.inputs.sampling import Part, scaled_part
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows, is_sparse, take_rows
 from gpu_lgbqpc.inputs.validation import as_matrix, column_names, is_series, stand_in
@@ -200,12 +200,12 @@ class MemoryPoints:
 
     def parts(self) -> PointParts:
         rows, magnitude = self._finite_rows()
-        part = self._hashed(rows, scale := scale_for(magnitude))
+        part = scaled_part(self.backend, rows, self.multiplicity, scale := scale_for(magnitude))
         return PointParts(OnePart(self.backend, part), self.total_multiplicity, scale)
 
     def part(self, scale: float) -> Part:
         """Give the points in the units of a fitted tree."""
-        return self._hashed(self._finite_rows()[0], scale)
+        return scaled_part(self.backend, self._finite_rows()[0], self.multiplicity, scale)
 
     def _finite_rows(self) -> tuple[DeviceFloats, float]:
         """Give the points as float64 on the back end, and their largest magnitude."""
@@ -213,10 +213,6 @@ class MemoryPoints:
         if (magnitude := self.backend.largest_magnitude(rows)) == math.inf:
             self.refuse_faults()
         return rows, magnitude
-
-    def _hashed(self, rows: DeviceFloats, scale: float) -> Part:
-        weights = None if self.multiplicity is None else self.backend.xp.asarray(self.multiplicity)
-        return with_hashes(self.backend, Part(self.backend.widen_rows(rows, scale), weights))
 
     def membership(self, parts: Parts, _router: Router, _landmarks: Landmarks) -> DeviceInt32s:
         (balls,) = parts.results(lambda _backend, part: part.assigned.ball)

@@ -76,6 +76,10 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.unit} {self.lines[row]}"
 
+    def causes(self) -> str:
+        """Give the warnings as sentences to end an error, which they may explain."""
+        return "".join(f" Note that {warning}." for warning in self.warnings)
+
     def labels(self) -> list[str]:
         return unique_labels(self.names or [""] * self.cells.width)
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from gpu_lgbqpc.core.memory import UNCHECKED_BYTES, available_bytes
 from gpu_lgbqpc.tables.records import TableError
 
@@ -12,6 +14,7 @@ MAX_COLUMNS, MAX_SPARSE_COLUMNS = 100_000, 2**22
 ALWAYS_ALLOWED_BYTES, MAX_EXPANSION = 2**28, 200
 # The values as they are read, and again as features.
 COPIES = 2
+CACHED_BYTES = 2**19
 SPLIT_IT = "split it into a folder of Parquet files and use --scheduler"
 
 
@@ -29,6 +32,14 @@ def check_bytes(size: int, limit: int = MAX_BYTES) -> None:
 
 def written_shape(shape: Sequence[int]) -> str:
     return " x ".join(f"{length:,}" for length in shape)
+
+
+def count_lines(data: bytes, begin: int) -> int:
+    """Count in pieces that stay in the cache, which is several times faster than `bytes.count`."""
+    text = np.frombuffer(data, np.uint8, offset=begin)
+    pieces = (text[at : at + CACHED_BYTES] for at in range(0, len(text), CACHED_BYTES))
+    n_ended = sum(int(np.count_nonzero(piece == 10)) for piece in pieces)
+    return n_ended + int((text[-1:] != 10).any())
 
 
 def check_whole(shape: Sequence[int], needed: int, found: int, unit: str = "bytes") -> None:

@@ -11,6 +11,7 @@ from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
 from gpu_lgbqpc.core.hashing import row_keys
 from gpu_lgbqpc.core.records import Assignment
 from gpu_lgbqpc.core.segments import Segments
+from gpu_lgbqpc.hierarchy.cover.assignment import beyond
 from gpu_lgbqpc.hierarchy.cover.fine_balls import tally
 from gpu_lgbqpc.hierarchy.cover.landmarks import Cells
 from gpu_lgbqpc.inputs.sampling import Part, Sample, distinct_places, hash_limits, joined, sample_at
@@ -28,8 +29,7 @@ def _offer_rare(
 ) -> tuple[Sample, Sample]:
     """Give the rows under their cell's hash limit, and some of those beyond its `reach`."""
     assert part.assigned is not None
-    cell, distance, _ = part.assigned
-    far = backend.select_rows(distance.view(np.int64), reach.view(np.int64), cell, False)
+    cell, far = part.assigned.ball, beyond(backend, part.assigned, reach)
     far, far_cells, far_hashes = backend.all_to_host(
         [far, backend.take(cell, far), backend.take(part.hashes, far)]
     )

@@ -25,7 +25,7 @@ from gpu_lgbqpc.core.segments import Segments
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.faults import Fault, first_fault
 from gpu_lgbqpc.inputs.projection import MAX_FEATURES
-from gpu_lgbqpc.inputs.sampling import Part, with_hashes
+from gpu_lgbqpc.inputs.sampling import Part, scaled_part
 from gpu_lgbqpc.inputs.scaling import column_bounds
 from gpu_lgbqpc.inputs.sparse import as_dense, hash_any_rows
 from gpu_lgbqpc.inputs.validation import as_matrix
@@ -154,8 +154,7 @@ def embed(backend: Backend, part: Part, embedding: Embedding) -> Shard:
 def as_part(backend: Backend, shard: Shard, factor: float, is_weighted: bool) -> Part:
     """Give a shard's points in the tree's units, which are `factor` times theirs."""
     rows, multiplicity = _split_multiplicity(usable_by(backend, shard[0]), is_weighted)
-    weights = None if multiplicity is None else backend.xp.asarray(multiplicity)
-    return with_hashes(backend, Part(backend.widen_rows(rows, factor), weights))
+    return scaled_part(backend, rows, multiplicity, factor)
 
 
 def _beside(matrix: DeviceFloats, values: DeviceFloats) -> DeviceFloats:

@@ -183,9 +183,8 @@ def _choose(
     chosen = [at for at in asked or everything if at not in reasons]
     if not chosen:
         found = listed([f"{name} ({why})" for name, why in _left_out(columns, reasons).items()], 12)
-        causes = "".join(f" Note that {warning}." for warning in table.warnings)
         raise TableError(
-            f"No column is left to cluster: {found}. Name some with --columns.{causes}"
+            f"No column is left to cluster: {found}. Name some with --columns.{table.causes()}"
         )
     if choice.metric == "haversine" and (choice.columns or not choice.model_columns):
         place = latitude_first(table, chosen, columns.labels)

@@ -152,13 +152,8 @@ def _as_fill(column: Column, codes: Floats, others: Floats) -> Evidence:
     is_code = np.isin(column.values, codes)
     count = np.count_nonzero(is_code) // len(codes)
     if count < MIN_REPEATS:
-        is_far = gap > FAR * distances[-1] and count > 1
-        return (
-            Evidence.LIKELY
-            if is_far
-            else Evidence.PLAUSIBLE
-            if gap > distances[-1]
-            else Evidence.NONE
-        )
+        if gap > FAR * distances[-1] and count > 1:
+            return Evidence.LIKELY
+        return Evidence.PLAUSIBLE if gap > distances[-1] else Evidence.NONE
     is_lone_negative = is_lone_negative and column.values[~is_code].min() >= 0
     return Evidence.LIKELY if gap > FAR * span or is_lone_negative else Evidence.PLAUSIBLE

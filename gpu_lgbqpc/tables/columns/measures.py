@@ -31,10 +31,9 @@ def _place_among(table: Table, chosen: Sequence[int], labels: Sequence[str]) -> 
 def latitude_first(table: Table, chosen: list[int], labels: list[str]) -> list[int]:
     """Pick the two columns of a place. Without a sign of which they are, there must be only two."""
     if not (place := _place_among(table, chosen, labels)) and len(chosen) != 2:
-        causes = "".join(f" Note that {warning}." for warning in table.warnings)
         raise TableError(
             f"--metric haversine takes two columns, and {len(chosen)} are numeric. Name them as "
-            f"--columns LATITUDE,LONGITUDE.{causes}"
+            f"--columns LATITUDE,LONGITUDE.{table.causes()}"
         )
     return place or chosen
 

@@ -1,7 +1,6 @@
 """AnnData's .h5ad, of any version that anndata reads."""
 
 import io
-import warnings
 from typing import Any
 
 import numpy as np
@@ -22,8 +21,7 @@ def require_anndata() -> Any:
 
 
 def load_anndata(data: bytes) -> Any:
-    with warnings.catch_warnings(action="ignore"):  # They advise on saving old files anew.
-        return require_anndata().read_h5ad(io.BytesIO(data))
+    return require_anndata().read_h5ad(io.BytesIO(data))
 
 
 def anndata_table(cells: Any, data: bytes, wanted: str | None) -> Table:

@@ -13,7 +13,7 @@ import numpy as np
 from gpu_lgbqpc.tables.extras import import_extra
 from gpu_lgbqpc.tables.formats.matrices import as_series
 from gpu_lgbqpc.tables.records import Table, TableError, listed, numbered, typed_table
-from gpu_lgbqpc.tables.sizes import check_array, check_size, check_whole
+from gpu_lgbqpc.tables.sizes import check_array, check_size, check_whole, count_lines
 from gpu_lgbqpc.tables.trial import check_survives
 
 PLY, LAS = re.compile(rb"ply\r?\n"), re.compile(rb"(?s)LASF.{20}\x01")
@@ -58,7 +58,7 @@ def read_ply(data: bytes) -> Table:
     _require_points(count)
     shape, begin = (count, properties.count(b"property")), data.find(b"\n", end) + 1 or len(data)
     if b"format ascii" in data[:end]:
-        check_whole(shape, count, data.count(b"\n", begin) + (data[-1:] != b"\n"), "lines")
+        check_whole(shape, count, count_lines(data, begin), "lines")
     else:
         sizes = (
             n * len(re.findall(rb"property (?:%s) " % kind, properties))

@@ -91,10 +91,10 @@ def opened(h5py: Any, data: bytes) -> Any:
     return h5py.File(io.BytesIO(data))
 
 
-def check_stored(item: Any) -> None:
-    """HDF5 gives a fill value for whatever was declared and never written."""
+def check_stored(item: Any) -> bool:
+    """Tell if all was written. HDF5 gives a fill value for whatever was only declared."""
     if not item.shape or not item.size:
-        return
+        return True
     if item.chunks:
         written = item.id.get_num_chunks() * math.prod(item.chunks)
     else:
@@ -102,6 +102,7 @@ def check_stored(item: Any) -> None:
     if not written:
         check_whole(item.shape, item.nbytes, 0)
     check_array(item.shape, item.dtype.itemsize, written * item.dtype.itemsize)
+    return bool(written >= item.size)
 
 
 def _members(h5py: Any, group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
@@ -177,8 +178,7 @@ class Store:
     def _values(self, name: str) -> Any:
         item = self.items[name]
         if hasattr(item, "dtype"):
-            check_stored(item)
-            if item.chunks and item.id.get_num_chunks() * math.prod(item.chunks) < item.size:
+            if not check_stored(item):
                 self.warnings.append(
                     f"part of the {written_shape(item.shape)} values of {name} was never written, "
                     f"and was read as {item.fillvalue}. If its writer stopped early, run it again"
@@ -225,10 +225,6 @@ class Store:
         genes = as_series("", self._values(path)).cast(pl.String).to_list() if path else []
         folder = "col_attrs" if "col_attrs" in self.items else name
         cells = self._columns_under(folder, matrix.shape[0])
-        table = (
-            gene_table(name, matrix, cells, genes)
-            if len(genes) == matrix.shape[1]
-            else matrix_table(name, matrix, cells)
-        )
+        table = gene_table(name, matrix, cells, genes)
         table.notes.append("this file has a column for each cell, so the matrix was transposed")
         return table

@@ -19,6 +19,7 @@ from gpu_lgbqpc.tables.sizes import (
     check_memory,
     check_size,
     check_whole,
+    count_lines,
     written_shape,
 )
 
@@ -82,6 +83,8 @@ def gene_table(
     name: str, matrix: Any, cells: Sequence[pl.Series], genes: Sequence[str], stem: str = ""
 ) -> Table:
     """Make a table of cells by genes. Each gene also answers to `stem` with its number."""
+    if len(genes) != matrix.shape[1]:  # The file does not name them.
+        return matrix_table(name, matrix, cells)
     table = matrix_table(name, matrix, cells, unique_labels(genes))
     places = enumerate(numbered(stem, len(genes)), len(table.set_aside))
     table.aliases, table.has_gene_names = {alias: at for at, alias in places}, True
@@ -107,7 +110,7 @@ def load_matrix_market(data: bytes) -> Any:
     if layout == "array" and symmetry != "general":  # Only a triangle is stored.
         n_entries = shape[0] * (shape[0] - 1) // 2
     head = MATRIX_MARKET_HEAD.match(data)
-    n_lines = data.count(b"\n", head.end()) + (not data.endswith(b"\n")) if head else 0
+    n_lines = count_lines(data, head.end()) if head else 0
     check_whole(shape, n_entries, n_lines, "lines")
     if layout == "array":
         check_array(shape)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from gpu_lgbqpc.tables.formats.matrices import gene_table, load_matrix_market, matrix_table
+from gpu_lgbqpc.tables.formats.matrices import gene_table, load_matrix_market
 from gpu_lgbqpc.tables.records import Table, TableError, listed
 from gpu_lgbqpc.tables.sizes import written_shape
 from gpu_lgbqpc.tables.text.encoding import to_utf8
@@ -77,12 +77,7 @@ def read_tenx(bundle: Bundle, read: Callable[[Path], bytes]) -> Table:
     matrix = matrix.T if is_by_cell else matrix
     barcodes = [pl.Series("barcode", ["\t".join(row) for row in cells])] * bool(cells)
     symbols = [row[min(1, len(row) - 1)] for row in genes]  # After the identifier, if both.
-    name = "the matrix"
-    table = (
-        gene_table(name, matrix, barcodes, symbols)
-        if genes
-        else matrix_table(name, matrix, barcodes)
-    )
+    table = gene_table("the matrix", matrix, barcodes, symbols)
     table.format = "10x Genomics"
     table.notes.append(
         f"read {listed([path.name for path in bundle if path])}, a row for each cell"

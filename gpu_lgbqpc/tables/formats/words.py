@@ -9,7 +9,7 @@ import polars as pl
 from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.tables.formats.matrices import matrix_table
 from gpu_lgbqpc.tables.records import Table, TableError, numbered
-from gpu_lgbqpc.tables.sizes import check_array, check_whole
+from gpu_lgbqpc.tables.sizes import check_array, check_whole, count_lines
 
 COUNT_LINE = re.compile(rb"(\d+) (\d+) ?\r?\n")
 ENTRIES = re.compile(rb"(?: -?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)+ ?\r?")
@@ -53,7 +53,7 @@ def read_word_vectors(data: bytes) -> Table:
         words, vectors = _binary(data, begin, int(counts[1]), int(counts[2]))
     else:
         if counts:
-            n_lines = data.count(b"\n", begin) + (not data.endswith(b"\n"))
+            n_lines = count_lines(data, begin)
             check_whole((int(counts[1]), int(counts[2])), int(counts[1]), n_lines, "lines")
         words, vectors = _text(data, begin, _text_width(_first_lines(data, begin)))
     if counts and len(words) != int(counts[1]):

@@ -9,9 +9,8 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from gpu_lgbqpc.core.arrays import Reals
 from gpu_lgbqpc.tables.records import ReadOptions, Table, TableError, by_position, listed
-from gpu_lgbqpc.tables.sizes import MAX_COLUMNS, check_size
+from gpu_lgbqpc.tables.sizes import MAX_COLUMNS, check_size, count_lines
 from gpu_lgbqpc.tables.text.lines import (
     COMMENT,
     NUMBER_LIKE,
@@ -242,7 +241,7 @@ def _split_regular(
         )
     except (TableError, pl.exceptions.PolarsError):
         return None
-    n_lines = _count_lines(np.frombuffer(data, np.uint8, offset=begin))
+    n_lines = count_lines(data, begin)
     if (
         splitter.stray_quotes
         or len(table.lines) < len(head)
@@ -253,11 +252,3 @@ def _split_regular(
     table.cells = pl.concat([table.cells, body])
     table.lines = np.concatenate([table.lines, np.arange(n_lines) + (first + len(head))])
     return table
-
-
-def _count_lines(text: Reals) -> int:
-    """Count in pieces that stay in the cache, which is several times faster than `bytes.count`."""
-    pieces = (text[at : at + HEAD_BYTES] for at in range(0, len(text), HEAD_BYTES))
-    return sum(int(np.count_nonzero(piece == 10)) for piece in pieces) + int(
-        (text[-1:] != 10).any()
-    )
