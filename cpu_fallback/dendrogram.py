@@ -8,16 +8,17 @@ import numpy as np
 from gpu_lgbqpc.core.arithmetic import sum_in_order
 from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
 from gpu_lgbqpc.core.csr import Csr
-from gpu_lgbqpc.core.dendrograms import LeafOrder, Regrouping, Walks
+from gpu_lgbqpc.core.dendrograms import LeafOrder, Moments, Regrouping, Walks
 
 # A node's spread is measured on at most this many of its leaves a side.
 SPREAD_LEAVES = 128
 
 
 def sum_up(pairs: Int64s, table: Reals) -> None:
-    """Add to each merge's row of `table` the sum of its children's."""
+    """Add to each merge's row of `table` the sum of its children's. The tree may be a forest."""
+    n_leaves = len(table) - len(pairs)
     for merge in range(len(pairs)):
-        first, second, node = pairs[merge, 0], pairs[merge, 1], len(pairs) + 1 + merge
+        first, second, node = pairs[merge, 0], pairs[merge, 1], n_leaves + merge
         for column in range(table.shape[1]):
             table[node, column] += table[first, column] + table[second, column]
 
@@ -154,11 +155,51 @@ def spread_along(
         spread += variance * (mass[side] / mass[len(pairs) + 1 :])
 
 
+def measure_links(links: Int64s, groups: Moments, mean_squared: Floats) -> None:
+    """Merge the second group of each link into the first, which overwrites `groups`.
+
+    `mean_squared` gets the mean squared distance between a point of one group and one of the other.
+    """
+    centers, weight, variance = groups
+    for link, (kept, lost) in enumerate(links.tolist()):
+        offset = centers[lost] - centers[kept]
+        squared = sum_in_order(offset * offset)
+        mean_squared[link] = squared + variance[kept] + variance[lost]
+        weight[kept] += weight[lost]
+        share = weight[lost] / weight[kept]
+        centers[kept] += offset * share
+        variance[kept] = (variance[kept] + squared * share) * (1 - share) + variance[lost] * share
+
+
+def join_links(links: Int64s, parent: Int64s, node: Int64s, pairs: Int64s) -> None:
+    """Turn links between leaves into merges of the groups that hold them by then, by union-find.
+
+    `parent` and `node` start as each leaf's own number.
+    """
+    for link in range(len(links)):
+        first, second = links[link, 0], links[link, 1]
+        while parent[first] != first:
+            parent[first] = parent[parent[first]]
+            first = parent[first]
+        while parent[second] != second:
+            parent[second] = parent[parent[second]]
+            second = parent[second]
+        pairs[link, 0], pairs[link, 1] = node[first], node[second]
+        parent[second], node[first] = first, len(parent) + link
+
+
 def _sum_up_by_rows(pairs: Int64s, table: Reals) -> None:
-    for node, (first, second) in enumerate(pairs.tolist(), len(pairs) + 1):
+    for node, (first, second) in enumerate(pairs.tolist(), len(table) - len(pairs)):
         table[node] += table[first] + table[second]
 
 
 walks = Walks(
-    _sum_up_by_rows, order_leaves, pick_losers, join_in_order, pool_violators, spread_along
+    _sum_up_by_rows,
+    order_leaves,
+    pick_losers,
+    join_in_order,
+    pool_violators,
+    spread_along,
+    measure_links,
+    join_links,
 )

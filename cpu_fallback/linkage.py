@@ -12,6 +12,7 @@ def average_linkage(contracted: Csr, mass: Floats) -> tuple[Int64s, Int64s]:
     """Merge groups that are reciprocal nearest neighbours, until no edge is left.
 
     A walk follows the greatest mean weight, to the lower group on a tie, until it gains no more.
+    A row's edges may be in any order, and those to one target add up.
 
     Returns
     -------
@@ -21,12 +22,13 @@ def average_linkage(contracted: Csr, mass: Floats) -> tuple[Int64s, Int64s]:
         The summed weight between each pair.
     """
     targets, weights, masses = contracted.indices.tolist(), contracted.data.tolist(), mass.tolist()
-    neighbors = [
-        dict(zip(targets[begin:end], weights[begin:end], strict=True))
-        for begin, end in pairwise(contracted.indptr.tolist())
-    ]
-    for group, own in enumerate(neighbors):
+    neighbors: list[dict[int, int]] = []
+    for group, (begin, end) in enumerate(pairwise(contracted.indptr.tolist())):
+        own: dict[int, int] = {}
+        for target, weight in zip(targets[begin:end], weights[begin:end], strict=True):
+            own[target] = own.get(target, 0) + weight
         own.pop(group, None)
+        neighbors.append(own)
 
     def strongest(group: int) -> tuple[float, int]:
         own = masses[group]

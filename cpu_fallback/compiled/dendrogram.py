@@ -4,7 +4,7 @@ from cpu_fallback import dendrogram
 from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.dendrogram import SPREAD_LEAVES
 from gpu_lgbqpc.core.arrays import Floats, Int64s
-from gpu_lgbqpc.core.dendrograms import LeafOrder, Walks
+from gpu_lgbqpc.core.dendrograms import LeafOrder, Moments, Walks
 
 
 @kernel
@@ -32,6 +32,22 @@ def _spread_along(
             spread[merge] += squares / total * (mass[side] / mass[len(pairs) + 1 + merge])
 
 
+@kernel
+def _measure_links(links: Int64s, groups: Moments, mean_squared: Floats) -> None:
+    centers, weight, variance = groups
+    for link in range(len(links)):
+        kept, lost = links[link, 0], links[link, 1]
+        weight[kept] += weight[lost]
+        share, squared = weight[lost] / weight[kept], 0.0
+        center, other = centers[kept], centers[lost]
+        for feature in range(len(center)):
+            offset = other[feature] - center[feature]
+            squared += offset * offset
+            center[feature] += offset * share
+        mean_squared[link] = squared + variance[kept] + variance[lost]
+        variance[kept] = (variance[kept] + squared * share) * (1 - share) + variance[lost] * share
+
+
 walks = Walks(
     kernel(dendrogram.sum_up),
     kernel(dendrogram.order_leaves),
@@ -39,4 +55,6 @@ walks = Walks(
     kernel(dendrogram.join_in_order),
     kernel(dendrogram.pool_violators),
     _spread_along,
+    _measure_links,
+    kernel(dendrogram.join_links),
 )

@@ -6,7 +6,7 @@ from cpu_fallback.compiled.jit import kernel
 from cpu_fallback.compiled.layout import float_chunks
 from cpu_fallback.compiled.threads import run_evenly
 from gpu_lgbqpc.core.arrays import Int64s, Reals, Words
-from gpu_lgbqpc.core.hashing import MIXERS, random_words
+from gpu_lgbqpc.core.hashing import MIXERS, column_keys
 
 
 @kernel
@@ -22,9 +22,9 @@ def _hash_rows(rows: Reals, keys: Words, hashes: Int64s) -> None:
         hashes[row] = (word ^ (word >> np.uint64(31))) >> np.uint64(1)
 
 
-def hash_rows(X: Reals) -> Int64s:
+def hash_rows(X: Reals, columns: Int64s | None = None) -> Int64s:
     """Give each row an int64 of 63 bits. Equal values of any type hash alike."""
-    keys, hashes = random_words(X.shape[1]), np.empty(len(X), np.int64)
+    keys, hashes = column_keys(X.shape[1], columns), np.empty(len(X), np.int64)
 
     def hash_range(begin: int, end: int) -> None:
         for first, chunk in float_chunks(X, begin, end, narrow=True):

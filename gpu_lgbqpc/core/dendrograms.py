@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpu_lgbqpc.core.arrays import Int64s
+from gpu_lgbqpc.core.arrays import Floats, Int64s
 
 
 class LeafOrder(NamedTuple):
@@ -25,6 +25,14 @@ class Regrouping(NamedTuple):
     pulling: Int64s  # (m + 1,) the groups whose pull is set
 
 
+class Moments(NamedTuple):
+    """What the distances between groups of points follow from. Each array has a row for each."""
+
+    centers: Floats  # (m, d) weighted means
+    weight: Floats  # (m,)
+    variance: Floats  # (m,) the mean squared distance of the points from their centre
+
+
 class Walks(NamedTuple):
     """The sequential loops over a dendrogram, as one back end runs them."""
 
@@ -34,3 +42,5 @@ class Walks(NamedTuple):
     join_in_order: Callable[..., None]
     pool_violators: Callable[..., None]
     spread_along: Callable[..., None]
+    measure_links: Callable[..., None]
+    join_links: Callable[..., None]

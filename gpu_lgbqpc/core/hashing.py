@@ -23,9 +23,18 @@ def random_words(count: int) -> Words:
     return scramble(np.arange(1, count + 1, dtype=np.uint64) * GOLDEN) | np.uint64(1)
 
 
-def hash_rows(X: Reals) -> Int64s:
+def column_keys(n_features: int, columns: Int64s | None) -> Words:
+    """Give each column's factor in a hash. If `columns` are given, the others get 0."""
+    if columns is None:
+        return random_words(n_features)
+    keys = np.zeros(n_features, np.uint64)
+    keys[columns] = random_words(len(columns))
+    return keys
+
+
+def hash_rows(X: Reals, columns: Int64s | None = None) -> Int64s:
     """Give each row an int64 of 63 bits. Equal values of any type hash alike."""
-    keys, sums = random_words(X.shape[1]), np.empty(len(X), np.uint64)
+    keys, sums = column_keys(X.shape[1], columns), np.empty(len(X), np.uint64)
     step = max(1, VALUES_PER_BLOCK // X.shape[1])
     for begin in range(0, len(X), step):
         sums[begin : begin + step] = _terms(X[begin : begin + step], keys).sum(axis=1)

@@ -50,8 +50,11 @@ def farthest_in_segments(
     return largest, np.ascontiguousarray(columns[:, positions[run_starts(owner)]].T)
 
 
-def sum_by_label(labels: Indices, values: Reals, count: int = 0) -> Floats:
-    """Sum the values of each label, in their order. There are `count` sums or more."""
+def sum_by_label(labels: Indices, values: Reals | None, count: int = 0) -> Floats:
+    """Sum the values of each label, in their order. There are `count` sums or more.
+
+    With no values, count the labels.
+    """
     return cast(Floats, np.bincount(labels, values, count))
 
 

@@ -16,9 +16,10 @@ from gpu_lgbqpc.core.arrays import (
     DeviceFloats,
     DeviceInt64s,
     DeviceReals,
+    Int64s,
 )
 from gpu_lgbqpc.core.csr import Csr
-from gpu_lgbqpc.core.hashing import random_words
+from gpu_lgbqpc.core.hashing import column_keys
 from gpu_lgbqpc.core.records import Projection
 from gpu_lgbqpc.cuda.launch import BLOCK, WARP, launch
 from gpu_lgbqpc.cuda.transfer import given_chunks, upload
@@ -26,9 +27,12 @@ from gpu_lgbqpc.cuda.transfer import given_chunks, upload
 ROWS_PER_BLOCK = 64
 
 
-def hash_rows(X: DeviceReals) -> DeviceInt64s:
+def hash_rows(X: DeviceReals, columns: Int64s | None = None) -> DeviceInt64s:
     """Give each row an int64 of 63 bits. Equal values of any type hash alike."""
-    keys, hashes = cp.asarray(random_words(X.shape[1]).view(np.int64)), cp.empty(len(X), np.int64)
+    keys, hashes = (
+        cp.asarray(column_keys(X.shape[1], columns).view(np.int64)),
+        cp.empty(len(X), np.int64),
+    )
     for rows, given in given_chunks(X):
         arguments = *given, keys, hashes[rows]
         launch("projection.hash_rows", len(hashes[rows]) * WARP, *arguments)

@@ -2,14 +2,24 @@
 
 from typing import Protocol
 
-from gpu_lgbqpc.core.arrays import DeviceFloat32s, DeviceFloats, DeviceInt64s, DeviceReals, Floats
+from gpu_lgbqpc.core.arrays import (
+    DeviceFloat32s,
+    DeviceFloats,
+    DeviceInt64s,
+    DeviceReals,
+    Floats,
+    Int64s,
+)
 from gpu_lgbqpc.core.csr import Csr
 from gpu_lgbqpc.core.records import Centered, Projection
 
 
 class ProjectionSteps(Protocol):
-    def hash_rows(self, X: DeviceReals, /) -> DeviceInt64s:
-        """Give each row a hash of 63 bits. Equal values of any type hash alike."""
+    def hash_rows(self, X: DeviceReals, columns: Int64s | None = None, /) -> DeviceInt64s:
+        """Give each row a hash of 63 bits. Equal values of any type hash alike.
+
+        With `columns`, the hashes are those of a table that has only those.
+        """
 
     def unit_rows(self, X: DeviceReals, /) -> DeviceFloat32s:
         """Scale each row to length 1. One that is all zeros, or is not finite, gives NaN."""

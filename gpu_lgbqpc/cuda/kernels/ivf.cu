@@ -118,7 +118,7 @@ KERNEL measure(const double* __restrict__ queries, const double* __restrict__ po
 }
 
 // sort_lists: each row by rising distance and then by point. Launch: n * k threads.
-// Needs: a row's points differ.
+// A point may stand in a row more than once.
 KERNEL sort_lists(const int* __restrict__ found, const double* __restrict__ distances, i64 n, int k,
                   int* __restrict__ sorted_found, double* __restrict__ sorted_distances) {
     const i64 entry = thread_number(), first = entry / k * k;
@@ -127,7 +127,8 @@ KERNEL sort_lists(const int* __restrict__ found, const double* __restrict__ dist
     i64 place = first;
     for (i64 other = first; other < first + k; ++other) {
         const i64 theirs = to_bits(distances[other]);
-        place += theirs < own || (theirs == own && found[other] < found[entry]);
+        const bool is_earlier = found[other] == found[entry] ? other < entry : found[other] < found[entry];
+        place += theirs < own || (theirs == own && is_earlier);
     }
     sorted_found[place] = found[entry];
     sorted_distances[place] = distances[entry];
