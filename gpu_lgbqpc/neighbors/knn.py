@@ -127,3 +127,11 @@ def _search_again(
     is_dropped = ball == some[:, None]
     is_dropped[:, -1] |= ~is_dropped.any(axis=1)
     return ball[~is_dropped].reshape(-1, NEIGHBORS), distance[~is_dropped].reshape(-1, NEIGHBORS)
+
+
+def shortened(backend: Backend, graph: KnnGraph, k: int) -> KnnGraph:
+    """Keep at most the `k` nearest of each list."""
+    if k >= graph.neighbors.ball.shape[1]:
+        return graph
+    lists = graph.on_host.nearest(k).contiguous()
+    return replace(graph, neighbors=Neighbors._make(map(backend.xp.asarray, lists)))

@@ -7,16 +7,23 @@ import numpy as np
 
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.balls.tree import scale_for
-from gpu_lgbqpc.core.arrays import DeviceOrSparse, Floats, Int32s, Int64s
-from gpu_lgbqpc.core.hashing import hash_rows, scramble
+from gpu_lgbqpc.core.arithmetic import MIN_SCALE, raised
+from gpu_lgbqpc.core.arrays import DeviceOrSparse, Floats, Int32s, Int64s, Words
+from gpu_lgbqpc.core.hashing import random_words, scramble
 from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.core.segments import Segments, run_starts
 from gpu_lgbqpc.inputs.sparse import is_sparse
 from gpu_lgbqpc.neighbors.knn import NEIGHBORS
+from gpu_lgbqpc.neighbors.statistics import intrinsic_dimension
 
 MIN_NEIGHBORS, VALUES_PER_BLOCK = 4, 2**22
 # A short list is filled up with other points, this many times as far as any true neighbour.
 FILLER = 1024
+# Distances that come from matrix products are not quite 0 between equal rows. One counts as 0 under
+# these shares of the longest in both its rows' lists, and of the longest in a usual list.
+NEGLIGIBLE_IN_LIST, NEGLIGIBLE_ANYWHERE = 2.0**-8, 2.0**-16
+# After this many, what is left are twins: points that can swap their places one pair at a time.
+MAX_SYMMETRIES = 8
 REMEDY = "Pass distances, such as kneighbors_graph(X, 15, mode='distance') or obsp['distances']."
 
 
@@ -54,21 +61,63 @@ def lists_from_distances(X: DeviceOrSparse) -> GivenLists:
     if longest == 1 and 2 * len(np.unique(edges.source[edges.length == 1])) > n_rows > NEIGHBORS:
         warnings.warn(f"X looks like connectivities or similarities. {REMEDY}", stacklevel=5)
     scale, (n_points, point) = scale_for(longest), _equal_rows(edges, n_rows)
-    k, longest = min(k, n_points - 1), longest * scale
-    edges = _both_ways(
-        Edges(point[edges.source], point[edges.target], edges.length * scale), n_points
-    )
-    number = _numbers_by_hash(_as_lists(edges, n_points, k, 0.0))
+    if n_points < n_rows and not is_sparse(X):  # Equal rows took the places of other neighbours.
+        edges = _shortest_edges(X, point)
+    edges = Edges(point[edges.source], point[edges.target], edges.length * scale)
+    edges, k = _both_ways(edges, n_points), min(k, n_points - 1)
+    if n_points < n_rows:
+        edges = _with_second_neighbors(edges, n_points, k)
+    number, longest = _canonical_numbers(edges, n_points), float(edges.length.max(initial=0))
     edges = Edges(number[edges.source], number[edges.target], edges.length)
     lists = _as_lists(edges, n_points, k, FILLER * (longest or 1))
     return GivenLists(lists, number[point].astype(np.int32), scale, longest)
 
 
+def _with_second_neighbors(edges: Edges, n_points: int, k: int) -> Edges:
+    """Fill the lists that equal rows left short, from the neighbours' lists.
+
+    In d dimensions, steps of lengths a and b count as (a ** d + b ** d) ** (1 / d). That is their
+    sum on a line, and little more than the longer one in many dimensions.
+    """
+    counts = np.bincount(edges.source, minlength=n_points)
+    first = edges.only(np.flatnonzero(counts[edges.source] < k))
+    if len(first.source) == 0 or n_points <= MIN_NEIGHBORS:
+        return edges
+    # A hub's list is long, and only its nearest can matter.
+    by_length = np.lexsort((edges.length, edges.source))
+    starts = counts.cumsum() - counts
+    last = edges.length[by_length[starts + np.minimum(counts, k) - 1]]
+    near = edges.only(np.flatnonzero(edges.length <= last[edges.source]))
+    counts = np.bincount(near.source, minlength=n_points)
+    onward = Segments((counts.cumsum() - counts)[first.target], counts[first.target])
+    second = near.only(onward.positions)
+    dimension = intrinsic_dimension(
+        _as_lists(edges, n_points, MIN_NEIGHBORS, FILLER * edges.length.max()), 1, MIN_NEIGHBORS
+    )
+    steps = np.maximum([onward.spread(first.length), second.length], MIN_SCALE)
+    longer, dimension = steps.max(axis=0), max(dimension, 1)
+    length = longer * raised(1 + raised(steps.min(axis=0) / longer, dimension), 1 / dimension)
+    # What a list left out is no nearer than its last entry.
+    source = onward.spread(first.source)
+    found = Edges(source, second.target, np.maximum(length, onward.spread(last[first.source])))
+    is_new = ~np.isin(
+        found.source * n_points + found.target, edges.source * n_points + edges.target
+    )
+    both = zip(edges, found.only(np.flatnonzero(is_new)), strict=True)
+    return _both_ways(Edges._make(map(np.concatenate, both)), n_points)
+
+
 def _equal_rows(edges: Edges, n_rows: int) -> tuple[int, Int64s]:
-    """Make one point of the rows at distance 0. Give the count of points, and each row's."""
+    """Make one point of the rows at no distance. Give the count of points, and each row's."""
     from scipy.sparse import coo_array, csgraph
 
-    source, target, _ = edges.only(np.flatnonzero(edges.length == 0))
+    np.maximum.at(longest := np.zeros(n_rows), edges.source, edges.length)
+    negligible = np.maximum(longest * NEGLIGIBLE_IN_LIST, np.median(longest) * NEGLIGIBLE_ANYWHERE)
+    source, target, _ = edges.only(
+        np.flatnonzero(
+            edges.length <= np.minimum(negligible[edges.source], negligible[edges.target])
+        )
+    )
     equal = coo_array((np.ones(len(source), bool), (source, target)), (n_rows, n_rows))
     count, point = csgraph.connected_components(equal, directed=False)
     return count, point.astype(np.int64)
@@ -90,12 +139,20 @@ def _stored_edges(X: DeviceOrSparse) -> Edges:
     return _checked(Edges(source, X.indices.astype(np.int64), X.data.astype(np.float64)))
 
 
-def _shortest_edges(X: DeviceOrSparse) -> Edges:
-    found, step, k = [], max(1, VALUES_PER_BLOCK // len(X)), min(NEIGHBORS, len(X) - 1)
+def _shortest_edges(X: DeviceOrSparse, point: Int64s | None = None) -> Edges:
+    """Give each row's nearest others, with all ties. The rows of one `point` count as one."""
+    found, step, rows = [], max(1, VALUES_PER_BLOCK // len(X)), np.arange(len(X))
+    if point is not None:
+        by_point = point.argsort(kind="stable")
+        starts = run_starts(point[by_point])
+        rows = by_point[starts]
+    k = min(NEIGHBORS, len(rows) - 1)
     for begin in range(0, len(X), step):
         block = on_host(X[begin : begin + step]).astype(np.float64)
+        if point is not None:
+            block = np.minimum.reduceat(block[:, by_point], starts, axis=1)
         source, target = np.nonzero(~(block > np.partition(block, k)[:, k, None]))
-        found.append(_checked(Edges(source + begin, target, block[source, target])))
+        found.append(_checked(Edges(source + begin, rows[target], block[source, target])))
     return Edges._make(map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -124,11 +181,41 @@ def _as_lists(edges: Edges, n_rows: int, k: int, filler: float) -> Neighbors:
     return lists
 
 
-def _numbers_by_hash(lists: Neighbors) -> Int64s:
-    """Rank the rows by their distances, and then by those of their neighbours."""
-    own = hash_rows(lists.distance) if lists.distance.size else np.zeros(1, np.int64)
-    around = (scramble(own.view(np.uint64))[lists.ball] * (lists.ball >= 0)).sum(axis=1)
-    return np.lexsort((around, own)).argsort()
+def _canonical_numbers(edges: Edges, n_points: int) -> Int64s:
+    """Number the points by the graph alone, whatever the order of the rows.
+
+    Each point's hash takes in its neighbours' until no more are told apart, which is the colour
+    refinement of Weisfeiler and Leman. Points that are still alike are mirror images, so one of
+    them is set apart, and the refinement goes on.
+    """
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(edges.source), bool), edges[:2]), (n_points, n_points))
+    component = csgraph.connected_components(graph, directed=False)[1]
+    color = _refined_colors(edges, np.zeros(n_points, np.uint64))
+    for turn in range(MAX_SYMMETRIES):
+        order = np.lexsort((color, component))
+        is_tied = (np.diff(color[order]) == 0) & (np.diff(component[order]) == 0)
+        tied = order[:-1][is_tied]
+        if len(tied) == 0:
+            break
+        color[tied[run_starts(component[tied])]] += random_words(MAX_SYMMETRIES)[turn]
+        color = _refined_colors(edges, color)
+    return np.lexsort((component, color)).argsort()
+
+
+def _refined_colors(edges: Edges, color: Words) -> Words:
+    lengths, first = scramble((edges.length + 0.0).view(np.uint64)), run_starts(edges.source)
+    n_colors = len(np.unique(color))
+    while n_colors < len(color) and len(first):
+        color = scramble(color)
+        color[edges.source[first]] += np.add.reduceat(
+            scramble(lengths + color[edges.target]), first
+        )
+        n_before, n_colors = n_colors, len(np.unique(color))
+        if n_colors == n_before:
+            break
+    return color
 
 
 def warn_if_graph(X: DeviceOrSparse) -> None:

@@ -7,13 +7,14 @@ import pytest
 from scipy.sparse import csr_array, triu
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits, make_moons
+from sklearn.metrics import pairwise_distances
 from sklearn.neighbors import KNeighborsTransformer, kneighbors_graph, radius_neighbors_graph
 from sklearn.pipeline import make_pipeline
 
 from gpu_lgbqpc import AutoLGBQPC, load
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
-from tests.support import groups
+from tests.support import groups, same_partition
 
 X, TRUTH = groups(600, 8)
 GRAPH = kneighbors_graph(X, 15, mode="distance")
@@ -117,3 +118,37 @@ def test_hints():
         fit(kneighbors_graph(X, 15), 3)
     with pytest.raises(ValueError, match="neither sample_weight"):
         AutoLGBQPC(metric="precomputed").fit(GRAPH, sample_weight=np.ones(600))
+
+
+@pytest.mark.parametrize("form", ["square", "graph"])
+@pytest.mark.parametrize("times", [2, 5])
+@pytest.mark.parametrize("n_features", [2, 50])
+def test_repeated_rows(n_features, times, form):
+    """From 16 features on, scikit-learn gives equal rows a distance of about 1e-7."""
+    rows, truth = groups(900, n_features, count=6)
+    counts = np.where(np.random.default_rng(0).random(900) < 0.3, 1 + times, 1)
+    rows, truth = rows.repeat(counts, axis=0), truth.repeat(counts)
+    model = fit(
+        pairwise_distances(rows)
+        if form == "square"
+        else kneighbors_graph(rows, 15, mode="distance")
+    )
+    assert model.n_balls_ <= 900
+    assert score(truth, model.labels_).ari > 98
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["whole numbers", "bits", "lattices"])
+def test_tied_distances_in_any_order(kind, seed):
+    rng, lattice = np.random.default_rng(seed), np.indices((9, 12)).reshape(2, -1).T
+    rows = {
+        "whole numbers": rng.integers(0, 4, (400, 5)) + 3 * (np.arange(400) % 3)[:, None],
+        "bits": rng.random((400, 20)) < np.array([0.2, 0.8])[np.arange(400) % 2, None],
+        "lattices": np.vstack([lattice, lattice + 40, lattice[:80] - 40]),
+    }[kind]
+    distances, order = cdist(rows, rows, "cityblock"), rng.permutation(len(rows))
+    model, shuffled = fit(distances), fit(distances[order][:, order])
+    assert same_partition(model.labels_[order], shuffled.labels_)
+    # A finer cut of a lattice can only be the same up to a mirror image.
+    assert np.bincount(model.labels_for(9)).tolist() == np.bincount(shuffled.labels_for(9)).tolist()
+    assert kind == "lattices" or same_partition(model.labels_for(9)[order], shuffled.labels_for(9))
