@@ -18,51 +18,69 @@ from benchmarks.fitting import in_parallel, level_scores, metric_for
 from benchmarks.hard_inputs import Labelled
 from benchmarks.report import table
 from gpu_lgbqpc.core.arrays import Floats, Indices
-from gpu_lgbqpc.hierarchy.linkage import sum_by_node
+from gpu_lgbqpc.hierarchy.basins import find_peaks
+from gpu_lgbqpc.hierarchy.cover.contraction import contract_clumps
+from gpu_lgbqpc.hierarchy.cover.resolution import cover_with_balls
+from gpu_lgbqpc.hierarchy.graph import neighbor_graph
+from gpu_lgbqpc.hierarchy.linkage import link_basins, sum_by_node
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
-from gpu_lgbqpc.hierarchy.pipeline import fit_hierarchy
 from gpu_lgbqpc.hierarchy.selection.score import regression_statistics
+from gpu_lgbqpc.hierarchy.selection.sides import judge_sides
+from gpu_lgbqpc.hierarchy.selection.splits import describe_splits
 from gpu_lgbqpc.inputs.embedding import InputSpec
 from gpu_lgbqpc.jobs.memory import memory_job
 from gpu_lgbqpc.progress import Progress
 
-COEFFICIENTS = "intercept", "cut_slope", "explained_slope", "fraction_slope", "size_slope"
+COEFFICIENTS = (
+    "intercept",
+    "cut_slope",
+    "explained_slope",
+    "fraction_slope",
+    "size_slope",
+    "crowding_slope",
+)
 # The pairs across a split belong together all or none, far more often than the regression's
 # hedged estimates say. Its log-odds are multiplied by this.
 SHARPENING = 2
 # A split weighs its pairs, as a share of the true pairs, within these limits.
 MIN_WEIGHT, MAX_WEIGHT = 2e-4, 0.1
 SAMPLED_ROWS, MIXTURES = 8000, 40
-# The trees to learn from are those of the basins as they are found, whatever the score.
-UNREFINED = replace(DEFAULTS, high_dimensional_rounds=0)
 
 
 class Examples(NamedTuple):
     """The splits of one set."""
 
-    statistics: Floats  # (splits, 4)
+    statistics: Floats  # (splits, 5)
     together: Floats  # The share of the pairs across each that have one label.
     weight: Floats  # They sum to 1.
 
 
 def examples_of(X: Any, truth: Indices) -> Examples | None:
     """Give None for flat data, which has its own score."""
-    job = memory_job(X, "numba", InputSpec(metric_for(X)))
-    _, cover, _, _, found = fit_hierarchy(job, FitOptions(parameters=UNREFINED), Progress())
-    if found is None or found.splits.shapes.within == 0:
+    points, p = memory_job(X, "numba", InputSpec(metric_for(X))).embed(), DEFAULTS
+    backend, options = points.backend, FitOptions().given(points.embedding)
+    cover = cover_with_balls(points, options, Progress())
+    top = contract_clumps(backend, cover, options)[-1]
+    graph = neighbor_graph(backend, cover, top, options)
+    if not graph.geometry.is_high_dimensional:
         return None
-    splits, is_scored = found.splits, truth >= 0
+    basins = find_peaks(backend, graph, options)[1]
+    splits = describe_splits(backend, link_basins(backend, graph, basins), graph, basins, p)
+    basin_of_row, is_scored = (
+        basins.labels[top.contraction.point_of[cover.balls.membership]],
+        truth >= 0,
+    )
     classes = np.unique(truth[is_scored], return_inverse=True)[1]
-    by_basin = np.zeros((len(found.basins.peaks), classes.max() + 1))
-    np.add.at(by_basin, (found.basins.labels[cover.balls.membership[is_scored]], classes), 1)
-    by_node = sum_by_node(job.backend, splits.tree, by_basin)
+    by_basin = np.zeros((len(basins.peaks), classes.max() + 1))
+    np.add.at(by_basin, (basin_of_row[is_scored], classes), 1)
+    by_node = sum_by_node(backend, splits.tree, by_basin)
     first, second = splits.sides(by_node)
     pairs = first.sum(axis=1) * second.sum(axis=1)
     weight = np.minimum(pairs / (np.square(by_node[-1]).sum() / 2), MAX_WEIGHT)
     some = weight > MIN_WEIGHT
     statistics = regression_statistics(
-        splits, splits.cuts.cut_weight < DEFAULTS.isolated_cut, DEFAULTS
+        splits, judge_sides(backend, graph, basins, splits, options), p
     )
     together = (first * second).sum(axis=1)[some] / pairs[some]
     return Examples(statistics.T[some], together, weight[some] / weight[some].sum())

@@ -88,7 +88,7 @@ SPARSE_WORKLOADS: dict[str, Callable[[], tuple[Any, Indices]]] = {
 
 
 def dataset_files(group: str) -> list[Path]:
-    """List the sets of "real", "real-more", "paper", "large" or "suite"."""
+    """List the sets of "real", "real-more", "real-levels", "paper", "large" or "suite"."""
     files = sorted((SHARED / "datasets" / group).glob("*.npz"))
     if not files:
         raise SystemExit(ABSENT)

@@ -17,7 +17,7 @@ from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.outcome import Outcome
 from gpu_lgbqpc.model.scores import score
 
-NOISE_THRESHOLD = 4
+NOISE_THRESHOLD, FIRST_LEVELS = 4, 5
 Result = TypeVar("Result")
 
 
@@ -53,14 +53,15 @@ def natural_score(X: Any, truth: Indices, parameters: Parameters) -> float:
     return score(truth, _fit_with(X, None, parameters).labels).ari
 
 
-def level_scores(X: Any, truth: Indices, parameters: Parameters = DEFAULTS) -> list[float]:
-    """Give the ARI with the true count, without it, and of the best level that is offered."""
+def labels_by_level(X: Any, parameters: Parameters = DEFAULTS) -> list[Indices]:
+    """Label the rows at each level of a fit with no count, the natural one first."""
     fitted = _fit_with(X, None, parameters).fitted
-    assert fitted.hierarchy is not None
-    levels = [
-        score(truth, fitted.row_labels(fitted.at_count(count).clusters.labels)).ari
-        for count in fitted.hierarchy.counts.tolist()
-    ]
+    return [fitted.row_labels(fitted.at_count(count).clusters.labels) for count in fitted.levels]
+
+
+def level_scores(X: Any, truth: Indices, parameters: Parameters = DEFAULTS) -> list[float]:
+    """Give the ARI with the true count, without it, and of the best of the first five levels."""
+    levels = [score(truth, labels).ari for labels in labels_by_level(X, parameters)[:FIRST_LEVELS]]
     given = _fit_with(X, true_count(truth), parameters).labels
     return [score(truth, given).ari, levels[0], max(levels)]
 

@@ -38,7 +38,7 @@ GROWN: dict[str, tuple[Callable[[int], tuple[Reals, Indices]], tuple[int, int]]]
     WIDE_SAMPLE: (partial(embeddings, n_features=96, n_groups=3), (10_000, 20_000)),
 }
 # With no quota for rare cells, the count is the same at both sizes.
-FEW_LANDMARKS = Parameters(min_landmarks=256, projected_landmarks=1024, balls_per_cluster=0)
+FEW_LANDMARKS = Parameters(min_landmarks=256, projected_landmarks=1024, landmarks_per_cell=0)
 # Each timed workload, with the counted one that stands for its launches.
 TIMED = {
     "mnist": WIDE_SAMPLE,

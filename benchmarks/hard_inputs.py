@@ -34,7 +34,9 @@ class Variant(NamedTuple):
 COUSINS = Variant(0.4, 2, 0.8), Variant(1.5, 0.6, 0.9), Variant(0.7, 1.4, 1.1)
 
 
-def _groups(rng: Generator, centers: Any, sizes: Any, spread: Any, width: int = 0) -> Labelled:
+def gaussian_groups(
+    rng: Generator, centers: Any, sizes: Any, spread: Any, width: int = 0
+) -> Labelled:
     """Gaussian groups. The centres gain features of 0 up to `width`."""
     centers = np.asarray(centers, float)
     centers = np.pad(centers, [(0, 0), (0, max(width - centers.shape[1], 0))])
@@ -43,14 +45,14 @@ def _groups(rng: Generator, centers: Any, sizes: Any, spread: Any, width: int = 
     return centers[truth] + rng.normal(size=(len(truth), centers.shape[1])) * spread, truth
 
 
-def _unit(X: Floats) -> Floats:
+def unit_rows(X: Floats) -> Floats:
     return X / np.linalg.norm(X, axis=1, keepdims=True)
 
 
 def _topics(rng: Generator, sizes: Any, width: int, spread: float, decay: float = 0) -> Labelled:
     """Unit rows around a random direction for each group. Feature j is scaled by j ** -decay."""
-    X, truth = _groups(rng, rng.normal(size=(len(sizes), width)), sizes, spread)
-    return _unit(X * np.arange(1, width + 1) ** -decay).astype(np.float32), truth
+    X, truth = gaussian_groups(rng, rng.normal(size=(len(sizes), width)), sizes, spread)
+    return unit_rows(X * np.arange(1, width + 1) ** -decay).astype(np.float32), truth
 
 
 def _with_background(rng: Generator, groups: Labelled, times: float) -> Labelled:
@@ -62,18 +64,22 @@ def _with_background(rng: Generator, groups: Labelled, times: float) -> Labelled
 def many_clusters(rng: Generator, v: Variant) -> Labelled:
     """2,000 blobs, 12 deviations apart."""
     grid = [[12 * i, 12 * j] for i in range(v.rows(50)) for j in range(40)]
-    return _groups(rng, grid, 100, v.spread, v.features(2))
+    return gaussian_groups(rng, grid, 100, v.spread, v.features(2))
 
 
 def many_small_clusters(rng: Generator, v: Variant) -> Labelled:
     """3,000 tight groups of 12 rows, as in finding duplicates."""
-    return _groups(rng, rng.normal(size=(v.rows(3000), v.features(12))) * 10, 12, 0.1 * v.spread)
+    return gaussian_groups(
+        rng, rng.normal(size=(v.rows(3000), v.features(12))) * 10, 12, 0.1 * v.spread
+    )
 
 
 def fill_value(rng: Generator, v: Variant) -> Labelled:
     """Three classes, and many equal rows of -9999."""
     n_equal, width = v.rows(10_000), v.features(3)
-    X, truth = _groups(rng, np.outer([50, 150, 250], np.ones(width)), 3 * n_equal, 10 * v.spread)
+    X, truth = gaussian_groups(
+        rng, np.outer([50, 150, 250], np.ones(width)), 3 * n_equal, 10 * v.spread
+    )
     return np.r_[X, np.full((n_equal, width), -9999.0)], np.r_[truth, [3] * n_equal]
 
 
@@ -92,7 +98,7 @@ def giant_and_tiny(rng: Generator, v: Variant) -> Labelled:
     """One blob, and three tight groups of 50 rows far from it."""
     centers, sizes = [[0, 0], [30, 0], [0, 30], [-30, 0]], [max(12, v.rows(50))] * 3
     spread = np.array([1, 0.3, 0.3, 0.3]) * v.spread
-    return _groups(rng, centers, [v.rows(100_000), *sizes], spread, v.features(2))
+    return gaussian_groups(rng, centers, [v.rows(100_000), *sizes], spread, v.features(2))
 
 
 def one_big_topic(rng: Generator, v: Variant) -> Labelled:
@@ -100,13 +106,13 @@ def one_big_topic(rng: Generator, v: Variant) -> Labelled:
     count = v.rows(200)
     sizes = np.r_[v.rows(15_000), rng.integers(80, 400, count)]
     centers = rng.uniform(0, 15, (count + 1, v.features(5, least=4)))
-    return _groups(rng, centers, sizes, np.r_[0.4, [0.1] * count] * v.spread)
+    return gaussian_groups(rng, centers, sizes, np.r_[0.4, [0.1] * count] * v.spread)
 
 
 def whole_number_column(rng: Generator, v: Variant) -> Labelled:
     """Three blobs with one column rounded, like an age."""
     centers = [[0, 0], [20, 0], [0, 20]]
-    X, truth = _groups(rng, centers, v.rows(20_000), 2 * v.spread, v.features(2))
+    X, truth = gaussian_groups(rng, centers, v.rows(20_000), 2 * v.spread, v.features(2))
     X[:, 0] = X[:, 0].round()
     return X, truth
 
@@ -114,7 +120,7 @@ def whole_number_column(rng: Generator, v: Variant) -> Labelled:
 def near_and_far(rng: Generator, v: Variant) -> Labelled:
     """Five touching groups, and one far from them. With more spread, no method could score 85."""
     centers = [[0, 0], [4, 0], [0, 4], [4, 4], [8, 2], [80, 80]]
-    return _groups(rng, centers, 500, min(v.spread, 1), v.features(2))
+    return gaussian_groups(rng, centers, 500, min(v.spread, 1), v.features(2))
 
 
 def heavy_background(rng: Generator, v: Variant) -> Labelled:
@@ -122,7 +128,7 @@ def heavy_background(rng: Generator, v: Variant) -> Labelled:
     centers = np.full((10, v.features(2)), 50.0)
     centers[:, :2] = [[10 + 20 * i, 30 + 40 * j] for i in range(5) for j in range(2)]
     centers += rng.uniform(-3, 3, centers.shape)
-    return _with_background(rng, _groups(rng, centers, v.rows(2000), v.spread), 4)
+    return _with_background(rng, gaussian_groups(rng, centers, v.rows(2000), v.spread), 4)
 
 
 def nine_numbers(_rng: Generator, v: Variant) -> Labelled:
@@ -142,12 +148,12 @@ def near_copies(rng: Generator, v: Variant) -> Labelled:
     """Ten topics, where a fifth of the texts come as five near copies."""
     X, truth = _topics(rng, [v.rows(500)] * 10, v.features(384), v.spread)
     rows = np.repeat(np.arange(len(X)), np.where(rng.random(len(X)) < 0.2, 5, 1))
-    return _unit(X[rows] + rng.normal(size=(len(rows), X.shape[1])) * 0.005), truth[rows]
+    return unit_rows(X[rows] + rng.normal(size=(len(rows), X.shape[1])) * 0.005), truth[rows]
 
 
 def viral_rows(rng: Generator, v: Variant) -> Labelled:
     """Five plain groups, whose rows are repeated by a heavy-tailed count."""
-    X, truth = _groups(rng, np.eye(5) * 10, v.rows(1000), v.spread, v.features(10))
+    X, truth = gaussian_groups(rng, np.eye(5) * 10, v.rows(1000), v.spread, v.features(10))
     likes = rng.zipf(1.5, len(X)).clip(1, 1000)
     return X.repeat(likes, axis=0), truth.repeat(likes)
 
@@ -167,19 +173,23 @@ def unseen_topics(rng: Generator, v: Variant) -> Labelled:
 
 def many_identities(rng: Generator, v: Variant) -> Labelled:
     """2,000 far-apart groups of 20 rows."""
-    return _groups(rng, rng.normal(size=(v.rows(2000), v.features(32))), 20, 0.15 * v.spread)
+    return gaussian_groups(
+        rng, rng.normal(size=(v.rows(2000), v.features(32))), 20, 0.15 * v.spread
+    )
 
 
 def long_tail(rng: Generator, v: Variant) -> Labelled:
     """500 identities whose sizes fall as 1 / rank, from 3,000 rows to 10."""
     sizes = np.maximum(10, v.rows(3000) / np.arange(1, v.rows(500) + 1)).astype(int)
-    X, truth = _groups(rng, rng.normal(size=(len(sizes), v.features(64))), sizes, 0.3 * v.spread)
-    return _unit(X), truth
+    X, truth = gaussian_groups(
+        rng, rng.normal(size=(len(sizes), v.features(64))), sizes, 0.3 * v.spread
+    )
+    return unit_rows(X), truth
 
 
 def groups_of_eight(rng: Generator, v: Variant) -> Labelled:
     """Thirty tight groups of 8 rows."""
-    return _groups(rng, rng.normal(size=(v.rows(30), v.features(128))), 8, 0.05 * v.spread)
+    return gaussian_groups(rng, rng.normal(size=(v.rows(30), v.features(128))), 8, 0.05 * v.spread)
 
 
 def small_among_many_topics(rng: Generator, v: Variant) -> Labelled:
@@ -193,7 +203,7 @@ def pockets_in_3d(rng: Generator, v: Variant) -> Labelled:
     """Eight dense pockets in 92% uniform background."""
     centers = np.full((8, v.features(3, least=3)), 50.0)
     centers[:, :3] = 25 + 50 * np.indices((2, 2, 2)).reshape(3, -1).T
-    return _with_background(rng, _groups(rng, centers, v.rows(1000), 2 * v.spread), 11.5)
+    return _with_background(rng, gaussian_groups(rng, centers, v.rows(1000), 2 * v.spread), 11.5)
 
 
 def uneven_texts(rng: Generator, v: Variant) -> Labelled:
@@ -215,7 +225,7 @@ def uneven_texts(rng: Generator, v: Variant) -> Labelled:
 def continuum(rng: Generator, v: Variant) -> Labelled:
     """An even, unbroken trajectory beside two blobs."""
     sizes = [v.rows(3000), v.rows(750), v.rows(750)]
-    X, truth = _groups(rng, np.diag([0, 20, 20]), sizes, v.spread, v.features(30))
+    X, truth = gaussian_groups(rng, np.diag([0, 20, 20]), sizes, v.spread, v.features(30))
     X[truth == 0, 0] += rng.uniform(0, 40, sizes[0])
     return X, truth
 

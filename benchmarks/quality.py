@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.cluster import KMeans
 
-from benchmarks import robustness
+from benchmarks import levels, robustness
 from benchmarks.data import REAL, WORKLOADS, dataset_files, load_dataset, read_rows, real_files
 from benchmarks.fitting import both_scores, fit, level_scores, true_count
 from benchmarks.report import table
@@ -16,7 +16,7 @@ from gpu_lgbqpc.core.arrays import Floats, Indices
 from gpu_lgbqpc.datasets import rings
 from gpu_lgbqpc.model.scores import score
 
-OURS = ("count given", "count not given", "best level")
+OURS = ("count given", "count not given", "best of five levels")
 PEERS = ("kmeans", "genie", "lumbermark", "hdbscan", "plscan")
 REAL_PEERS = ("kmeans", "leiden", "hdbscan", "evoc")
 NULL_TRIALS = 400
@@ -107,6 +107,8 @@ def show_clouds() -> None:
 def main() -> None:
     parts = {"held-out": show_held_out, "large": show_large, "clouds": show_clouds}
     parts |= {"dirt": robustness.show_dirt, "hard": robustness.show_hard}
+    parts |= {"levels": levels.show_real_levels, "nested": levels.show_nested}
+    parts["small"] = levels.show_small_tables
     parts["recall"] = robustness.show_recall
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--each", action="store_true", help="also list every small set")

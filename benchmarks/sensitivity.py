@@ -13,7 +13,15 @@ from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
 
 NAMES, FACTORS = [field.name for field in fields(Parameters)], (0.5, 2.0)
 # For these ratios, it is the excess over 1 that is halved and doubled.
-RATIOS = "even_spacing", "chance_ratio", "min_separation"
+RATIOS = (
+    "even_spacing",
+    "chance_jump",
+    "min_separation",
+    "uneven_dimension",
+    "standalone_spacing",
+    "min_variance_ratio",
+    "level_ratio",
+)
 
 
 def changed(name: str, factor: float) -> Parameters:

@@ -1,6 +1,6 @@
 """The estimator with nothing to tune."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -12,13 +12,18 @@ from gpu_lgbqpc.model.automatic import AutoSettings
 from gpu_lgbqpc.model.base import BallClusterer
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.model.prediction import score_rows, soft_membership_of
+from gpu_lgbqpc.model.splits import table_of_splits
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class AutoLGBQPC(BallClusterer):
     """Clusters of any shape, with nothing to tune.
 
     It reduces more than 64 features to their principal components, covers the rows with granular
-    balls, contracts near copies, finds many quality peaks, and merges their basins.
+    balls, contracts near copies, finds many quality peaks, and merges their basins. The result is
+    one tree from single balls to the root, and any count is a cut of it.
     Features are not scaled. Clusters are numbered from the largest down, with their noise counted.
 
     Parameters
@@ -43,14 +48,22 @@ class AutoLGBQPC(BallClusterer):
     n_clusters_, n_balls_, n_basins_, n_neighbors_ : int
         What the fit chose.
     candidate_counts_ : ndarray of shape (n_candidates,)
-        At most five levels for `with_count`, the natural count first and then the best. Any two
-        are at least 1.4 times apart.
+        At most eight levels for `with_count`, the natural count first and then the most promising.
+        They include the plainest coarser count and the plainest finer one. Any two are at least
+        1.4 times apart.
+    splits_ : polars.DataFrame
+        The splits that are taken and the next 30, in the order in which a count takes them. Each
+        row has the `count` of clusters after its split, the rows of the `larger` and the `smaller`
+        side, their root mean square `distance` and `normalized_cut`, the `score`, which estimates
+        the share of pairs across it that belong together, the `reason` why it is `natural` or is
+        not, and whether this model's count has `taken` it.
     probabilities_ : array of shape (n_rows,)
         How strongly each row belongs to its cluster, up to 1; 0 for noise. Computed on first use.
     outlier_scores_ : array of shape (n_rows,)
         From the distance to the nearest rows, in all features. 1 is usual, and 4 is an outlier.
     linkage_ : ndarray of shape (n_basins_ - 1, 4)
-        The merges of the basins, in the format of `scipy.cluster.hierarchy`.
+        The merges of the basins, in the format of `scipy.cluster.hierarchy`. The tree goes on
+        below them to single balls, which `with_count` reaches.
     ball_basins_ : ndarray of shape (n_balls_,)
         Each ball's leaf in `linkage_`.
     granularity_ : float
@@ -111,7 +124,7 @@ class AutoLGBQPC(BallClusterer):
 
     @property
     def n_basins_(self) -> int:
-        return len(self._hierarchy.basins.peaks)
+        return self._result.tree.n_basins
 
     @property
     def n_neighbors_(self) -> int:
@@ -119,15 +132,19 @@ class AutoLGBQPC(BallClusterer):
 
     @property
     def candidate_counts_(self) -> Int64s:
-        return self._hierarchy.counts
+        return self._result.tree.levels.counts
 
     @property
     def ball_basins_(self) -> Int32s:
-        return self._hierarchy.basins.labels
+        return self._result.tree.basins.labels
 
     @property
     def linkage_(self) -> Floats:
-        return as_linkage(self._hierarchy.merges)
+        return as_linkage(self._result.tree.basin_merges)
+
+    @property
+    def splits_(self) -> "pl.DataFrame":
+        return table_of_splits(self._result)
 
     @property
     def outlier_scores_(self) -> DeviceOrLazy:
@@ -138,20 +155,20 @@ class AutoLGBQPC(BallClusterer):
         return self._result.row_strength(self.backend)
 
     def _at_count(self, n_clusters: int) -> Fitted:
-        if check_count("n_clusters", n_clusters) > self.n_basins_:
+        if check_count("n_clusters", n_clusters) > self.n_balls_:
             raise ValueError(
-                f"This fit has {self.n_basins_} basins, too few for n_clusters={n_clusters}. "
-                f"Fit AutoLGBQPC({n_clusters}) instead."
+                f"This fit has {self.n_balls_} balls, too few for n_clusters={n_clusters}. Ask for "
+                f"fewer or, if X has that many distinct rows, fit AutoLGBQPC({n_clusters})."
             )
         return self._result.at_count(int(n_clusters))
 
     def labels_for(self, n_clusters: int) -> DeviceOrLazy:
-        """Label the fitted rows for another cluster count, up to `n_basins_`, with no refit."""
+        """Label the fitted rows for another cluster count, up to `n_balls_`, with no refit."""
         fitted = self._at_count(n_clusters)
         return fitted.row_labels(fitted.ball_numbers)
 
     def with_count(self, n_clusters: int) -> Self:
-        """Give a fitted copy with another cluster count, up to `n_basins_`, with no refit.
+        """Give a fitted copy with another cluster count, up to `n_balls_`, with no refit.
 
         Its labels, predictions, probabilities, saved file and report all follow that count. This
         estimator is left as it is, and the outlier scores are the same in both.

@@ -1,3 +1,3 @@
 """The version, apart from `__init__` so that any layer can read it."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

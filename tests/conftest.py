@@ -146,7 +146,9 @@ def make(request, estimator):
 @pytest.fixture
 def few_landmarks(monkeypatch):
     """Make a small input take the path of a large one: a sample of landmarks, and an index."""
-    sampled = Parameters(min_landmarks=125, projected_landmarks=500, balls_per_cluster=4)
+    sampled = Parameters(
+        min_landmarks=125, projected_landmarks=500, balls_per_cluster=4, landmarks_per_cell=4
+    )
     monkeypatch.setattr(AutoSettings.fit, "__defaults__", (None, sampled))
     monkeypatch.setattr("gpu_lgbqpc.neighbors.knn.EXACT_POINTS", 100)
     return 500

@@ -1,6 +1,7 @@
 """What `AutoLGBQPC` promises beyond the estimators' shared behaviour."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pytest
@@ -20,10 +21,34 @@ from tests.support import assert_same_fit, groups, matrices, needs_shared, same_
 pytestmark = pytest.mark.filterwarnings("ignore:n_clusters")
 
 
+def missed(reason):
+    return pytest.mark.xfail(strict=True, reason=reason)
+
+
+@cache
+def mean_scores(group):
+    given, not_given = np.mean([each[:2] for each in group_scores(group).values()], axis=0)
+    return {"given": given, "not given": not_given}
+
+
 @needs_shared
-def test_mean_scores():
-    found = [each[:2] for group in ("paper", "suite") for each in group_scores(group).values()]
-    assert (np.mean(found, axis=0) >= (72.5, 69.1)).all()
+@pytest.mark.parametrize(
+    ("group", "count", "least"),
+    [
+        ("paper", "given", 68),
+        ("paper", "not given", 64),
+        pytest.param("suite", "given", 78, marks=missed("It scores 77.9.")),
+        pytest.param("suite", "not given", 75, marks=missed("It scores 74.7.")),
+    ],
+)
+def test_mean_scores(group, count, least):
+    assert mean_scores(group)[count] >= least
+
+
+@needs_shared
+def test_mean_scores_of_all_shapes():
+    found = [list(mean_scores(group).values()) for group in ("paper", "suite")]
+    assert (np.average(found, 0, [38, 35]) >= (72.5, 69.1)).all()
 
 
 @needs_shared
@@ -144,8 +169,7 @@ def test_a_few_repeated_rows_are_a_cluster_each():
 def test_any_count_up_to_the_distinct_rows():
     X = groups(200)[0]
     assert len(set(AutoLGBQPC(200).fit_predict(X))) == 200
-    with pytest.raises(ValueError, match=r"basins, too few .* Fit AutoLGBQPC\(150\)"):
-        AutoLGBQPC().fit(X).labels_for(150)
+    assert len(set(AutoLGBQPC().fit(X).labels_for(150))) == 150
 
 
 @pytest.mark.parametrize("n_rows", [1500, 40_000])

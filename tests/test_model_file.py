@@ -100,7 +100,7 @@ def test_a_model_of_format_3_keeps_its_metric():
     assert membership.argmax(axis=1).tolist() == model.labels_.tolist() == table["cluster"].tolist()
 
 
-@pytest.mark.parametrize("name", ["3-wide", "4-wide", "4-groups"])
+@pytest.mark.parametrize("name", ["3-wide", "4-wide", "4-groups", "5-islands", "5-narrow"])
 def test_a_wide_model_keeps_the_scores_that_it_gave(name, tmp_path):
     """Each has a sample of landmarks, and was fitted on the first 200 rows."""
     with np.load(FIXTURES / f"format-{name}.npz") as given:
@@ -175,6 +175,12 @@ def test_a_newer_file(saved):
         ("near_cells.npy", np.zeros_like),
         ("seed_keys.npy", lambda values: values >> 1),
         ("ball_seeds.npy", np.zeros_like),
+        ("tree_pairs.npy", np.zeros_like),
+        ("tree_pairs.npy", lambda values: values[::-1]),
+        ("peak_order.npy", np.zeros_like),
+        ("point_balls.npy", np.zeros_like),
+        ("natural_counts.npy", lambda values: values + 10**6),
+        ("split_reason.npy", lambda values: values + 99),
     ],
     ids=[
         "loop",
@@ -185,6 +191,12 @@ def test_a_newer_file(saved):
         "one cell",
         "no seed",
         "one medoid",
+        "no tree",
+        "merged too early",
+        "one peak",
+        "one point",
+        "too many clusters",
+        "no reason",
     ],
 )
 def test_arrays_that_would_mislead_compiled_code(saved, name, change):

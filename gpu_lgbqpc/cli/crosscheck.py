@@ -107,12 +107,12 @@ def _automatic_stages(name: str, X: Reals) -> Stages:
         min_landmarks=len(X) // 32,
         projected_landmarks=len(X) // 8,
         min_coarse_balls=len(X),
-        balls_per_cluster=4,
+        landmarks_per_cell=4,
     )
     options = FitOptions(parameters=sampled)
-    points, cover, decision, hierarchy, _ = fit_hierarchy(job, options, Progress())
+    points, cover, decision, clusters, hierarchy = fit_hierarchy(job, options, Progress())
     assert cover.landmarks is not None
-    balls = cover.balls
+    balls, tree = cover.balls, hierarchy.tree()
     index = cover.landmarks.load_index(job.backend)
     neighbors = index.own_neighbors(min(NEIGHBORS, len(index.points) - 1))
     part = assign_to_landmarks(
@@ -123,8 +123,8 @@ def _automatic_stages(name: str, X: Reals) -> Stages:
     return {
         "landmarks": [index.points, balls.centers, balls.radii, balls.membership],
         "index": [*neighbors, *job.backend.refine_neighbors(index.points, neighbors)[0]],
-        "clumps": [cover.landmarks.balls, cover.landmarks.medoids],
-        "merges": [decision.delta, *hierarchy.basins, *hierarchy.merges, hierarchy.counts],
+        "clumps": list(hierarchy.contraction),
+        "merges": [decision.delta, *clusters, *tree.basins, *tree.merges, tree.levels.counts],
         "full search": list(index.nearest(index.points[:20], index.home[:20], 1, None)),
         "spacing": [
             hierarchy.outliers.ball_scores,

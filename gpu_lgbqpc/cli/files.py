@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gpu_lgbqpc.atomic import replacing
-from gpu_lgbqpc.hierarchy.selection.levels import MAX_LEVELS
+from gpu_lgbqpc.hierarchy.ranking.levels import MAX_LEVELS
 from gpu_lgbqpc.model.archive import SavedModel
 from gpu_lgbqpc.tables.columns.features import Choice, Dataset, read_dataset
 from gpu_lgbqpc.tables.output import Result, check_room, write_delimited, writer_for

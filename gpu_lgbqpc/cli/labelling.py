@@ -75,7 +75,7 @@ class Examiner(NamedTuple):
     def of(cls, options: Namespace, model: SavedModel, sample: Dataset, n_rows: int) -> "Examiner":
         fitted, names = model.fitted, _columns_to_describe(sample)
         some_rows, is_shown = sample.matrix_of(names), options.plot or options.report
-        counts = fitted.hierarchy.counts.tolist() if options.levels and fitted.hierarchy else []
+        counts = fitted.levels if options.levels else []
         unasked = ("--truth", "--ignore")
         return cls(
             numbers=fitted.cluster_numbers,
@@ -153,7 +153,8 @@ class Examiner(NamedTuple):
             "near_constant": list(scale.damped) if scale else [],
             "balls": len(fitted.balls),
             "clusters": fitted.n_clusters,
-            "candidate_counts": fitted.hierarchy.counts.tolist() if fitted.hierarchy else [],
+            "candidate_counts": fitted.levels,
+            "rival_count": fitted.tree.levels.rival if fitted.hierarchy else None,
             "sizes": moments.rows[1:].tolist(),
             "noise": int(moments.rows[0]),
             "near_copies": fitted.n_duplicates if scale and dataset.weights is None else 0,

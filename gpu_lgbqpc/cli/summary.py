@@ -90,6 +90,9 @@ def _cluster_lines(summary: dict[str, Any]) -> Iterator[Line]:
     if others := [each for each in summary["candidate_counts"] if each != count]:
         kind = "other counts" if summary["candidate_counts"][0] > 1 else "all doubtful"
         yield "levels", f"{kind}, the best first: {listed(others, LISTED)} (see --levels)"
+    if summary["rival_count"] not in (None, count) and count == summary["candidate_counts"][0]:
+        rival = summary["rival_count"]
+        yield "", f"{rival} clusters fit about as well as {count}; --clusters {rival} gives them"
 
 
 def _score_lines(summary: dict[str, Any]) -> Iterator[Line]:

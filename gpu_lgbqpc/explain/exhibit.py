@@ -31,14 +31,12 @@ class LevelLabels(NamedTuple):
 
     @classmethod
     def of(cls, fitted: Fitted) -> "LevelLabels":
-        cuts, hierarchy = {fitted.n_clusters: fitted.ball_labels}, fitted.hierarchy
-        for count in hierarchy.counts.tolist() if hierarchy else ():
-            if hierarchy and count not in cuts:
-                cuts[count] = fitted.with_noise(
-                    hierarchy.clusters(fitted.balls.sizes, count).labels
-                )
+        cuts = {fitted.n_clusters: fitted.ball_labels}
+        for count in set(fitted.levels) - set(cuts):
+            cuts[count] = fitted.at_count(count).ball_labels
         labels = np.array([cuts[count] for count in sorted(cuts)])
-        labels = np.where(labels < MAX_TOLD_APART, labels, MAX_TOLD_APART + labels % SHARED_COLORS)
+        shared = MAX_TOLD_APART + (labels - MAX_TOLD_APART) % SHARED_COLORS
+        labels = np.where(labels < MAX_TOLD_APART, labels, shared)
         distinct, piece = np.unique(labels, axis=1, return_inverse=True)
         return cls(sorted(cuts), piece.ravel() + 1, np.insert(distinct, 0, -1, axis=1))
 

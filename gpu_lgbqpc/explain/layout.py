@@ -15,14 +15,13 @@ from sklearn.neighbors import NearestNeighbors
 
 from gpu_lgbqpc.backends.devices import on_host
 from gpu_lgbqpc.core.arrays import Floats, Indices, Reals
-from gpu_lgbqpc.hierarchy.cover.growth import Rung
+from gpu_lgbqpc.hierarchy.cover.contraction import contract_clumps
 from gpu_lgbqpc.hierarchy.cover.landmarks import divide_into_cells, index_sample
 from gpu_lgbqpc.hierarchy.cover.resolution import fine_cover
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.inputs.embedding import InputSpec
 from gpu_lgbqpc.inputs.sampling import draw_sample
 from gpu_lgbqpc.jobs.memory import memory_job
-from gpu_lgbqpc.progress import Progress
 
 LANDMARKS, PERPLEXITY, ITERATIONS = 2000, 25, 500
 SMOOTHING_ROUNDS, SETTLING_ROUNDS, MEDIAN_STEPS = 8, 2, 4
@@ -38,9 +37,9 @@ def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Fl
     source, options = rows.parts(), FitOptions()
     sample = draw_sample(source.parts, n_rows, n_rows)
     cells = divide_into_cells(rows.backend, sample)
-    rung = Rung(index_sample(rows.backend, sample, cells, options, False))
-    cover = fine_cover(rows, source, rung, options, Progress())
-    points, ball = cover.graph.points, on_host(cover.balls.membership)
+    cover = fine_cover(rows, source, index_sample(rows.backend, sample, cells, options, False))
+    top = contract_clumps(rows.backend, cover, options)[-1]
+    points, ball = top.graph.points, top.contraction.point_of[on_host(cover.balls.membership)]
     if len(points) < MIN_BALLS:
         angle = 2 * np.pi * ball / len(points)
         return np.c_[np.cos(angle), np.sin(angle)] + random.normal(0, 0.05, (n_rows, 2))
@@ -48,10 +47,10 @@ def lay_out_rows(X: Any, metric: str = "euclidean", backend: str = "auto") -> Fl
     points = ((points - points.mean(axis=0)) / np.ptp(points, axis=0).max()).astype(np.float32)
     if len(points) <= LANDMARKS:
         places, spacing = _embed(points, 1)
-        is_shared = cover.balls.sizes[ball, None] > 1
+        is_shared = top.sizes[ball, None] > 1
         return places[ball] + random.normal(0, SCATTER * spacing / 3, (n_rows, 2)) * is_shared
 
-    near = cover.graph.on_host.ball
+    near = top.graph.on_host.ball
     points = _smoothed(points, near)
     # One from each cell of the tree, so that no small, far group goes without.
     in_cells = ball[np.unique(on_host(rows.route(cover.router)), return_index=True)[1]]

@@ -1,6 +1,6 @@
 """Density peaks (Rodriguez and Laio, 2014), and label propagation from their basins.
 
-The usual method takes one peak for each cluster. Ours takes one for every few balls, so that each
+The usual method takes one peak for each cluster. Ours takes one for every few points, so that each
 basin lies within one cluster, and leaves the rest to the linkage.
 """
 
@@ -13,43 +13,41 @@ from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.core.arrays import Flags, Floats, Int32s, Int64s
 from gpu_lgbqpc.core.segments import run_starts
-from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.graph import PointGraph
 from gpu_lgbqpc.hierarchy.options import FitOptions
-from gpu_lgbqpc.neighbors.knn import NEIGHBORS
 from gpu_lgbqpc.peaks.centers import Basins, find_basins
 from gpu_lgbqpc.peaks.graph import CUGRAPH_WORTHY_BALLS, Decision, Neighborhood
 
 
-def find_peaks(
-    backend: Backend, balls: Balls, graph: BallGraph, options: FitOptions
-) -> tuple[Decision, Basins]:
+def find_peaks(backend: Backend, graph: PointGraph, options: FitOptions) -> tuple[Decision, Basins]:
     """Find basins as LGBQPC finds clusters, and tidy them by label propagation.
 
-    A ball of one row has no radius, so quality here is mass / scale. Delta is judged against the
-    scale too, so that sparse clusters get their share of the peaks.
+    A point has no radius, so quality here is mass / scale. Delta is judged against the scale too,
+    so that sparse clusters get their share of the peaks.
     """
-    p, scale, n_balls = options.parameters, graph.geometry.scale, len(balls)
-    is_small = options.geodesic == "auto" and n_balls < CUGRAPH_WORTHY_BALLS
-    engine, placed = (
-        "kernel" if is_small else options.geodesic,
-        replace(balls, centers=graph.knn.points),
-    )
-    neighborhood = Neighborhood(backend, placed, 0, False, graph.knn.neighbors, engine)
+    p, scale, sizes = options.parameters, graph.geometry.scale, graph.sizes
+    n_points, no_radii = len(sizes), np.zeros(len(sizes))
+    is_small = options.geodesic == "auto" and n_points < CUGRAPH_WORTHY_BALLS
+    engine = "kernel" if is_small else options.geodesic
+    as_balls = Balls(graph.knn.points, no_radii, no_radii, sizes, sizes, 0.0, None)
+    neighborhood = Neighborhood(backend, as_balls, 0, False, graph.knn.neighbors, engine)
     density = neighborhood.relative_quality(p.peak_neighbors, graph.masses.mass / scale)
     decision = neighborhood.decide(p.peak_neighbors, density)
-    usual = min(n_balls // p.balls_per_basin, p.basins_per_root * math.isqrt(n_balls))
-    count = max(usual, NEIGHBORS + 1, 2 * options.n_clusters, int((decision.parent < 0).sum()))
+    usual = min(n_points // p.points_per_basin, p.basins_per_root * math.isqrt(n_points))
+    count = max(usual, p.min_basins, int((decision.parent < 0).sum()))
+    count = n_points if n_points <= p.max_single_basins else count
     with np.errstate(over="ignore"):
         relative = replace(decision, delta=decision.delta / scale)
     peaks, labels = find_basins(neighborhood, relative, count)
     labels = backend.propagate_labels(
         graph.affinity.edges, labels, len(peaks), peaks, p.propagation_rounds, False
     )
-    return decision, with_own_basins(Basins(peaks, labels), graph.masses.stands_alone, scale)
+    may_be_cluster = graph.masses.stands_alone | graph.is_level_clump
+    return decision, with_own_basins(Basins(peaks, labels), may_be_cluster, scale)
 
 
 def with_own_basins(basins: Basins, is_parted: Flags, scale: Floats) -> Basins:
-    """Make some balls basins of their own. A basin that loses all its balls keeps its peak."""
+    """Make some points basins of their own. A basin that loses all of them keeps its peak."""
     peaks, labels = basins
     is_kept = np.bincount(labels[~is_parted], minlength=len(peaks)) > 0
     parted = np.setdiff1d(np.flatnonzero(is_parted), peaks[~is_kept], assume_unique=True)
@@ -61,7 +59,7 @@ def with_own_basins(basins: Basins, is_parted: Flags, scale: Floats) -> Basins:
 
 
 def with_own_peaks(peaks: Int64s, labels: Int32s, scale: Floats) -> Basins:
-    """Give a basin that lost its peak its densest ball, and one that lost every ball its peak."""
+    """Give a basin that lost its peak its densest point, and one that lost them all its peak."""
     while len(empty := np.flatnonzero(np.bincount(labels, minlength=len(peaks)) == 0)):
         labels[peaks[empty]] = empty
     members = np.flatnonzero((labels[peaks] != np.arange(len(peaks)))[labels])

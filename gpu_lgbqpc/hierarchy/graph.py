@@ -1,42 +1,48 @@
-"""From a cover's neighbour lists to the weighted graph on which its balls are clustered."""
+"""From the neighbour lists of the points to the weighted graph on which they are clustered."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.backends.protocols import Backend
-from gpu_lgbqpc.core.arithmetic import LARGEST_RATIO, median
+from gpu_lgbqpc.core.arithmetic import LARGEST_RATIO, log2, median
 from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
 from gpu_lgbqpc.hierarchy.affinity import AffinityGraph, Geometry, measure_geometry, snn_affinity
+from gpu_lgbqpc.hierarchy.cover.contraction import Layer
 from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.dequantize import dequantize
 from gpu_lgbqpc.hierarchy.masses import Masses, count_observations, outweighs_the_rest
 from gpu_lgbqpc.hierarchy.options import FitOptions
-from gpu_lgbqpc.hierarchy.outliers import (
-    FAR_SCORE,
-    OutlierScale,
-    among_all,
-    trust,
-    with_standalone,
-)
+from gpu_lgbqpc.hierarchy.outliers import FAR_SCORE, OutlierScale, among_all, trust
 from gpu_lgbqpc.hierarchy.parameters import Parameters
-from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph, refined
+from gpu_lgbqpc.neighbors.knn import KnnGraph, knn_graph, refined, shortened
 from gpu_lgbqpc.neighbors.statistics import scale_neighbor
 
 
-class BallGraph(NamedTuple):
-    """The weighted graph, and on the host what is known of each ball."""
+class PointGraph(NamedTuple):
+    """The weighted graph, and on the host what is known of each point."""
 
     knn: KnnGraph
     geometry: Geometry
     affinity: AffinityGraph
     sizes: Int64s  # In rows.
+    widths: Floats  # How far its own rows lie apart.
     masses: Masses
     trusted: Masses  # As the edges count them.
     weight: Floats  # In the centre of a group: its mass, or far less for a stray.
-    outliers: OutlierScale  # Among all balls, whatever their clusters.
-    clumps_are_clusters: bool
-    is_separated: bool  # As in `Level`.
+    outliers: OutlierScale  # Among all points, whatever their clusters.
+    # Where most points are clumps of several rows, those are a level of the data. This marks them.
+    is_level_clump: Flags
+
+    def on_host(self) -> "PointGraph":
+        """Give a graph that holds nothing on a device."""
+        affinity = self.affinity._replace(edges=record_on_host(self.affinity.edges))
+        return self._replace(
+            knn=replace(self.knn, neighbors=self.knn.on_host, index=None), affinity=affinity
+        )
 
 
 def final_neighbors(
@@ -51,50 +57,65 @@ def final_neighbors(
     return refined(backend, knn) if refine else knn
 
 
-def weigh_graph(
-    backend: Backend, cover: Cover, knn: KnnGraph, options: FitOptions, clumps_are_clusters: bool
-) -> BallGraph:
-    """Weigh the balls and their edges."""
-    sizes, p = cover.balls.sizes, options.parameters
-    geometry, widths = measure_geometry(knn, p), 2 * cover.balls.radii
-    landmarks = np.bincount(cover.level.point_of) if cover.level else None
-    mass, usual_multiplicity = count_observations(
-        sizes, knn.on_host.nearest(geometry.k), landmarks, p
-    )
-    residuals = knn.points[:, -1] if options.has_residual else None
-    outliers = among_all(knn, residuals, mass, geometry.is_high_dimensional, p)
+def neighbor_graph(backend: Backend, cover: Cover, top: Layer, options: FitOptions) -> PointGraph:
+    """Weigh the points of the top layer, of which there are two or more, and their edges."""
+    sizes, p = top.sizes, options.parameters
+    knn = final_neighbors(backend, top.graph, p)
+    geometry = measure_geometry(knn, p)
+    n_listed = max(p.min_neighbors, round(p.neighbors_per_root * math.sqrt(len(sizes))))
+    knn = shortened(backend, knn, n_listed)
 
-    is_clump: Flags = (p.clump_separation * widths < knn.on_host.distance[:, 0]) & (sizes > 1)
-    if cover.level:
-        is_clump |= cover.level.widths > 0
-    is_separated = bool(cover.level and cover.level.is_separated)
-    if clumps_are_clusters and not is_separated:
-        stands_alone, usual_multiplicity = is_clump & (sizes >= (options.min_size or 0)), 1.0
-    else:  # A clump is a cluster if it has the rows, and lies where no single row would.
-        # Where all distances are alike, a high score may still be near.
-        is_far = outliers.spacing > p.chance_ratio * outliers.usual
-        is_apart = (is_far & (outliers.ball_scores > FAR_SCORE)) | outweighs_the_rest(sizes, p)
-        stands_alone = (
-            is_clump & is_apart & (sizes >= (options.min_size or p.min_group * usual_multiplicity))
-        )
-    if clumps_are_clusters and cover.level and is_separated:  # Chance may separate a few rows.
-        stands_alone |= (cover.level.members > 1) & (
-            sizes >= (options.min_size or p.scale_neighbor)
-        )
-    mass = np.where(stands_alone, sizes / usual_multiplicity, mass)
-    masses = Masses(mass, is_clump, stands_alone)
+    n_balls = np.bincount(top.contraction.point_of)
+    near = knn.on_host.nearest(geometry.k)
+    mass, usual_rows = count_observations(sizes, near, None if cover.is_coarse else n_balls, p)
+    residuals = knn.points[:, -1] if options.has_residual else None
+    outliers = among_all(knn, residuals, mass, geometry, p)
+
+    widths = np.maximum(top.widths, 2 * cover.balls.radii[top.contraction.medoids])
+    is_tight = (p.clump_separation * widths < near.distance[:, 0]) & (sizes > 1)
+    is_clump = is_tight | (n_balls > 1)
+    stands_alone = is_clump & _are_clusters(sizes, outliers, usual_rows, options)
+    is_level_clump = is_clump & (sizes >= (options.min_size or p.level_clump_rows))
+    # Dequantised rows, and those of a histogram, are samples of a continuum.
+    is_lattice = knn.points is not top.graph.points or (mass[~stands_alone] > 1).any()
+    is_continuum = is_lattice or _are_weights(widths, geometry, p)
+    if top.has_whole_groups:
+        stands_alone |= is_level_clump & (n_balls > 1)
+        usual_rows = 1
+    if top.has_whole_groups or cover.is_coarse or is_continuum or is_level_clump.mean() <= 0.5:
+        is_level_clump = np.zeros_like(is_clump)
+    masses = Masses(np.where(stands_alone, sizes / usual_rows, mass), is_clump, stands_alone)
 
     nearness = (FAR_SCORE * median(geometry.scale) / geometry.scale).clip(1 / LARGEST_RATIO, 1)
     trusted = masses._replace(mass=masses.mass * trust(outliers, residuals, geometry.scale))
-    return BallGraph(
+    return PointGraph(
         knn=knn,
         geometry=geometry,
         affinity=snn_affinity(backend, knn, geometry, trusted),
         sizes=sizes,
+        widths=widths,
         masses=masses,
         trusted=trusted,
         weight=masses.mass * np.where(stands_alone, 1, nearness * nearness * nearness),
-        outliers=with_standalone(outliers, stands_alone, widths, residuals, geometry.scale, p),
-        clumps_are_clusters=clumps_are_clusters,
-        is_separated=is_separated,
+        outliers=outliers,
+        is_level_clump=is_level_clump,
     )
+
+
+def _are_weights(widths: Floats, geometry: Geometry, p: Parameters) -> bool:
+    """Tell whether equal rows are at too many places, for their dimension, to name categories."""
+    is_many = len(widths) > p.max_categories and log2(len(widths)) > geometry.dimension
+    return bool(is_many and median(widths) == 0)
+
+
+def _are_clusters(
+    sizes: Int64s, outliers: OutlierScale, usual_rows: float, options: FitOptions
+) -> Flags:
+    """Mark the points that have the rows for a cluster, and lie where no single row would."""
+    p = options.parameters
+    # Where all distances are alike, a high score may still be near.
+    is_far = (outliers.spacing > p.standalone_spacing * outliers.usual) & (
+        outliers.ball_scores > FAR_SCORE
+    )
+    has_rows = sizes >= (options.min_size or p.standalone_rows * usual_rows)
+    return has_rows & (is_far | outweighs_the_rest(sizes, p))

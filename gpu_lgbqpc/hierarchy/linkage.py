@@ -13,6 +13,8 @@ from gpu_lgbqpc.core.arithmetic import sum_in_order
 from gpu_lgbqpc.core.arrays import DeviceFloats, Flags, Floats, Int32s, Int64s
 from gpu_lgbqpc.core.csr import Csr, csr_from_keys
 from gpu_lgbqpc.core.dendrograms import LeafOrder
+from gpu_lgbqpc.core.segments import sum_by_label
+from gpu_lgbqpc.hierarchy.graph import PointGraph
 from gpu_lgbqpc.peaks.centers import Basins, follow_to_roots
 
 
@@ -33,8 +35,15 @@ def basin_means(backend: Backend, points: DeviceFloats, weight: Floats, basins: 
     return backend.sum_by_group(points, weight, basins.labels, len(totals)) / totals[:, None]
 
 
-def link_basins(backend: Backend, contracted: Csr, mass: Floats, centers: Floats) -> MergeTree:
-    """Merge adjacent basins, and then the components that remain, the nearest first."""
+def link_basins(backend: Backend, graph: PointGraph, basins: Basins) -> MergeTree:
+    """Contract the graph to its basins, and merge those."""
+    contracted = backend.contract_graph(graph.affinity.edges, basins.labels, len(basins.peaks))
+    centers = basin_means(backend, graph.knn.resident, graph.weight, basins)
+    return link_groups(backend, contracted, sum_by_label(basins.labels, graph.masses.mass), centers)
+
+
+def link_groups(backend: Backend, contracted: Csr, mass: Floats, centers: Floats) -> MergeTree:
+    """Merge adjacent groups, and then the components that remain, the nearest first."""
     n_basins = len(mass)
     pairs, cut_weights = backend.average_linkage(contracted, mass)
     if len(pairs) < n_basins - 1:

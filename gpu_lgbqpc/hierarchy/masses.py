@@ -1,4 +1,4 @@
-"""What a ball counts for in the graph.
+"""What a point counts for in the graph.
 
 Copies of a row are no further observations, so a fine ball counts once however many rows it has.
 Counts that neighbours share, as in a histogram, are density. They count as they are.
@@ -9,25 +9,29 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lgbqpc.core.arithmetic import log2, median, sum_in_order
-from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s, Reals
+from gpu_lgbqpc.core.arrays import Flags, Floats, Indices, Int64s, Reals
 from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 
 
 class Masses(NamedTuple):
-    """Each array has an entry for each ball."""
+    """Each array has an entry for each point."""
 
     mass: Floats  # The observations that it counts for.
     is_clump: Flags  # Its rows are copies, or near copies, of each other.
     stands_alone: Flags  # It is a clump that is a cluster by itself, and all its rows count.
 
+    def at(self, places: Indices) -> "Masses":
+        return Masses._make(each[places] for each in self)
+
 
 def count_observations(
     sizes: Int64s, near: Neighbors, landmarks: Int64s | None, p: Parameters
 ) -> tuple[Floats, float]:
-    """Give each ball's mass, and the rows that usually make one observation.
+    """Give each point's mass, and the rows that usually make one observation.
 
-    `landmarks` counts those of each fine ball. Several are near copies, and count as their mean.
+    `landmarks` counts the fine balls of each point. Several are near copies, and count as
+    their mean. It is None for coarse balls.
     """
     if landmarks is not None:
         usual, sizes = np.partition(sizes, _middle(sizes))[_middle(sizes)], sizes // landmarks
@@ -61,5 +65,7 @@ def outweighs_the_rest(sizes: Int64s, p: Parameters) -> Flags:
     if sizes.max() < len(sizes) // 2:
         return np.zeros(len(sizes), bool)
     rising = np.sort(sizes)
-    is_ruling = (2 * rising > rising.cumsum()) & (rising >= p.min_group * rising[_middle(sizes)])
+    is_ruling = (2 * rising > rising.cumsum()) & (
+        rising >= p.standalone_rows * rising[_middle(sizes)]
+    )
     return sizes >= (rising[is_ruling.argmax()] if is_ruling.any() else np.inf)

@@ -11,6 +11,7 @@ from gpu_lgbqpc.backends.devices import record_on_host
 from gpu_lgbqpc.core.arithmetic import CERTAIN, MEMBERSHIP_BITS, STEP_BITS
 from gpu_lgbqpc.core.arrays import Floats, Indices, Int32s
 from gpu_lgbqpc.hierarchy.affinity import AffinityGraph
+from gpu_lgbqpc.hierarchy.cover.contraction import Contraction
 
 WALK_STEPS = 8
 # Chances under this are dropped, which keeps the table sparse however many clusters there are.
@@ -35,13 +36,18 @@ class SoftMembership(NamedTuple):
         return _with_doubt(self.own[balls], scores, self.table.shape[1])
 
 
-def random_walk_membership(affinity: AffinityGraph | None, labels: Int32s) -> SoftMembership:
-    """Find the chance that a walk from each ball ends in each cluster. For one, give no graph."""
+def random_walk_membership(
+    affinity: AffinityGraph | None, contraction: Contraction, labels: Int32s
+) -> SoftMembership:
+    """Find the chance that a walk from each ball ends in each cluster. For one, give no graph.
+
+    The balls of a contracted clump share the walk from its point.
+    """
     from scipy.sparse import csr_array
 
     places, shape = np.arange(len(labels) + 1), (len(labels), int(labels.max()) + 1)
     start = csr_array((np.ones(len(labels), np.int64), labels, places), shape)
-    reached = start * 2**MEMBERSHIP_BITS
+    reached = start[contraction.medoids] * 2**MEMBERSHIP_BITS
     if affinity:
         steps = _chances_of_steps(affinity)
         for _ in range(WALK_STEPS):
@@ -49,6 +55,7 @@ def random_walk_membership(affinity: AffinityGraph | None, labels: Int32s) -> So
             reached.data >>= STEP_BITS
             reached.data[reached.data < MIN_MEMBERSHIP] = 0
             reached.eliminate_zeros()
+    reached = reached[contraction.point_of]
 
     # The merging knows more than a short walk does, so a ball's own cluster stays ahead.
     own = reached.multiply(start).sum(axis=1)

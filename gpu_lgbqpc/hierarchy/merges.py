@@ -8,11 +8,11 @@ from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arrays import Floats, Int32s, Int64s
 from gpu_lgbqpc.core.dendrograms import Regrouping
 from gpu_lgbqpc.hierarchy.linkage import MergeTree, roots_after
-from gpu_lgbqpc.peaks.centers import Basins
+from gpu_lgbqpc.peaks.centers import Basins, follow_to_roots
 
 
 class Merges(NamedTuple):
-    """The merges in order. Basins are groups 0 to m - 1, and merge t makes group m + t."""
+    """The merges in order. Leaves are groups 0 to m - 1, and merge t makes group m + t."""
 
     pairs: Int64s  # (m - 1, 2)
     strength: Floats  # How strongly the two groups belong together, in an arbitrary unit.
@@ -35,35 +35,47 @@ def reorder(backend: Backend, tree: MergeTree, rank: Int64s, mass: Floats) -> tu
     return pairs, rank[order]
 
 
-def with_leaves(merges: Merges, basin_of: Int32s) -> Merges:
-    """Add leaves below the basins. Leaf i is part of `basin_of[i]`, and the basins come first."""
-    n_basins, n_added = len(merges.pairs) + 1, len(basin_of) - len(merges.pairs) - 1
-    added = n_basins + basin_of[n_basins:].argsort(kind="stable")
-    basin, made = basin_of[added], len(basin_of) + np.arange(n_added)
-    joined = np.where(np.diff(basin, prepend=-1) != 0, basin, made - 1)
-    node = np.arange(2 * n_basins - 1)
-    node[n_basins:] += 2 * n_added
-    np.maximum.at(node, basin, made)
-    strength = np.full(n_added, 2 * merges.strength.max(initial=1))
-    pairs = np.vstack([np.column_stack([joined, added]), node[merges.pairs]])
-    return Merges(pairs, np.append(strength, merges.strength))
+def is_tree(pairs: Int64s) -> bool:
+    """Tell whether every node but the root is merged once, after it was made."""
+    made = len(pairs) + 1 + np.arange(len(pairs))[:, None]
+    return bool(((pairs >= 0) & (pairs < made)).all() and (np.bincount(pairs.ravel()) == 1).all())
 
 
-def basin_clusters(pairs: Int64s, count: int) -> tuple[Int64s, Int32s]:
-    """Undo merges to leave `count` clusters. Give each one's first basin, and each basin's."""
-    n_basins = len(pairs) + 1
-    roots = roots_after(pairs[: max(n_basins - count, 0)], n_basins)
-    _, first, cluster = np.unique(roots, return_index=True, return_inverse=True)
-    return first, cluster.astype(np.int32)
+def leaders(pairs: Int64s, n_leaves: int) -> Int64s:
+    """Give each node's leading leaf, which is reached by always taking the first of a pair."""
+    return follow_to_roots(np.concatenate([np.arange(n_leaves), pairs[:, 0]]))
 
 
-def clusters_at(pairs: Int64s, basins: Basins, sizes: Int64s, count: int) -> Basins:
-    """Give the balls `count` clusters, numbered from the largest down."""
-    # Peaks are listed best first, so a cluster's first basin holds its best peak.
-    best, cluster = basin_clusters(pairs, count)
-    labels = cluster[basins.labels]
-    order = np.lexsort((best, -np.bincount(labels, sizes)))
-    return Basins(basins.peaks[best[order]], np.argsort(order).astype(np.int32)[labels])
+def leaf_clusters(pairs: Int64s, count: int) -> Int32s:
+    """Undo merges to leave `count` clusters, and give each leaf's."""
+    n_leaves = len(pairs) + 1
+    roots = roots_after(pairs[: max(n_leaves - count, 0)], n_leaves)
+    is_root = np.zeros(2 * n_leaves - 1, bool)
+    is_root[roots] = True
+    return (is_root.cumsum(dtype=np.int32) - 1)[roots]
+
+
+def cut_at(pairs: Int64s, peak_order: Int64s, count: int) -> Basins:
+    """Give `count` clusters. Each one's peak is its first leaf in `peak_order`, in that order."""
+    cluster = leaf_clusters(pairs, count)
+    first = np.full(cluster.max() + 1, len(cluster))
+    np.minimum.at(first, cluster[peak_order], np.arange(len(cluster)))
+    return Basins(peak_order[np.sort(first)], first.argsort().argsort().astype(np.int32)[cluster])
+
+
+def largest_first(clusters: Basins, sizes: Int64s) -> Basins:
+    """Number the clusters from the largest down. A tie keeps its order."""
+    order = (-np.bincount(clusters.labels, sizes)).argsort(kind="stable")
+    return Basins(clusters.peaks[order], order.argsort().astype(np.int32)[clusters.labels])
+
+
+def above(merges: Merges, groups: Basins) -> Merges:
+    """Keep the last merges, which join the `groups` of a cut. Those become the leaves."""
+    n_leaves, n_groups = len(merges.pairs) + 1, len(groups.peaks)
+    n_below = n_leaves - n_groups
+    node = np.arange(2 * n_leaves - 1) - 2 * n_below
+    node[roots_after(merges.pairs[:n_below], n_leaves)] = groups.labels
+    return Merges(node[merges.pairs[n_below:]], merges.strength[n_below:])
 
 
 def as_linkage(merges: Merges) -> Floats:

@@ -12,7 +12,6 @@ from gpu_lgbqpc.backends.devices import as_doubles
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.core.arithmetic import (
-    EXACT_FEATURES,
     LARGEST_RATIO,
     RESIDUAL_SCALE,
     ROWS_PER_BLOCK,
@@ -36,6 +35,7 @@ from gpu_lgbqpc.core.arrays import (
 )
 from gpu_lgbqpc.core.records import Assignment, Neighbors
 from gpu_lgbqpc.core.segments import sum_by_label
+from gpu_lgbqpc.hierarchy.affinity import Geometry
 from gpu_lgbqpc.hierarchy.masses import Masses
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.knn import KnnGraph
@@ -62,31 +62,25 @@ class OutlierScale(NamedTuple):
     def ball_scores(self) -> Floats:
         return raised(self.spacing / self.usual, self.power)
 
+    def at(self, places: Int32s, by_row: bool) -> "OutlierScale":
+        return OutlierScale(self.spacing[places], self.usual[places], self.power, by_row)
+
     def row_scores(self, backend: Backend, assigned: Assignment, is_clump: Flags) -> DeviceFloats:
         """Score rows. A landmark has its ball's spacing, and a clump's row at least that."""
         floors = np.column_stack([self.spacing, self.spacing * is_clump])
         return backend.score_rows(assigned, floors, self.usual, self.power)
 
 
-def is_stretched(points: Floats) -> bool:
-    """Tell whether scores take a power. A stray is as far off a curve in many features."""
-    return points.shape[1] > EXACT_FEATURES
-
-
 def among_all(
-    graph: KnnGraph,
-    residuals: Floats | None,
-    mass: Floats,
-    is_high_dimensional: bool,
-    p: Parameters,
+    graph: KnnGraph, residuals: Floats | None, mass: Floats, geometry: Geometry, p: Parameters
 ) -> OutlierScale:
-    """Scale the balls' spacing by that of the whole collection."""
+    """Scale the points' spacing by that of the whole collection."""
     near = graph.on_host.nearest(p.scale_neighbor)
     spacing = knn_distance(near, residuals)
-    width = np.ones(len(mass)) if is_high_dimensional else _rows_across(near, mass, p)
+    width = np.ones(len(mass)) if geometry.is_high_dimensional else _rows_across(near, mass, p)
     places = len(spacing) // 2, int(ONE_DEVIATION * len(spacing))
     middle, upper = np.partition(spacing / width, places)[list(places)]
-    if not is_stretched(graph.points):
+    if geometry.is_narrow:
         return OutlierScale(spacing, middle * width)
     wanted = float(log2(OUTLIER_SCORE)) / p.outlier_deviations
     power = max(wanted / max(float(log2(upper / middle)), wanted / MAX_POWER), 1)
@@ -111,7 +105,7 @@ def within_clusters(
         masses.mass,
         (overall.spacing / overall.usual).clip(1 / LARGEST_RATIO, LARGEST_RATIO),
     )
-    place = int(p.rare_share * len(ratio))  # A region denser than this has no more weight.
+    place = int(p.densest_share * len(ratio))  # A region denser than this has no more weight.
     limited = np.maximum(ratio, np.partition(ratio, place)[place])
     usual = weighted_medians(ratio, mass / (limited * limited * limited), labels)
     if is_isolated is not None:
@@ -137,7 +131,7 @@ def sparing_common(
     scale: OutlierScale, sizes: Int64s, is_clump: Flags, p: Parameters
 ) -> OutlierScale:
     """Score at most 1 for a clump that holds too many of the rows to be an exception."""
-    is_common = is_clump & (sizes >= max(p.min_group, p.common_share * sizes.sum()))
+    is_common = is_clump & (sizes >= max(p.min_common_rows, p.common_row_share * sizes.sum()))
     return scale._replace(usual=np.maximum(scale.usual, scale.spacing * is_common))
 
 

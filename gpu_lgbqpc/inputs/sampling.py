@@ -40,8 +40,8 @@ class Sample(NamedTuple):
         return Sample(self.hashes[places], self.rows[places])
 
 
-def with_hashes(backend: Backend, part: Part) -> Part:
-    return part._replace(hashes=hash_any_rows(backend, usable_by(backend, part.rows)))
+def with_hashes(backend: Backend, part: Part, columns: Int64s | None = None) -> Part:
+    return part._replace(hashes=hash_any_rows(backend, usable_by(backend, part.rows), columns))
 
 
 def scaled_part(

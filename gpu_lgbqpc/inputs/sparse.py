@@ -11,7 +11,7 @@ from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arithmetic import unit_runs
 from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt64s, DeviceOrSparse, DeviceReals, Int64s
 from gpu_lgbqpc.core.csr import Csr
-from gpu_lgbqpc.core.hashing import hash_sparse_rows, random_words
+from gpu_lgbqpc.core.hashing import column_keys, hash_sparse_rows
 from gpu_lgbqpc.core.records import Projection
 
 VALUES_PER_BLOCK = 2**20
@@ -95,11 +95,13 @@ def join_rows(pieces: list[DeviceOrSparse]) -> DeviceOrSparse:
     return vstack([csr_array(piece) for piece in pieces], "csr")
 
 
-def hash_any_rows(backend: Backend, X: DeviceOrSparse) -> DeviceInt64s:
+def hash_any_rows(
+    backend: Backend, X: DeviceOrSparse, columns: Int64s | None = None
+) -> DeviceInt64s:
     """Hash rows, alike whether they are dense or sparse."""
     if not is_sparse(X):
-        return backend.hash_rows(X)
-    keys = random_words(X.shape[1])
+        return backend.hash_rows(X, columns)
+    keys = column_keys(X.shape[1], columns)
     hashes = [hash_sparse_rows(rows, keys) for _, rows in sparse_blocks(X, 2**16)]
     return backend.xp.asarray(np.concatenate(hashes))
 

@@ -36,7 +36,7 @@ from gpu_lgbqpc.core.arrays import (
 from gpu_lgbqpc.core.records import Router, TreeCut
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
 from gpu_lgbqpc.hierarchy.cover.source import PointParts
-from gpu_lgbqpc.inputs.embedding import Embedding, InputSpec, fit_embedding
+from gpu_lgbqpc.inputs.embedding import Embedding, InputSpec, constant_columns, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW, first_non_finite, refuse_faults
 from gpu_lgbqpc.inputs.projection import MAX_FEATURES
 from gpu_lgbqpc.inputs.sampling import Part, scaled_part
@@ -102,11 +102,12 @@ class MemoryJob:
                 self, Embedding(spec.metric), rows, given_lists=lists_from_distances(rows)
             )
         warn_if_graph(rows)
+        constants = constant_columns(OnePart(backend, Part(rows, self.multiplicity)), spec.metric)
         if self.shape[1] > EXACT_FEATURES and not is_sparse(rows):  # They are read again.
             rows = backend.resident(rows, 2 * self._bytes_needed)
         parts = OnePart(backend, Part(rows, self.multiplicity))
         refuse = partial(refuse_faults, self.rows, self.names, spec.metric)
-        embedding = fit_embedding(backend, parts, self.shape, spec.metric, refuse)
+        embedding = fit_embedding(backend, parts, self.shape, spec.metric, constants, refuse)
         points = MemoryPoints(self, embedding, embedding.apply(backend, rows), self.multiplicity)
         return points.without_absent_rows()
 

@@ -17,7 +17,7 @@ from gpu_lgbqpc.model.arrays import ARRAYS, arrays_of, fitted_from, require
 from gpu_lgbqpc.model.fitted import Fitted
 from gpu_lgbqpc.version import __version__
 
-FORMAT, VERSION, HEADER = "gpu-lgbqpc model", 4, "header.json"
+FORMAT, VERSION, HEADER = "gpu-lgbqpc model", 5, "header.json"
 
 
 class ModelFileError(ValueError):
@@ -79,6 +79,9 @@ def _header_of(model: SavedModel) -> dict[str, Any]:
         "is_refined": hierarchy.is_refined if hierarchy else None,
         "outlier_power": hierarchy.outliers.power if hierarchy else None,
         "scores_by_row": hierarchy.outliers.by_row if hierarchy else None,
+        "n_basins": fitted.tree.n_basins if hierarchy else None,
+        "rival_count": fitted.tree.levels.rival if hierarchy else None,
+        "counts_features": hierarchy.counts_features if hierarchy else None,
     }
 
 

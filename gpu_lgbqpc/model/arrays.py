@@ -12,12 +12,19 @@ import numpy as np
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.core.arithmetic import BASIS_SUM_BITS, HASH_BITS, MAX_FOUND, MAX_INDEX_FEATURES
 from gpu_lgbqpc.core.arrays import Floats, Int16s, Int32s, Reals
+from gpu_lgbqpc.core.deferred import ready
 from gpu_lgbqpc.core.records import InvertedLists, Neighbors, Projection, Router
+from gpu_lgbqpc.hierarchy.cover.contraction import Contraction
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
 from gpu_lgbqpc.hierarchy.masses import Masses
-from gpu_lgbqpc.hierarchy.merges import Merges
+from gpu_lgbqpc.hierarchy.merges import Merges, is_tree
 from gpu_lgbqpc.hierarchy.outliers import OutlierScale
+from gpu_lgbqpc.hierarchy.ranking.levels import Levels
+from gpu_lgbqpc.hierarchy.ranking.tree import Verdicts, WholeTree
 from gpu_lgbqpc.hierarchy.result import Hierarchy
+from gpu_lgbqpc.hierarchy.selection.natural import Reason
+from gpu_lgbqpc.inputs.anchors import Anchors
+from gpu_lgbqpc.inputs.constants import ConstantColumns
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.scaling import Scaling
 from gpu_lgbqpc.inputs.validation import METRICS, check_min_cluster_size
@@ -29,7 +36,7 @@ from gpu_lgbqpc.peaks.graph import Decision
 
 # Each array's type, its shape, and the axis that its values index. There are n rows, d features,
 # r features after any projection, of which b are components, s landmarks, p balls, q ends of the
-# router, c clusters and m basins.
+# router, c clusters, m basins, g points of the graph, t recorded splits and a anchors.
 GROUPS = {
     "balls": {
         "centers": ("f8", "p r", ""),
@@ -42,6 +49,7 @@ GROUPS = {
     "router": {"pivots": ("f8", "q-1 2 r", ""), "branches": ("i4", "q-1 2", "")},
     "decision": {"density": ("f8", "p", ""), "delta": ("f8", "p", ""), "parent": ("i4", "p", "")},
     "clusters": {"cluster_peaks": ("i8", "c", "p"), "cluster_labels": ("i4", "p", "c")},
+    # These two until format 4.
     "basins": {"basin_peaks": ("i8", "m", "p"), "basin_labels": ("i4", "p", "m")},
     "merges": {"merge_pairs": ("i8", "m-1 2", ""), "merge_strength": ("f8", "m-1", "")},
     "scales": {"ball_scale": ("f8", "p", ""), "ball_spacing": ("f8", "p", "")},
@@ -72,6 +80,18 @@ GROUPS = {
     "all_cells": {"grid_origin": ("f8", "1 r", ""), "grid_scale": ("f8", "1", "")},
     "reach": {"seed_reach": ("f8", "s", "")},  # Only if groups lie apart.
     "numbers": {"cluster_numbers": ("i4", "c", "")},  # Only after --previous.
+    # Since format 5.
+    "tree": {"tree_pairs": ("i8", "p-1 2", ""), "tree_strength": ("f8", "p-1", "")},
+    "peak_order": {"peak_order": ("i8", "p", "p")},
+    "points": {"ball_points": ("i4", "p", "g"), "point_balls": ("i8", "g", "p")},
+    "verdicts": {
+        "split_distance": ("f8", "t-1", ""),
+        "split_cut": ("f8", "t-1", ""),
+        "split_score": ("f8", "t-1", ""),
+        "split_reason": ("i8", "t-1", ""),
+    },
+    "anchors": {"anchor_rows": ("f8", "a d", ""), "anchor_points": ("f8", "a r", "")},
+    "constants": {"constant_values": ("f8", "d", "")},  # Only with no projection.
 }
 ARRAYS = {name: spec for group in GROUPS.values() for name, spec in group.items()}
 FINITE = {
@@ -84,6 +104,8 @@ FINITE = {
     "ball_mass",
     "grid_origin",
     "seed_reach",
+    "anchor_rows",
+    "anchor_points",
 }
 
 
@@ -99,11 +121,14 @@ def arrays_of(fitted: Fitted) -> Iterator[tuple[str, Reals]]:
         "scaling": fitted.scaling,
         "numbers": None if fitted.numbers is None else [fitted.numbers],
         "projection": fitted.embedding.projection and fitted.embedding.projection[:2],
+        "anchors": fitted.embedding.anchors,
+        "constants": fitted.embedding.constants,
     }
     if hierarchy:
-        groups["basins"], groups["merges"] = hierarchy.basins, hierarchy.merges
+        groups["tree"], groups["peak_order"] = fitted.tree.merges, [fitted.tree.peak_order]
+        groups["points"], groups["verdicts"] = hierarchy.contraction, fitted.tree.verdicts
         groups["scales"] = hierarchy.scale, hierarchy.outliers.spacing
-        groups["counts"], groups["usual"] = [hierarchy.counts], [hierarchy.outliers.usual]
+        groups["counts"], groups["usual"] = [fitted.tree.levels.counts], [hierarchy.outliers.usual]
         groups["masses"] = hierarchy.masses
         groups["row_scores"] = None if fitted.row_scores is None else [fitted.row_scores]
         groups["peak_neighbors"] = hierarchy.peak_neighbors
@@ -168,7 +193,15 @@ def _embedding(header: Mapping[str, Any], groups: Mapping[str, Any], width: int)
     require(metric in METRICS, "settings")
     require(metric != "haversine" or (width == 3 and "projection" not in groups), "features")
     found = groups.get("projection")
-    embedding = Embedding(metric, found and _projection(header, found[0], found[1], width))
+    anchors = Anchors(*groups["anchors"]) if "anchors" in groups else None
+    constants = ConstantColumns(*groups["constants"]) if "constants" in groups else None
+    require(not anchors or (found and header["has_residual"]), "anchors")
+    require(
+        not constants or (not found and width == len(constants.varying) < len(constants.values)),
+        "constant columns",
+    )
+    projection = found and _projection(header, found[0], found[1], width)
+    embedding = Embedding(metric, projection, anchors, constants)
     require(
         "scaling" not in groups or len(groups["scaling"][0]) == embedding.n_features(width),
         "features",
@@ -211,18 +244,29 @@ def _landmarks(groups: Mapping[str, Any], has_residual: bool) -> Landmarks:
     return Landmarks(keys, index, balls, medoids, has_residual, *groups.get("reach", ()))
 
 
+def _tree(header: Mapping[str, Any], groups: Mapping[str, Any]) -> WholeTree:
+    merges, verdicts = Merges(*groups["tree"]), Verdicts(*groups["verdicts"])
+    (peak_order,), (counts,) = groups["peak_order"], groups["counts"]
+    n_balls, n_basins, rival = len(peak_order), int(header["n_basins"]), header["rival_count"]
+    require(is_tree(merges.pairs), "merges")
+    require(np.bincount(peak_order).max() == 1 and 1 <= n_basins <= n_balls, "peaks")
+    require(counts.min() >= 1 and counts.max() <= n_balls and rival in (None, *counts), "levels")
+    require(np.isin(verdicts.reason, list(Reason)).all(), "splits")
+    return WholeTree(merges, peak_order, n_basins, Levels(counts, rival), verdicts)
+
+
 def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any]) -> Hierarchy:
-    basins, merges = Basins(*groups["basins"]), Merges(*groups["merges"])
-    made = len(basins.peaks) + np.arange(len(merges.pairs))[:, None]
-    require(((merges.pairs >= 0) & (merges.pairs < made)).all(), "merge_pairs")
+    tree, contraction = _tree(header, groups), Contraction(*groups["points"])
+    own_points = contraction.point_of[contraction.medoids]
+    require(np.array_equal(own_points, np.arange(len(own_points))), "clumps")
     near = Neighbors(*groups["peak_neighbors"]) if "peak_neighbors" in groups else None
     (scale, spacing), (usual,), (mass, *flags) = groups["scales"], groups["usual"], groups["masses"]
     power = float(header["outlier_power"])
     require(1 <= power < math.inf and mass.min() > 0, "scores")
     return Hierarchy(
-        basins=basins,
-        merges=merges,
-        counts=groups["counts"][0],
+        natural_count=int(tree.levels.counts[0]),
+        tree=ready(tree),
+        contraction=contraction,
         scale=scale,
         masses=Masses(mass, *(each != 0 for each in flags)),
         outliers=OutlierScale(spacing, usual, power, bool(header["scores_by_row"])),
@@ -230,6 +274,7 @@ def _hierarchy(header: Mapping[str, Any], groups: Mapping[str, Any]) -> Hierarch
         peak_neighbors=near,
         min_size=check_min_cluster_size(header["min_size"]),
         is_refined=bool(header["is_refined"]),
+        counts_features=bool(header["counts_features"]),
     )
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from gpu_lgbqpc.backends.choice import backend_for_engine
 from gpu_lgbqpc.backends.devices import is_lazy
 from gpu_lgbqpc.core.arithmetic import median
-from gpu_lgbqpc.core.arrays import Int64s
 from gpu_lgbqpc.core.segments import sum_by_label
 from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.options import FitOptions
@@ -74,15 +73,16 @@ def fit_automatic(
     """Cluster a job's rows into `n_clusters`, or into their natural count."""
     options = _options_for(job, settings)._replace(parameters=parameters)
     progress.note(job.backend_name)
-    points, cover, decision, hierarchy, _ = fit_hierarchy(job, options, progress)
+    points, cover, decision, clusters, hierarchy = fit_hierarchy(job, options, progress)
     with progress.stage("labels"):
-        count = options.n_clusters or hierarchy.natural_count
+        if options.n_clusters not in (0, hierarchy.natural_count):
+            clusters = hierarchy.tree().clusters(cover.balls.sizes, options.n_clusters)
         fitted = Fitted(
             balls=replace(cover.balls, granularity=1 / median(hierarchy.scale)),
             router=cover.router,
             n_neighbors=parameters.peak_neighbors,
             decision=decision,
-            clusters=hierarchy.clusters(cover.balls.sizes, count),
+            clusters=clusters,
             hierarchy=hierarchy,
             noise_threshold=settings.noise_threshold,
             embedding=points.embedding,
@@ -90,7 +90,7 @@ def fit_automatic(
         )
         fitted = _with_rows(points, fitted.without_rows(), cover)
     warn_if_too_few(options.n_clusters, len(cover.balls))
-    if doubt := _doubt_about(fitted, hierarchy.counts, options):
+    if doubt := _doubt_about(fitted, options):
         warnings.warn(doubt, stacklevel=4)
     return fitted
 
@@ -117,7 +117,7 @@ def _options_for(job: Job, settings: AutoSettings) -> FitOptions:
     return FitOptions(asked, min_size, geodesic=settings.geodesic)
 
 
-def _doubt_about(fitted: Fitted, candidates: Int64s, options: FitOptions) -> str | None:
+def _doubt_about(fitted: Fitted, options: FitOptions) -> str | None:
     """Say what in a result may surprise the user."""
     sizes = sum_by_label(fitted.clusters.labels, fitted.balls.sizes)
     if options.min_size and len(sizes) > 1 and sizes.min() < options.min_size:
@@ -127,7 +127,7 @@ def _doubt_about(fitted: Fitted, candidates: Int64s, options: FitOptions) -> str
         )
     if options.n_clusters or len(sizes) > 1:
         return None
-    levels = candidates[1:].tolist()
+    levels = fitted.levels[1:]
     others = f", or take one of its levels {levels} by with_count or --levels" if levels else ""
     return (
         "The rows form one cloud with no natural clusters"

@@ -14,6 +14,7 @@ from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, DeviceOrLazy, Flo
 from gpu_lgbqpc.core.records import Router
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
 from gpu_lgbqpc.hierarchy.membership import SoftMembership, random_walk_membership
+from gpu_lgbqpc.hierarchy.ranking.tree import WholeTree
 from gpu_lgbqpc.hierarchy.result import Hierarchy
 from gpu_lgbqpc.inputs.embedding import Embedding
 from gpu_lgbqpc.inputs.sampling import Part
@@ -59,10 +60,19 @@ class Fitted:
     def without_rows(self) -> "Fitted":
         return replace(self, balls=replace(self.balls, membership=None), row_scores=None)
 
-    def at_count(self, count: int) -> "Fitted":
-        """Cut the hierarchy into `count` clusters, which is at most its basins."""
+    @property
+    def tree(self) -> WholeTree:
         assert self.hierarchy is not None
-        clusters = self.hierarchy.clusters(self.balls.sizes, count)
+        return self.hierarchy.tree()
+
+    @property
+    def levels(self) -> list[int]:
+        """The counts that are offered, the natural one first. `LGBQPC` offers none."""
+        return self.tree.levels.counts.tolist() if self.hierarchy else []
+
+    def at_count(self, count: int) -> "Fitted":
+        """Cut the hierarchy into `count` clusters, which is at most its balls."""
+        clusters = self.tree.clusters(self.balls.sizes, count)
         numbers = self.numbers if count == self.n_clusters else None
         return replace(self, clusters=clusters, numbers=numbers, _later={})
 
@@ -88,9 +98,9 @@ class Fitted:
         """The rows that are equal or very near to another, and so count as one with it."""
         if self.hierarchy is None or self.landmarks is None:
             return 0
-        masses = self.hierarchy.masses
+        masses, medoids = self.hierarchy.masses, self.hierarchy.contraction.medoids
         is_merged = masses.is_clump & ~masses.stands_alone & (masses.mass == 1)
-        return int((self.balls.sizes[is_merged] - 1).sum())
+        return int(self.balls.sizes[is_merged].sum() - is_merged[medoids].sum())
 
     @property
     def cluster_numbers(self) -> Int32s:
@@ -159,17 +169,21 @@ class Fitted:
             if self.n_clusters > 1:
                 backend = choose_backend(usable_for_model(backend_name), self.balls.centers.shape)
                 affinity = self.hierarchy.affinity(backend, self._knn_graph(backend))
-            self._later["soft_membership"] = random_walk_membership(affinity, self.clusters.labels)
+            self._later["soft_membership"] = random_walk_membership(
+                affinity, self.hierarchy.contraction, self.clusters.labels
+            )
         return self._later["soft_membership"]
 
     def _knn_graph(self, backend: Backend) -> KnnGraph:
+        assert self.hierarchy is not None
         landmarks = self.landmarks
-        if self.embedding.is_precomputed and self.hierarchy and self.hierarchy.peak_neighbors:
+        if self.embedding.is_precomputed and self.hierarchy.peak_neighbors:
             return given_graph(backend, self.balls.centers, self.hierarchy.peak_neighbors)
         if landmarks is None:
             return knn_graph(backend, self.balls.centers)
-        if len(landmarks.medoids) < len(landmarks.keys):
-            return knn_graph(backend, landmarks.stored.points[landmarks.medoids])
+        medoids = landmarks.medoids[self.hierarchy.contraction.medoids]
+        if len(medoids) < len(landmarks.keys):
+            return knn_graph(backend, landmarks.stored.points[medoids])
         return knn_graph(backend, landmarks.stored.points, landmarks.load_index(backend))
 
     def score_part(self, backend: Backend, part: Part) -> DeviceFloats:

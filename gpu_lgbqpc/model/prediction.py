@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_lgbqpc.backends.devices import array_module, on_host
+from gpu_lgbqpc.core.arithmetic import raised
 from gpu_lgbqpc.core.arrays import DeviceFloats, DeviceInt32s, Floats, Int32s
 from gpu_lgbqpc.core.memory import room_for
 from gpu_lgbqpc.core.records import Assignment
@@ -43,6 +44,22 @@ def _place_and_score(fitted: Fitted, job: MemoryJob) -> tuple[DeviceInt32s, Devi
     """Give each row's ball and its outlier score, where X is."""
     assert fitted.hierarchy is not None
     points = job.transform(fitted.scaling, fitted.embedding)
+    membership, scores = _score_points(fitted, job, points)
+    departures = fitted.embedding.departures(job.backend, points.job.rows)
+    if departures is None or not departures.any():
+        return membership, scores
+    # A column that was constant in the fit counts as any other in a new row's spacing.
+    outliers = fitted.hierarchy.outliers
+    with np.errstate(over="ignore"):
+        excess = departures * fitted.router.scale / outliers.spacing[on_host(membership)]
+        factor = np.where(excess > 0, raised(np.sqrt(1 + excess * excess), outliers.power), 1)
+        return membership, job.deliver(on_host(scores) * factor)
+
+
+def _score_points(
+    fitted: Fitted, job: MemoryJob, points: MemoryPoints
+) -> tuple[DeviceInt32s, DeviceFloats]:
+    assert fitted.hierarchy is not None
     (membership, assigned), outliers = _locate(fitted, points), fitted.hierarchy.outliers
     if assigned is not None and outliers.by_row:
         scores = outliers.row_scores(job.backend, assigned, fitted.hierarchy.masses.is_clump)

@@ -29,6 +29,7 @@ def _share_a_ball() -> None:
 
 def _fit_and_predict(X: Reals) -> None:
     fitted = AutoSettings(3, backend="numba").fit(X).fitted
+    fitted.at_count(2)
     predict(fitted, prediction_job(X[:10] + 1, "numba"))
 
 

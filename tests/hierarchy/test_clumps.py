@@ -5,6 +5,7 @@ import pytest
 from sklearn.datasets import load_digits, make_moons
 
 from benchmarks import dirt
+from benchmarks.data import topics
 from benchmarks.fitting import fit
 from benchmarks.robustness import dirt_scores
 from gpu_lgbqpc import AutoLGBQPC, load
@@ -20,6 +21,11 @@ def with_copies(X, counts, noise, seed=0):
     return X[original] + change, original
 
 
+def n_points(model):
+    """Count the points of the graph, in which a clump is one."""
+    return len(model._hierarchy.contraction.medoids)
+
+
 def test_real_rows_keep_their_clusters_under_every_kind_of_dirt():
     found = dirt_scores(*load_digits(return_X_y=True))
     assert found.clean > 78
@@ -28,26 +34,49 @@ def test_real_rows_keep_their_clusters_under_every_kind_of_dirt():
 
 
 @pytest.mark.parametrize("n_features", [2, 10, 300])
-def test_near_copies_are_one_ball_with_their_original(n_features):
+def test_near_copies_are_one_point_of_the_tree_with_their_original(n_features):
     X = groups(900, n_features)[0]
     counts = np.resize([0] * 6 + [3, 40], len(X))
     dirty, original = with_copies(X, counts, 1e-4)
     model = fit(dirty)
-    assert score(original, model.balls_.membership).ari > 98
+    assert score(original, model.labels_for(n_points(model))).ari > 98
+    assert len(set(model.labels_for(model.n_balls_))) == len(dirty)
     assert same_partition(model.labels_, fit(X).labels_[original])
     np.testing.assert_array_equal(model.predict(dirty), model.labels_)
 
 
-def test_sparse_near_copies_are_contracted():
-    from benchmarks.data import topics
-
+@pytest.fixture(scope="module")
+def sparse_near_copies():
     X, truth = topics(1500, 4000, count=5)
     original = np.append(np.arange(1500), np.arange(0, 1500, 10).repeat(25))
     dirty = X[original]
     dirty.data *= np.random.default_rng(0).uniform(0.99, 1.01, dirty.nnz)
-    model = fit(dirty)
-    assert model.n_balls_ == 1500
-    assert score(truth[original], model.labels_).ari > 85  # The copies still bend the projection.
+    return fit(dirty), truth[original]
+
+
+def test_sparse_near_copies_are_contracted(sparse_near_copies):
+    model, truth = sparse_near_copies
+    assert n_points(model) == 1500
+    assert score(truth, model.labels_).ari > 85
+
+
+@pytest.mark.xfail(strict=True, reason="The copies bend the projection, which comes before them.")
+def test_sparse_near_copies_cost_nothing(sparse_near_copies):
+    model, truth = sparse_near_copies
+    assert score(truth, model.labels_).ari > 99
+
+
+def test_a_clump_of_two_parts_first_comes_apart_between_them():
+    X = groups(600, 10)[0]
+    offsets = (
+        np.random.default_rng(1).normal(size=(12, 10)) * 1e-5 + 1e-4 * (np.arange(12) % 2)[:, None]
+    )
+    model = fit(np.vstack([X[1:], X[0] + offsets]))
+    assert same_partition(model.labels_for(n_points(model) + 1)[-12:], np.arange(12) % 2)
+    assert model.graph_[model.balls_.membership[-12:]].max() > 0
+    assert np.isfinite(
+        model.geodesic_distances(model.balls_.membership[-1:])[0, model.balls_.membership[-12:]]
+    ).all()
 
 
 def test_repeats_change_no_label():
@@ -78,8 +107,7 @@ def test_clumps_that_show_clusters_are_a_finer_level(n_features):
     X, clump = with_copies(centers, 7, 1e-4)
     model = fit(X)
     assert same_partition(model.labels_, truth[clump])
-    finest = model.candidate_counts_.max()
-    assert score(clump, model.labels_for(finest)).ari > 99
+    assert max(score(clump, model.labels_for(each)).ari for each in model.candidate_counts_) > 99
     assert same_partition(fit(X, 450).labels_, clump)
 
 
@@ -104,7 +132,7 @@ def test_the_least_cluster_size_counts_rows_and_not_clumps():
 def test_back_ends_row_orders_and_files_agree(twin, few_landmarks, tmp_path):
     X = with_copies(touching(500, 70)[0], np.resize([0] * 8 + [2, 25], 500), 1e-3)[0]
     model, reference = (AutoLGBQPC(noise_threshold=4, backend=b).fit(X) for b in (twin, "numpy"))
-    assert model.n_balls_ <= few_landmarks
+    assert n_points(model) <= few_landmarks
     assert_same_fit(model, reference)
     model.save(tmp_path / "model")
     copy = load(tmp_path / "model")

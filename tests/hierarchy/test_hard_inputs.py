@@ -21,6 +21,12 @@ def test_the_right_result(name, seed):
     assert found.is_right_for(HARD_INPUTS[name]), found
 
 
+@pytest.mark.xfail(strict=True, reason="Sixty-three components lose some of the small topics.")
+def test_small_among_many_topics_at_its_full_size():
+    hard = HARD_INPUTS["small_among_many_topics"]
+    assert all(hard_scores("small_among_many_topics", seed).is_right_for(hard) for seed in range(5))
+
+
 @pytest.mark.parametrize("n_features", [2, 10])
 @pytest.mark.parametrize("n_rows", [3000, 30_000])
 def test_duplicates_inside_a_cluster_stay_in_it(n_rows, n_features):

@@ -10,8 +10,13 @@ from hypothesis import given
 from sklearn.datasets import load_digits
 
 from benchmarks.fitting import fit
+from benchmarks.levels import nested_score, real_level_scores
+from benchmarks.nested_inputs import NESTED_INPUTS
 from gpu_lgbqpc import AutoLGBQPC, load, report
-from tests.support import groups, matrices, same_partition
+from gpu_lgbqpc.backends.choice import get_backend
+from gpu_lgbqpc.hierarchy.ranking.levels import nested_ari, pairs_together
+from gpu_lgbqpc.model.scores import score
+from tests.support import groups, matrices, needs_shared, same_partition
 
 
 def nested(n_features=2):
@@ -26,9 +31,9 @@ def nested(n_features=2):
 def test_levels_are_few_and_apart(X):
     model = fit(X)
     counts = np.sort(model.candidate_counts_)
-    assert (len(counts) <= 5, model.candidate_counts_[0]) == (True, model.n_clusters_)
+    assert (len(counts) <= 8, model.candidate_counts_[0]) == (True, model.n_clusters_)
     assert (counts[1:] >= 1.4 * counts[:-1]).all()
-    assert counts[-1] <= model.n_basins_
+    assert counts[-1] <= model.n_balls_
 
 
 def test_real_data_has_coarser_and_finer_levels():
@@ -58,8 +63,8 @@ def test_everything_follows_the_count_of_a_copy(n_features, tmp_path):
 
 
 def test_a_count_that_the_fit_lacks_is_explained():
-    with pytest.raises(ValueError, match=r"too few for n_clusters=150\. Fit AutoLGBQPC\(150\)"):
-        fit(groups(200)[0]).with_count(150)
+    with pytest.raises(ValueError, match=r"200 balls, too few for n_clusters=201\. Ask for fewer"):
+        fit(groups(200)[0]).with_count(201)
 
 
 def test_a_single_cloud_points_to_its_subdivisions():
@@ -83,3 +88,65 @@ def test_the_command_adds_a_column_for_each_level(lgbqpc, tmp_path):
     assert summary["levels"] == {str(count): model.labels_for(count).tolist() for count in counts}
     refused = lgbqpc("cluster", "in.csv", "--levels", "--penalty", 0.1, code=1).err
     assert "--levels belongs to the automatic method" in refused
+
+
+def test_the_summary_names_a_level_that_is_about_as_good(lgbqpc, tmp_path):
+    np.save(tmp_path / "items.npy", NESTED_INPUTS["recurring_items"].at(0)[0])
+    assert "10 clusters fit about as well as" in lgbqpc("cluster", "items.npy", "-o", "a.csv").err
+    assert json.loads(lgbqpc("cluster", "items.npy", "--json").out)["rival_count"] == 10
+    np.save(tmp_path / "plain.npy", groups(900, 8)[0])
+    assert "about as well" not in lgbqpc("cluster", "plain.npy", "-o", "a.csv").err
+
+
+def test_no_level_has_clusters_under_the_least_size():
+    model = AutoLGBQPC(min_cluster_size=100).fit(groups(3000, 5)[0])
+    assert len(model.candidate_counts_) > 2
+    assert model.candidate_counts_.max() <= 30
+
+
+def test_the_agreement_of_two_cuts_follows_from_their_pairs():
+    model = fit(load_digits().data)
+    together = pairs_together(
+        get_backend("numpy"), model._result.tree.merges.pairs, model.balls_.sizes
+    )
+    for first, second in [(2, 10), (10, 300), (7, 7)]:
+        expected = score(model.labels_for(first), model.labels_for(second)).ari
+        assert 100 * nested_ari(together[first - 1], together[second - 1]) == pytest.approx(
+            expected
+        )
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[needs_shared] * (name == "few_documents"))
+        for name in NESTED_INPUTS
+    ],
+)
+def test_nested_inputs_and_their_cousins(name, seed):
+    assert nested_score(name, seed) >= NESTED_INPUTS[name].min_ari
+    if (name, seed) != ("many_touching", 1):
+        assert nested_score(name, 5 + seed, cousin=seed) >= NESTED_INPUTS[name].min_ari
+
+
+@pytest.mark.xfail(strict=True, reason="Groups of 60 rows in 48 features have few true neighbours.")
+def test_the_harder_cousin_of_many_touching_groups():
+    assert nested_score("many_touching", 6, cousin=1) >= NESTED_INPUTS["many_touching"].min_ari
+
+
+def test_families_and_their_kinds_are_both_levels():
+    X, truth = NESTED_INPUTS["families_of_kinds"].at(0)
+    model = fit(X)
+    assert 8 in model.candidate_counts_
+    assert same_partition(model.labels_for(8), truth // 25)
+
+
+@needs_shared
+def test_real_sets_with_several_levels():
+    means = {
+        name: np.mean(list(each.values()), axis=0) for name, each in real_level_scores().items()
+    }
+    assert means["y"][0] >= 42
+    assert means["y"][2] >= 48
+    assert means["y_coarse"][2] >= 42

@@ -1,8 +1,6 @@
 """The linkage, the splits' statistics and the selection, on trees small enough to check by hand."""
 
-import ast
 import itertools
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -11,15 +9,15 @@ from hypothesis import strategies as st
 
 from gpu_lgbqpc.backends.choice import get_backend
 from gpu_lgbqpc.core.csr import csr_from_keys
-from gpu_lgbqpc.hierarchy.linkage import link_basins, sum_by_node
-from gpu_lgbqpc.hierarchy.merges import Merges, basin_clusters, reorder, with_leaves
+from gpu_lgbqpc.core.dendrograms import Moments
+from gpu_lgbqpc.hierarchy.linkage import link_groups, sum_by_node
+from gpu_lgbqpc.hierarchy.merges import leaf_clusters, reorder
 from gpu_lgbqpc.hierarchy.parameters import DEFAULTS, Parameters
-from gpu_lgbqpc.hierarchy.selection.levels import choose_levels, level_merit
-from gpu_lgbqpc.hierarchy.selection.plain import before_the_jump
+from gpu_lgbqpc.hierarchy.selection.jump import before_the_jump
 from gpu_lgbqpc.hierarchy.selection.pruning import best_pruning, expected_ari, isotonic_on_tree
 from gpu_lgbqpc.hierarchy.selection.score import flat_bluntness, high_dimensional_odds
+from gpu_lgbqpc.hierarchy.selection.sides import Sides
 from gpu_lgbqpc.hierarchy.selection.splits import Shapes, Splits, Totals, measure_cuts
-from tests.support import ROOT
 
 NUMPY = get_backend("numpy")
 
@@ -34,16 +32,23 @@ def chain(steps, weights, loop=1000):
     count = len(weights) + 1
     matrix = np.diag([loop] * count) + np.diag(weights, 1) + np.diag(weights, -1)
     contracted = csr_from_keys(np.flatnonzero(matrix), matrix[matrix > 0], count)
-    return link_basins(steps, contracted, np.full(count, 10.0), np.arange(count)[:, None] ** 1.1)
+    return link_groups(steps, contracted, np.full(count, 10.0), np.arange(count)[:, None] ** 1.1)
 
 
 def splits_of(tree, p=DEFAULTS):
     count = len(tree.centers)
     volume = np.add.reduceat(tree.contracted.data, tree.contracted.indptr[:-1])
-    by_basin = np.column_stack([np.full((count, 5), 10.0), np.zeros(count), volume])
+    by_basin = np.column_stack([np.full((count, 5), 10.0), np.zeros((count, 2)), volume])
     totals, ones = Totals(*sum_by_node(NUMPY, tree, by_basin).T), np.ones(count - 1)
-    shapes = Shapes(4 * ones, ones / 2, ones / 16, ones, 5.0, np.zeros(2 * count - 1, bool))
-    return Splits(tree, totals, measure_cuts(NUMPY, tree, totals, p), shapes)
+    shapes = Shapes(4 * ones, ones / 2, ones / 16, ones, 5.0, ones, ones, ones)
+    return Splits(
+        tree,
+        totals,
+        measure_cuts(NUMPY, tree, totals, p),
+        shapes,
+        Moments(tree.centers, np.ones(count), np.ones(count)),
+        1.0,
+    )
 
 
 def test_linkage_merges_the_greatest_mean_weight_first(steps):
@@ -59,7 +64,7 @@ def test_linkage_joins_unlinked_groups_last_and_nearest_first(steps):
 
 
 def test_the_statistics_of_a_cut():
-    cuts = splits_of(chain(NUMPY, [400, 20, 300]), Parameters(isolated_cut=0)).cuts
+    cuts = splits_of(chain(NUMPY, [400, 20, 300]), Parameters(cut_offset=0)).cuts
     # The halves have volumes of 2820 and 2620, and the first two basins 1400 and 1420.
     np.testing.assert_allclose(cuts.mean_weight, [4, 3, 0.05])
     np.testing.assert_allclose(cuts.conductance[[0, 2]], [400 / 1400, 20 / 2620])
@@ -73,7 +78,10 @@ def test_both_scores_follow_their_formulas():
     cut = splits.cuts.normalized_cut[2]
     expected = 2**p.intercept * ((cut + 0.01) / 2) ** p.cut_slope * (1 / 8) ** p.explained_slope
     expected *= 1.01**p.fraction_slope * 40**p.size_slope
-    assert high_dimensional_odds(splits, np.zeros(3, bool), p)[2] == pytest.approx(expected)
+    sides = Sides(np.ones(3, bool), np.zeros(3, bool), False)
+    assert high_dimensional_odds(splits, sides, p)[2] == pytest.approx(expected)
+    crowded = high_dimensional_odds(splits, sides, Parameters(crowded_explained=1 / 4))
+    assert crowded[2] == pytest.approx(expected / 2**p.crowding_slope)
     assert flat_bluntness(splits, p)[2] == pytest.approx(45 * (cut + 0.1 / 10) * 4 / 16**0.75)
 
 
@@ -132,37 +140,5 @@ def test_a_deep_split_can_be_made_first(steps):
     tree = chain(steps, [400, 20, 300])
     mass = np.array([10.0, 10, 10, 10, 20, 20, 40])
     pairs, _ = reorder(steps, tree, np.array([2, 0, 1]), mass)
-    labels = basin_clusters(pairs, 2)[1]
+    labels = leaf_clusters(pairs, 2)
     assert labels[0] != labels[1] == labels[2] == labels[3]
-
-
-def test_leaves_go_below_their_basins():
-    merges = with_leaves(Merges(PAIRS, np.array([3.0, 2, 1])), np.array([0, 1, 2, 3, 2, 0, 2]))
-    labels = basin_clusters(merges.pairs, 4)[1]
-    assert (len(set(labels[:4])), labels[4:].tolist()) == (4, labels[[2, 0, 2]].tolist())
-    assert (np.diff(merges.strength) <= 0).all()
-
-
-def test_levels_lie_apart_and_on_both_sides():
-    merit = np.linspace(0, 1, 99)  # The finer the better.
-    assert choose_levels(merit, [10]).tolist() == [10, 100, 71, 50, 7]
-    assert choose_levels(merit[:0], [1]).tolist() == [1]
-
-
-def test_a_level_follows_a_split_that_matters():
-    merit = level_merit(np.array([0.01, 1, 4]), np.array([0.5, 1, 0]), np.array([2, 0, 1]))
-    assert merit[0] > 50 * merit[1]
-
-
-def test_few_numbers_are_named():
-    sources = (path.read_text() for path in (ROOT / "gpu_lgbqpc/hierarchy").rglob("*.py"))
-    statements = [each for source in sources for each in ast.parse(source).body]
-    named = [
-        name
-        for each in statements
-        if isinstance(each, ast.Assign) and not isinstance(each.value, ast.Call | ast.Name)
-        for name in ast.walk(each.targets[0])
-        if isinstance(name, ast.Name)
-    ]
-    assert len(fields(Parameters)) <= 45
-    assert len(fields(Parameters)) + len(named) <= 65

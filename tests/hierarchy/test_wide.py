@@ -118,7 +118,7 @@ def test_a_wide_model_survives_a_file_and_a_pickle(few_landmarks, tmp_path):
 @needs_shared
 def test_real_sets():
     found = real_scores()
-    assert (np.mean(list(found.values()), axis=0)[:3] >= (60, 56, 64)).all()
+    assert (np.mean(list(found.values()), axis=0)[:3] >= (64, 56.5, 66)).all()
     for name, (given, not_given, *_) in found.items():
         assert not_given > 0, name
         if name in ("image_mnist", "image_usps"):

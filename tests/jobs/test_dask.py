@@ -364,3 +364,15 @@ def test_many_groups(client):
     labels = model.labels_.compute()
     np.testing.assert_array_equal(labels, AutoLGBQPC(backend="numba").fit_predict(data))
     assert score(truth, labels).ari > 95
+
+
+@pytest.mark.parametrize("n_features", [4, 70])
+def test_constant_columns_far_islands_and_the_whole_tree(n_features):
+    """The second column is constant within each partition, and not across them."""
+    data = touching(900, n_features)[0] + 1e5 * (np.arange(900) % 2)[:, None]
+    data = np.c_[np.full(900, 7), np.arange(900) >= 400, data]
+    model = AutoLGBQPC(backend="numba").fit(in_parts(data, 1, 0, 399))
+    assert_same_as_in_memory(model, data)
+    reference = AutoLGBQPC(backend="numpy").fit(data[:, 1:])
+    np.testing.assert_array_equal(model.candidate_counts_, reference.candidate_counts_)
+    np.testing.assert_array_equal(model.labels_for(500).compute(), reference.labels_for(500))

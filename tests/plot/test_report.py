@@ -17,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 from gpu_lgbqpc import AutoLGBQPC, embed_2d, report
 from gpu_lgbqpc.datasets import rings
+from gpu_lgbqpc.explain.exhibit import MAX_TOLD_APART
 from tests.support import TOPICS, groups, texts_on_topics
 
 MARKUP = "<b>x</b>"
@@ -107,15 +108,23 @@ def test_each_step_is_a_cut_of_the_model():
             model.labels_for(step["count"]),
             [content["clusters"][at] for at in step["clusters"]],
         )
-        assert [step["noise"], *(each["size"] for each in clusters)] == np.bincount(
-            labels + 1
-        ).tolist()
+        sizes = np.bincount(labels + 1)[: MAX_TOLD_APART + 1]
+        assert [step["noise"], *(each["size"] for each in clusters)] == sizes.tolist()
         for label, cluster in enumerate(clusters):
+            if cluster["size"] == 0:  # A fine level may give a row of noise a cluster of its own.
+                continue
             head, *rows = cluster["typical"]
             assert head == ["row", "caption", "x0", "x1"]
             assert {(labels[int(row)], int(caption) - int(row)) for row, caption, *_ in rows} == {
                 (label, 1000)
             }
+
+
+@pytest.mark.parametrize("count", [200, 201, 215, 230])
+def test_counts_around_the_most_that_are_told_apart(count):
+    X = pairs_of_groups()[MARKUP, "y"].to_numpy()
+    content = content_of(report(AutoLGBQPC(count).fit(X), X).html)
+    assert len(content["steps"][content["chosen"]]["clusters"]) == MAX_TOLD_APART
 
 
 def test_a_million_rows_stay_under_five_megabytes():

@@ -41,7 +41,7 @@ def closed_sets(backend: Backend, graph: KnnGraph, p: Parameters) -> Clumps | No
     reach = _reach(graph, p)
     component = backend.connected_components(graph.neighbors, reach, p.clump_separation * reach)
     sizes = np.bincount(component, minlength=n_points)
-    sizes[sizes > max(p.rare_share * n_points, NEIGHBORS + 1)] = 1
+    sizes[sizes > max(p.max_clump_share * n_points, NEIGHBORS + 1)] = 1
     members = np.flatnonzero(sizes[component] > 1)
     is_listed = near.distance[members] <= reach[members, None]
     is_outside = component[near.ball[members]] != component[members, None]
@@ -54,14 +54,16 @@ def closed_sets(backend: Backend, graph: KnnGraph, p: Parameters) -> Clumps | No
 
 def linked_sets(backend: Backend, graph: KnnGraph, clumps: Clumps, p: Parameters) -> Clumps:
     """Widen clumps by single linkage, to half their separation. That joins copies with no jump."""
-    is_member, width = clumps.sizes[clumps.labels] > 1, clumps.usual_width
+    width = clumps.usual_width
+    # A far wider set may be several clumps that list each other.
+    is_member = ((clumps.sizes > 1) & (clumps.widths <= p.clump_separation * width))[clumps.labels]
     own = _reach(graph, p)
     reach = np.maximum(own * is_member, p.clump_separation / 2 * width)
     names = backend.connected_components(graph.neighbors, reach, p.clump_separation * reach)
     sets = describe_clumps(backend, graph, names)
     # A large set that is far more diffuse than the clumps is a dense cluster.
     is_diffuse = sets.widths > p.clump_separation * width
-    return without(sets, is_diffuse & (sets.sizes > p.common_share * len(names)))
+    return without(sets, is_diffuse & (sets.sizes > p.diffuse_cluster_share * len(names)))
 
 
 def dimension_beside_jumps(graph: KnnGraph) -> int:

@@ -1,6 +1,7 @@
-"""Contracting clumps, level by level. A clump is one point of the graph above: its medoid.
+"""Contracting clumps, layer by layer. A clump is one point of the layer above: its medoid.
 
-Near copies would otherwise fill each other's neighbour lists, and hide every larger structure.
+Near copies would otherwise fill each other's neighbour lists, and hide every larger structure. The
+lowest layer has a point for each ball, and the top one has the points that are clustered.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from gpu_lgbqpc.hierarchy.cover.clumps import (
     linked_sets,
     without,
 )
+from gpu_lgbqpc.hierarchy.cover.resolution import Cover
 from gpu_lgbqpc.hierarchy.cover.separation import may_have_small_groups, separated_groups
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
@@ -26,78 +28,69 @@ from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, restricted
 from gpu_lgbqpc.neighbors.statistics import scale_neighbor
 
 
-class Level(NamedTuple):
-    """Some landmarks that stand for all. Each array but the first has an entry for each."""
+class Contraction(NamedTuple):
+    """How balls become points."""
 
-    point_of: Int32s  # Each landmark's point at this level.
-    landmarks: Int64s
+    point_of: Int32s  # Each ball's point.
+    medoids: Int64s  # The ball that stands for each point.
+
+    @classmethod
+    def none(cls, n_balls: int) -> "Contraction":
+        return cls(np.arange(n_balls, dtype=np.int32), np.arange(n_balls))
+
+
+class Layer(NamedTuple):
+    """Points that stand for all balls. Each array has an entry for each point."""
+
+    contraction: Contraction
     graph: KnnGraph
     sizes: Int64s  # In rows.
     widths: Floats  # Of a contracted clump, and else 0.
-    members: Int64s  # The points of the level below.
-    is_separated: bool = False  # Its contracted points are separated groups, and no clumps.
-    # With every row in the graph, most would be in groups that fill their lists, and so isolated.
+    # True if its contracted points are separated groups, and most rows are in groups that would
+    # fill their own lists. With every row in the graph, such groups would be isolated clusters.
     has_whole_groups: bool = False
 
 
-def lowest_level(graph: KnnGraph, sizes: Int64s) -> Level:
-    own = np.arange(len(sizes))
-    return Level(own.astype(np.int32), own, graph, sizes, np.zeros(len(own)), np.ones_like(own))
+def contract_clumps(backend: Backend, cover: Cover, options: FitOptions) -> list[Layer]:
+    """List the layers from the balls' own up. Only balls around landmarks are contracted."""
+    n_balls = len(cover.balls)
+    layers = [Layer(Contraction.none(n_balls), cover.graph, cover.balls.sizes, np.zeros(n_balls))]
+    least = options.parameters.min_points_left
+    if cover.landmarks is None or n_balls <= least:
+        return layers
+    while (above := _without_clumps(backend, layers[-1], options)) and len(above.sizes) >= least:
+        layers.append(above)
+    above = _without_small_groups(backend, layers[-1], options.parameters)
+    return [*layers, above] if above and len(above.sizes) >= least else layers
 
 
-def contract_levels(
-    backend: Backend, graph: KnnGraph, sizes: Int64s, options: FitOptions
-) -> list[Level]:
-    """List the levels from the landmarks' own up, as far as they have the points for the count."""
-    levels = [lowest_level(graph, sizes)]
-    while len(levels[-1].sizes) > NEIGHBORS + 1:
-        above = _level_above(backend, levels[-1], options)
-        if above is None or len(above.sizes) < max(options.n_clusters, 2):
-            break
-        levels.append(above)
-    separated = _separated_level(backend, levels[-1], options)
-    return [*levels, separated] if separated else levels
-
-
-def _separated_level(backend: Backend, level: Level, options: FitOptions) -> Level | None:
+def _without_small_groups(backend: Backend, layer: Layer, p: Parameters) -> Layer | None:
     """Contract the separated groups that are too small to divide, if most points are in such."""
-    graph, p, n_points = level.graph, options.parameters, len(level.sizes)
+    graph, n_points = layer.graph, len(layer.sizes)
     if n_points <= NEIGHBORS + 1 or not may_have_small_groups(graph, p):
         return None
     found = separated_groups(backend, graph, p)
-    if found.share(p.max_misfit_share * n_points) < 1 - p.max_misfit_share:
+    if found.share(p.max_group_share * n_points) < p.min_grouped_share:
         return None
     is_small = found.size < 2 * p.size_floor * whole_cube_root(n_points)
     if 2 * (is_small & (found.size > 1)).sum() < n_points:
         return None
     groups = describe_clumps(backend, graph, np.where(is_small, found.group, np.arange(n_points)))
-    # A count that is a little higher takes the widest apart.
-    by_width = (-groups.widths).argsort(kind="stable")
-    lacking = options.n_clusters - len(groups.sizes)
-    if lacking > p.common_share * len(groups.sizes):
-        return None
-    if lacking > 0:
-        is_undone = np.zeros(len(by_width), bool)
-        is_undone[by_width[: (groups.sizes[by_width] - 1).cumsum().searchsorted(lacking) + 1]] = (
-            True
-        )
-        groups = without(groups, is_undone)
-    rows = sum_by_label(found.group, level.sizes)
+    rows = sum_by_label(found.group, layer.sizes)
     is_whole = bool(2 * rows[rows > NEIGHBORS].sum() > rows.sum())
-    above = _contracted(backend, level, groups, None)
-    return above._replace(is_separated=True, has_whole_groups=is_whole)
+    return _contracted(backend, layer, groups, None)._replace(has_whole_groups=is_whole)
 
 
-def _level_above(backend: Backend, level: Level, options: FitOptions) -> Level | None:
-    graph, p = level.graph, options.parameters
+def _without_clumps(backend: Backend, layer: Layer, options: FitOptions) -> Layer | None:
+    graph, p = layer.graph, options.parameters
     closed = closed_sets(backend, graph, p)
     if closed is None:
         return None
-    if closed.share >= p.common_share:  # Their usual width then finds the other clumps.
+    if closed.share >= p.common_clump_share:  # Their usual width then finds the other clumps.
         linked = linked_sets(backend, graph, closed, p)
         scale, above = _usual_scale(backend, graph, linked, p)
         if p.clump_separation * closed.usual_width <= scale:
-            return _contracted(backend, level, linked, above)
+            return _contracted(backend, layer, linked, above)
     # A closed set whose points lie as far apart as points usually do is a small cluster. With too
     # few to fill a list, it would have edges to others, so its own separation counts.
     scale, above = _usual_scale(backend, graph, closed, p)
@@ -105,12 +98,12 @@ def _level_above(backend: Backend, level: Level, options: FitOptions) -> Level |
     if is_cluster.any():
         closed, above = without(closed, is_cluster), None
     # A few small clumps do no harm, and are not worth a new graph.
-    rows = sum_by_label(closed.labels, level.sizes)
-    is_notable = (closed.sizes >= p.min_group) | (rows >= (options.min_size or np.inf))
-    is_small_gain = len(closed.sizes) > (1 - p.rare_share) * len(level.sizes)
+    rows = sum_by_label(closed.labels, layer.sizes)
+    is_notable = (closed.sizes >= p.notable_clump) | (rows >= (options.min_size or np.inf))
+    is_small_gain = len(closed.sizes) > (1 - p.min_contracted_share) * len(layer.sizes)
     if is_small_gain and not is_notable[closed.sizes > 1].any():
         return None
-    return _contracted(backend, level, closed, above)
+    return _contracted(backend, layer, closed, above)
 
 
 def _usual_scale(
@@ -130,12 +123,11 @@ def _scales(graph: KnnGraph, p: Parameters) -> Floats:
     return graph.on_host.distance[:, scale_neighbor(len(graph.points), p.scale_neighbor) - 1]
 
 
-def _contracted(backend: Backend, level: Level, clumps: Clumps, graph: KnnGraph | None) -> Level:
-    return Level(
-        point_of=clumps.labels[level.point_of],
-        landmarks=level.landmarks[clumps.medoids],
-        graph=graph or restricted(backend, level.graph, clumps.medoids),
-        sizes=sum_by_label(clumps.labels, level.sizes).astype(np.int64),
-        widths=np.maximum(clumps.widths, level.widths[clumps.medoids]),
-        members=clumps.sizes,
+def _contracted(backend: Backend, layer: Layer, clumps: Clumps, graph: KnnGraph | None) -> Layer:
+    point_of, medoids = layer.contraction
+    return Layer(
+        contraction=Contraction(clumps.labels[point_of], medoids[clumps.medoids]),
+        graph=graph or restricted(backend, layer.graph, clumps.medoids),
+        sizes=sum_by_label(clumps.labels, layer.sizes).astype(np.int64),
+        widths=np.maximum(clumps.widths, layer.widths[clumps.medoids]),
     )

@@ -8,11 +8,10 @@ from gpu_lgbqpc.backends.parts import Parts
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.balls.result import Balls
 from gpu_lgbqpc.core.arithmetic import COVERAGE_SLACK, sum_scale
-from gpu_lgbqpc.core.arrays import DeviceFloats, Floats, Int32s, Int64s
+from gpu_lgbqpc.core.arrays import Floats, Int64s
 from gpu_lgbqpc.core.records import BallTally
-from gpu_lgbqpc.hierarchy.cover.contraction import Level
 from gpu_lgbqpc.inputs.sampling import Part
-from gpu_lgbqpc.neighbors.ivf import distances_on_device, distances_to
+from gpu_lgbqpc.neighbors.ivf import distances_on_device
 
 
 def _tally_part(backend: Backend, part: Part, scale: Floats, limit: Floats) -> BallTally:
@@ -27,12 +26,6 @@ def tally(
     return reduce(BallTally.merged, parts.results(_tally_part, *given, reads_rows=False))
 
 
-def _into_balls(backend: Backend, part: Part, ball_of_landmark: Int32s) -> Part:
-    assert part.assigned is not None
-    ball = backend.label_rows(ball_of_landmark, part.assigned.ball)
-    return part._replace(assigned=part.assigned._replace(ball=ball))
-
-
 def _sum_offsets(backend: Backend, part: Part, points: Floats, scale: Floats) -> Int64s:
     assert part.assigned is not None
     sums = backend.sum_by_ball(part.rows, part.assigned.ball, points, scale, part.multiplicity)
@@ -45,15 +38,9 @@ def _measure_from(backend: Backend, part: Part, centers: Floats) -> Part:
     return part._replace(assigned=part.assigned._replace(distance=distance))
 
 
-def measure_balls(
-    backend: Backend, parts: Parts, by_landmark: BallTally, level: Level, landmarks: DeviceFloats
-) -> tuple[Balls, Parts]:
-    """Describe a level's balls, with no membership, and move the parts' rows into them."""
-    points, sizes, reach = level.graph.points, level.sizes, by_landmark.farthest
-    if len(points) < len(reach):
-        parts = parts.update(_into_balls, level.point_of, reads_rows=False)
-        bounds = reach + distances_to(backend, landmarks, points, level.point_of)
-        np.maximum.at(reach := np.zeros(len(points)), level.point_of, bounds)
+def measure_balls(parts: Parts, by_landmark: BallTally, points: Floats) -> tuple[Balls, Parts]:
+    """Describe the ball around each landmark, with no membership, and measure its rows anew."""
+    sizes, reach = by_landmark.sizes, by_landmark.farthest
     if not reach.any():
         return Balls(points, reach, reach, sizes, sizes, 0.0, None), parts
     scale = sum_scale(sizes, reach * reach)

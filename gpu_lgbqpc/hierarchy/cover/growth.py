@@ -5,7 +5,6 @@ more landmarks. Otherwise the sample has its usual size, or is larger while thin
 """
 
 import warnings
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,73 +33,78 @@ from gpu_lgbqpc.hierarchy.cover.separation import (
 from gpu_lgbqpc.hierarchy.cover.source import PointParts
 from gpu_lgbqpc.hierarchy.cover.strata import rare_rows
 from gpu_lgbqpc.hierarchy.options import FitOptions
+from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.inputs.sampling import Part, Sample, draw_sample, hash_limits, joined, sample_at
 from gpu_lgbqpc.neighbors.ivf import IVFIndex
-from gpu_lgbqpc.neighbors.knn import NEIGHBORS
-
-GROWTH = 4
+from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph
 
 
-class Rung(NamedTuple):
-    """One sample that may serve."""
-
-    indexed: IndexedSample
-    separation: Separation | None = None  # If most landmarks are in separated groups.
-    is_pilot: bool = False  # It is smaller than usual.
+class FirstSample(NamedTuple):
+    sample: Sample
+    cells: Cells
 
 
 def usual_landmarks(options: FitOptions) -> int:
     p = options.parameters
-    return p.projected_landmarks if options.has_residual else GROWTH * p.min_landmarks
+    return p.projected_landmarks if options.has_residual else p.growth * p.min_landmarks
 
 
-def first_sample(backend: Backend, source: PointParts, options: FitOptions) -> tuple[Sample, Cells]:
-    """Draw every distinct row if they are few, and else the pilot sample."""
+def first_sample(backend: Backend, source: PointParts, options: FitOptions) -> FirstSample:
+    """Draw every distinct row if they are few, and else a small sample."""
     is_few = source.n_rows <= usual_landmarks(options)
     count = source.n_rows if is_few else options.parameters.min_landmarks
     sample = draw_sample(source.parts, source.n_rows, count)
-    return sample, divide_into_cells(backend, sample)
+    return FirstSample(sample, divide_into_cells(backend, sample))
 
 
-def growing_samples(
-    backend: Backend, source: PointParts, first: tuple[Sample, Cells], options: FitOptions
-) -> Iterator[Rung]:
-    """Yield ever larger samples, up to every distinct row."""
+def choose_landmarks(
+    backend: Backend, source: PointParts, first: FirstSample, options: FitOptions
+) -> IndexedSample:
+    """Draw ever larger samples until one serves, and give that one."""
     p, usual, (sample, cells) = options.parameters, usual_landmarks(options), first
-    count, rare, seen = p.min_landmarks, None, 0.0
+    count, thin_before = p.min_landmarks, 0.0
     if source.n_rows <= usual or len(sample.hashes) < count:
-        ranks_all = len(sample.hashes) > GROWTH * count
-        yield Rung(index_sample(backend, sample, cells, options, ranks_all))
-        return
-    rare = rare_rows(backend, source.parts, cells, p.balls_per_cluster)
+        ranks_all = len(sample.hashes) > p.growth * count
+        return index_sample(backend, sample, cells, options, ranks_all)
+    rare = rare_rows(backend, source.parts, cells, p.landmarks_per_cell)
     while True:
-        is_all, is_pilot = len(sample.hashes) < count, count < usual
         indexed, found = _surveyed(backend, joined([sample, rare]), options)
-        if is_all:
-            yield Rung(indexed)
-            return
-        n_landmarks = len(indexed.hashes)
-        # `seen` estimates the landmarks of a small group, which grow with a sample that is thin.
-        share = found.share(NEIGHBORS)
-        before, seen = seen, -float(log2(max(1 - share, p.rare_share)))
-        is_thin = (share > p.common_share and seen > 2 * before) or is_uneven(indexed.graph, p)
-        unseparated = 1 - found.share(p.max_misfit_share * n_landmarks)
-        if share > p.common_share and not may_have_small_groups(indexed.graph, p):
-            unseparated += share
-        larger, waits = max(GROWTH * count, usual * is_pilot), True
-        if unseparated < (p.common_share if is_pilot else p.max_misfit_share):
+        n_landmarks, is_first = len(indexed.hashes), count < usual
+        if len(sample.hashes) < count:  # It holds every distinct row.
+            return indexed
+        has_enough = n_landmarks >= options.n_clusters
+        if has_enough and _lies_in_groups(indexed.graph, found, is_first, p):
             rate = count / source.n_distinct(sample)
-            yield Rung(*_completed(backend, source, indexed, found, rate, options), is_pilot)
-        elif is_pilot or is_thin or n_landmarks < p.balls_per_cluster * options.n_clusters:
-            waits = False
-        else:
-            yield Rung(indexed)
-        if not is_pilot and not _has_room(backend, min(larger, source.n_rows), n_landmarks):
-            yield from [] if waits else [Rung(indexed)]
-            return
+            return _completed(backend, source, indexed, found, rate, options)
+        # In a thin sample, the landmarks of a small group grow in step with the sample.
+        thin_share = found.share(NEIGHBORS)
+        group_landmarks = -float(log2(max(1 - thin_share, p.max_missed_share)))
+        is_thin = thin_share > p.thin_share and group_landmarks > 2 * thin_before
+        is_short = n_landmarks < p.balls_per_cluster * options.n_clusters
+        if not (is_first or is_thin or is_short or is_uneven(indexed.graph, p)):
+            return indexed
+        count, thin_before = usual if is_first else p.growth * count, group_landmarks
+        if not is_first and not _has_room(backend, min(count, source.n_rows), n_landmarks):
+            return indexed
         del indexed
-        count = usual if is_pilot else larger
         sample = draw_sample(source.parts, source.n_rows, count)
+
+
+def _lies_in_groups(graph: KnnGraph, found: Separation, is_first: bool, p: Parameters) -> bool:
+    """Tell whether so much of a sample lies in separated groups that it need not be denser."""
+    unseparated, in_small = (
+        1 - found.share(p.max_group_share * len(found.size)),
+        found.share(NEIGHBORS),
+    )
+    if in_small > p.thin_share and not may_have_small_groups(graph, p):
+        unseparated += in_small
+    if not is_first:
+        return unseparated < p.max_unseparated_later
+    if unseparated >= p.max_unseparated_first:
+        return False
+    spacing = graph.on_host.distance[:, -1]
+    n_peaks = (spacing <= spacing[graph.on_host.ball.T].min(axis=0)).sum()
+    return bool(n_peaks <= p.max_peaks_per_group * len(np.unique(found.group)))
 
 
 def _surveyed(
@@ -150,18 +154,18 @@ def _completed(
     found: Separation,
     rate: float,
     options: FitOptions,
-) -> tuple[IndexedSample, Separation]:
+) -> IndexedSample:
     """Sample the rows outside all separated groups ever more densely, while they form new ones."""
     p = options.parameters
     while rate < 1:
-        rate, reach = GROWTH * rate, found.reach
+        rate, reach = p.growth * rate, found.reach
         own = indexed.index if isinstance(source.parts, OnePart) else None
         search = indexed.landmarks._replace(reach=reach), indexed.router, own
         offers = source.parts.results(
             _offer_open, hash_limits(rate), search, reach * (found.size > 1)
         )
         added = joined(offers)
-        if len(added.hashes) < p.min_group:
+        if len(added.hashes) < p.min_added_landmarks:
             break
         denser, denser_found = _surveyed(backend, joined([indexed.sample, added]), options)
         # Added rows that form no group would distort the density.
@@ -169,12 +173,13 @@ def _completed(
         is_idle = is_added & (denser_found.size == 1)
         if is_idle.sum() == is_added.sum():
             break
-        if is_idle.mean() > p.rare_share:
+        if is_idle.mean() > p.max_idle_share:
             kept = Sample(denser.hashes, denser.graph.points).only(~is_idle)
             denser, denser_found = _surveyed(backend, kept, options)
         indexed, found = denser, denser_found
         # By Good and Turing's estimate, groups still unseen have the share that lone rows have.
-        if min(is_idle.sum(), is_added.sum() - is_idle.sum()) < p.rare_share * rate * source.n_rows:
+        n_missed = min(is_idle.sum(), is_added.sum() - is_idle.sum())
+        if n_missed < p.max_missed_share * rate * source.n_rows:
             break
     landmarks = indexed.landmarks._replace(reach=found.reach)
-    return indexed._replace(landmarks=landmarks), found
+    return indexed._replace(landmarks=landmarks)

@@ -20,7 +20,10 @@ from gpu_lgbqpc.neighbors.knn import KnnGraph, cell_count, knn_graph
 
 
 class Landmarks(NamedTuple):
-    """What it takes to find a row's ball. The landmarks of a contracted clump share one ball."""
+    """What it takes to find a row's ball.
+
+    Each landmark has a ball of its own. Only in a model of format 4 do those of a clump share one.
+    """
 
     keys: Int64s  # (s,) rising
     stored: StoredIndex

@@ -49,21 +49,18 @@ def share_with_jump(graph: KnnGraph, p: Parameters) -> float:
     return float(np.mean(place < some.shape[1] - 1))
 
 
-def shows_small_groups(dimension: float, p: Parameters) -> bool:
-    """In few dimensions chance leaves gaps as large as theirs, and only clumps are groups."""
-    return bool(chance_jumps(dimension, NEIGHBORS - 1, p)[-1] <= p.min_separation)
-
-
 def may_have_small_groups(graph: KnnGraph, p: Parameters) -> bool:
+    """In few dimensions chance leaves gaps as large as theirs, and only clumps are groups."""
     # The first ranks may be near copies.
     dimension = min(max(graph.dimensions[1:]), graph.points.shape[1])
-    return shows_small_groups(dimension, p) and share_with_jump(graph, p) > p.rare_share
+    is_beyond_chance = chance_jumps(dimension, NEIGHBORS - 1, p)[-1] <= p.min_separation
+    return bool(is_beyond_chance) and share_with_jump(graph, p) > p.min_jump_share
 
 
 def is_uneven(graph: KnnGraph, p: Parameters) -> bool:
     """Tell whether groups end within the lists, by a dimension that varies with the rank."""
     estimates = graph.dimensions
-    return p.high_dimension < min(estimates) < max(estimates) / p.chance_ratio
+    return p.high_dimension < min(estimates) < max(estimates) / p.uneven_dimension
 
 
 def _closed_components(
@@ -74,7 +71,7 @@ def _closed_components(
     group = backend.connected_components(graph.neighbors, reach, reach)
     last = ball[own, np.maximum((distance <= reach[:, None]).sum(axis=1) - 1, 0)]
     leaving = np.bincount(group, group[last] != group)
-    is_member = (leaving <= p.max_misfit_share * np.bincount(group))[group]
+    is_member = (leaving <= p.max_leaving_share * np.bincount(group))[group]
     return np.where(is_member, group, own), is_member
 
 
@@ -102,12 +99,12 @@ def separated_groups(backend: Backend, graph: KnnGraph, p: Parameters) -> Separa
 
 def mended_groups(backend: Backend, graph: KnnGraph, p: Parameters) -> tuple[KnnGraph, Separation]:
     """Do the same, but first mend approximate lists if groups are small: one miss hides a pair."""
-    if graph.index is None or share_with_jump(graph, p) <= p.max_misfit_share:
+    if graph.index is None or share_with_jump(graph, p) <= p.mending_jump_share:
         return graph, separated_groups(backend, graph, p)
     graph = refined(backend, graph, 1)
     found = separated_groups(backend, graph, p)
     lone = np.flatnonzero(found.size == 1)
-    if 0 < len(lone) < p.max_misfit_share * len(found.size):
+    if 0 < len(lone) < p.max_unseparated_later * len(found.size):
         graph = with_full_search(backend, graph, lone)
         found = separated_groups(backend, graph, p)
     return graph, found

@@ -12,10 +12,11 @@ import numpy as np
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arithmetic import SAMPLED_POINTS, exp2, log2, sum_in_order, sum_of_squares
 from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
-from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.graph import PointGraph
 from gpu_lgbqpc.hierarchy.options import FitOptions
-from gpu_lgbqpc.hierarchy.selection.plain import Kinds
-from gpu_lgbqpc.hierarchy.selection.splits import Splits, count_below
+from gpu_lgbqpc.hierarchy.selection.score import prominence
+from gpu_lgbqpc.hierarchy.selection.sides import Sides
+from gpu_lgbqpc.hierarchy.selection.splits import Splits, count_below, lesser
 from gpu_lgbqpc.peaks.centers import Basins
 
 # Holes are sought between the sides of this many splits.
@@ -24,38 +25,41 @@ TESTED_SPLITS = 7
 
 def in_single_clouds(
     backend: Backend,
-    graph: BallGraph,
+    graph: PointGraph,
     basins: Basins,
     splits: Splits,
-    kinds: Kinds,
+    sides: Sides,
     is_natural: Flags,
-    ranking: Int64s,
     jump: float,
     options: FitOptions,
 ) -> Flags:
-    """Mark the splits that lie within one cloud. `ranking` lists all splits, the best first.
+    """Mark the splits that lie within one cloud.
 
     The high-dimensional score is no test against chance, so each isolated part is tested.
     """
     p, (_, start, size), n_basins = options.parameters, splits.tree.leaf_order, len(basins.peaks)
     is_prominent, parts = np.zeros_like(is_natural), np.array([2 * n_basins - 2])
     if graph.geometry.is_high_dimensional:
-        bluntness = (splits.cuts.normalized_cut + p.isolated_cut) * splits.shapes.spread
-        bluntness *= exp2(log2(jump) * p.jump_exponent)
-        is_prominent = kinds.is_large & (
-            np.maximum(*splits.cuts.cut_fraction) > p.prominence * bluntness
-        )
-        is_divided = count_below(backend, splits, kinds.is_isolated & kinds.is_large) > 0
+        least = p.prominence * exp2(log2(jump) * p.jump_exponent)
+        is_prominent = sides.is_large & (prominence(splits, p) > least)
+        is_divided = count_below(backend, splits, sides.is_isolated & sides.is_large) > 0
         if is_divided[-1]:
             parts, jump = splits.tree.pairs[is_divided[n_basins:]].ravel(), 1.0
             parts = parts[~is_divided[parts]]
-    elif graph.geometry.dimension > p.line_dimension or kinds.has_long_tail:
-        is_prominent = kinds.is_isolated & kinds.is_large
+    else:
+        is_prominent = sides.is_isolated & sides.is_large
+        if graph.geometry.dimension <= p.line_dimension and not sides.has_long_tail:
+            # Chance breaks a line, but leaves no gap that is wide beside its pieces.
+            is_prominent &= splits.shapes.distance > p.line_gap * splits.shapes.spread
+    # Large, sharp splits are the likeliest to have a hole between their sides.
+    cut = splits.cuts.normalized_cut + p.prominence_offset * graph.geometry.is_high_dimensional
+    promise = lesser(splits.mass_fractions) / np.sqrt(cut)
+    ranking = np.lexsort((promise, sides.is_large, is_natural))[::-1]
     is_doubtful = count_below(backend, splits, is_natural) > 0
     is_doubtful &= count_below(backend, splits, is_prominent) == 0
     is_within = np.zeros_like(is_natural)
     for part in parts[is_doubtful[parts]].tolist():
-        needed = p.hole_depth * (1 - log2(jump) / log2(p.prominence))
+        needed = p.hole_depth * (1 - log2(jump) / log2(p.decisive_jump))
         is_below = (start >= start[part]) & (start + size <= start[part] + size[part])
         tested = ranking[is_below[n_basins:][ranking]][:TESTED_SPLITS]
         if needed > 0 and _hole_between(graph, basins, splits, is_below, tested, options) < needed:
@@ -64,7 +68,7 @@ def in_single_clouds(
 
 
 def _hole_between(
-    graph: BallGraph,
+    graph: PointGraph,
     basins: Basins,
     splits: Splits,
     is_inside: Flags,
@@ -82,7 +86,7 @@ def _hole_between(
         centers.append(sum_in_order(splits.tree.centers[own].T * weight))
     points, mass = graph.knn.points[balls], graph.masses.mass[balls]
     return deepest_hole(
-        points, mass, np.array(centers), options.on_sphere, options.parameters.min_group
+        points, mass, np.array(centers), options.on_sphere, options.parameters.min_window
     )
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arithmetic import CERTAIN, LARGEST_RATIO, exp2, log2, sum_in_order
 from gpu_lgbqpc.core.arrays import Flags, Floats
-from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.graph import PointGraph
 from gpu_lgbqpc.hierarchy.parameters import Parameters
+from gpu_lgbqpc.hierarchy.selection.sides import Sides
 from gpu_lgbqpc.hierarchy.selection.splits import Splits, lesser
 from gpu_lgbqpc.hierarchy.selection.valleys import valley_depth
 from gpu_lgbqpc.peaks.centers import Basins
@@ -19,30 +20,40 @@ HALVES_APART = math.sqrt(12)
 DEEPEST_VALLEY, MAX_VALLEYS = 7, 64
 
 
-def regression_statistics(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
-    """Give the logarithms on which the odds of high-dimensional data depend; shape (4, merges).
+def prominence(splits: Splits, p: Parameters) -> Floats:
+    """Rate a split highly if it cuts few edges, and those are most of what leaves one side."""
+    bluntness = (splits.cuts.normalized_cut + p.prominence_offset) * splits.shapes.spread
+    return np.maximum(*splits.cuts.cut_fraction) / bluntness
+
+
+def regression_statistics(splits: Splits, sides: Sides, p: Parameters) -> Floats:
+    """Give the logarithms on which the odds of high-dimensional data depend; shape (5, merges).
 
     A split explains a share of the sum of squares. Isolated groups are no part of that sum, so
-    that one far away does not hide all else.
+    that one far away does not hide all else. Among hundreds of like groups no split explains much.
+    The last statistic, which is the same for all splits, makes up for that. It does not apply to
+    the pieces of one cloud, of which none is prominent.
     """
     cuts, shapes = splits.cuts, splits.shapes
-    total = shapes.within + sum_in_order(shapes.between * ~is_isolated)
-    explained = shapes.between / np.maximum(total, 1 / LARGEST_RATIO)
+    total = shapes.within + sum_in_order(shapes.between * ~sides.is_isolated)
+    explained = (shapes.between / np.maximum(total, 1 / LARGEST_RATIO)).clip(1 / LARGEST_RATIO, 1)
+    is_touching = sides.is_large & ~sides.is_isolated
+    has_groups = (is_touching & (prominence(splits, p) > p.prominence)).any()
+    best = explained[is_touching].max() if has_groups else 1
     statistics = (
-        (cuts.normalized_cut + p.rare_share) * shapes.spread,
-        explained.clip(1 / LARGEST_RATIO, 1),
-        np.minimum(*cuts.cut_fraction) + p.rare_share,
+        (cuts.normalized_cut + p.share_offset) * shapes.spread,
+        explained,
+        np.minimum(*cuts.cut_fraction) + p.share_offset,
         splits.totals.mass[len(explained) + 1 :],
+        np.full(len(explained), min(best / p.crowded_explained, 1)),
     )
     return log2(np.array(statistics))
 
 
-def high_dimensional_odds(splits: Splits, is_isolated: Flags, p: Parameters) -> Floats:
+def high_dimensional_odds(splits: Splits, sides: Sides, p: Parameters) -> Floats:
     """Apply a logistic regression, which `benchmarks.calibration` fits on labelled sets."""
-    slopes = np.array([p.cut_slope, p.explained_slope, p.fraction_slope, p.size_slope])
-    return exp2(
-        p.intercept + sum_in_order(regression_statistics(splits, is_isolated, p).T * slopes)
-    )
+    slopes = [p.cut_slope, p.explained_slope, p.fraction_slope, p.size_slope, p.crowding_slope]
+    return exp2(p.intercept + sum_in_order(regression_statistics(splits, sides, p).T * slopes))
 
 
 def flat_bluntness(splits: Splits, p: Parameters) -> Floats:
@@ -51,7 +62,7 @@ def flat_bluntness(splits: Splits, p: Parameters) -> Floats:
     A bent or hollow shape is longer than it looks, so its cuts count for less.
     """
     cuts, shapes = splits.cuts, splits.shapes
-    cut = cuts.normalized_cut + p.chance_cut / lesser(splits.sides(splits.totals.balls))
+    cut = cuts.normalized_cut + p.chance_cut / lesser(splits.sides(splits.totals.points))
     length = np.maximum(shapes.distance, HALVES_APART * shapes.spread)
     root = np.sqrt(np.maximum(shapes.hollowness, p.min_length * p.min_length))
     return (
@@ -61,7 +72,7 @@ def flat_bluntness(splits: Splits, p: Parameters) -> Floats:
 
 def flat_odds(
     backend: Backend,
-    graph: BallGraph,
+    graph: PointGraph,
     basins: Basins,
     splits: Splits,
     is_open: Flags,

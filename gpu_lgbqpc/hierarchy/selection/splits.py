@@ -7,26 +7,26 @@ import numpy as np
 
 from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arithmetic import LARGEST_RATIO, median, sum_in_order
-from gpu_lgbqpc.core.arrays import Flags, Floats, Int64s
+from gpu_lgbqpc.core.arrays import Flags, Floats, Int32s, Int64s, Reals
+from gpu_lgbqpc.core.dendrograms import Moments
 from gpu_lgbqpc.core.segments import sum_by_label
-from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.graph import PointGraph
 from gpu_lgbqpc.hierarchy.linkage import MergeTree, sum_by_node
-from gpu_lgbqpc.hierarchy.options import FitOptions
-from gpu_lgbqpc.hierarchy.outliers import OUTLIER_SCORE
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.ivf import distances_to
 from gpu_lgbqpc.peaks.centers import Basins
 
 
 class Totals(NamedTuple):
-    """Sums over the balls of each node."""
+    """Sums over the points of each node."""
 
     rows: Floats
     mass: Floats
-    balls: Floats
+    points: Floats
     weight: Floats
     step: Floats  # Their scales, times their weights.
     standalone: Floats  # The mass of those that stand alone.
+    level_clumps: Floats  # As in `PointGraph`.
     volume: Floats  # The weight of their edges.
 
 
@@ -34,21 +34,23 @@ class GraphCuts(NamedTuple):
     """The edges between the two sides of each split."""
 
     mean_weight: Floats  # For each pair of observations. Average linkage merges by this.
-    cut_weight: Floats  # In units of one ball's edges.
+    cut_weight: Floats  # In units of one point's edges.
     conductance: Floats  # The share of the lighter side's edges that are cut.
     normalized_cut: Floats  # That share for both sides, summed.
     cut_fraction: Floats  # (2, merges) the cut's share of all that leaves each side
 
 
 class Shapes(NamedTuple):
-    """Where the sides of each split lie. Lengths are in steps between neighbouring balls."""
+    """Where the sides of each split lie. Lengths are in steps between neighbouring points."""
 
     distance: Floats  # Between their centres.
     spread: Floats  # Their deviation along the line between those.
-    hollowness: Floats  # The area that they span, for each of their balls.
+    hollowness: Floats  # The area that they span, for each of their points.
     between: Floats  # The sum of squares that the split explains, in one unit for all splits.
-    within: float  # That which no split does. It is measured only in many dimensions.
-    is_background: Flags  # By node: it is mostly outliers, around the middle of all rows.
+    within: float  # That which no split does.
+    rms_distance: Floats  # Between a point of one side and one of the other, in the tree's units.
+    centers: Floats  # By node, in the unit of `Splits`.
+    variance: Floats  # Likewise.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +59,10 @@ class Splits:
     totals: Totals
     cuts: GraphCuts
     shapes: Shapes
+    basins: Moments  # Their lengths are in `unit`.
+    unit: float  # About the usual step between points, which keeps fourth powers finite.
 
-    def sides(self, by_node: Floats) -> Floats:
+    def sides(self, by_node: Reals) -> Reals:
         """Give a value of each split's two sides; shape (2, merges)."""
         return by_node[self.tree.pairs.T]
 
@@ -80,30 +84,51 @@ def lesser(sides: Floats) -> Floats:
     return sides[0] * sides[1] / (sides[0] + sides[1])
 
 
+def pooled(parts: Moments, group: Int32s) -> Moments:
+    """Give the moments of groups of parts."""
+    weight, n_features = sum_by_label(group, parts.weight), parts.centers.shape[1]
+    entries = group[:, None] * np.int64(n_features) + np.arange(n_features)
+    sums = sum_by_label(entries.ravel(), (parts.centers * parts.weight[:, None]).ravel())
+    centers = sums.reshape(-1, n_features) / weight[:, None]
+    squared = sum_in_order(np.square(parts.centers - centers[group])) + parts.variance
+    return Moments(centers, weight, sum_by_label(group, parts.weight * squared) / weight)
+
+
 def describe_splits(
-    backend: Backend, tree: MergeTree, graph: BallGraph, basins: Basins, options: FitOptions
+    backend: Backend, tree: MergeTree, graph: PointGraph, basins: Basins, p: Parameters
 ) -> Splits:
     mass, weight = graph.masses.mass, graph.weight
-    by_ball = graph.sizes, mass, None, weight, weight * graph.geometry.scale
-    sums = [
-        np.bincount(basins.labels, each) for each in (*by_ball, mass * graph.masses.stands_alone)
-    ]
+
+    def by_basin(values: Reals | None) -> Floats:
+        return sum_by_label(basins.labels, values)
+
     volume = np.add.reduceat(tree.contracted.data, tree.contracted.indptr[:-1])
-    sums.append(volume + np.bincount(basins.labels, graph.affinity.loops))
-    totals = Totals(*sum_by_node(backend, tree, np.column_stack(sums)).T.copy())
-    cuts = measure_cuts(backend, tree, totals, options.parameters)
-    return Splits(tree, totals, cuts, _shapes(backend, tree, totals, graph, basins, options))
+    of_basins = Totals(
+        rows=by_basin(graph.sizes),
+        mass=by_basin(mass),
+        points=by_basin(None),
+        weight=by_basin(weight),
+        step=by_basin(weight * graph.geometry.scale),
+        standalone=by_basin(mass * graph.masses.stands_alone),
+        level_clumps=by_basin(graph.is_level_clump),
+        volume=volume + by_basin(graph.affinity.loops),
+    )
+    totals = Totals(*sum_by_node(backend, tree, np.column_stack(of_basins)).T.copy())
+    unit = median(totals.step / totals.weight)
+    moments = _moments_of_basins(backend, tree, graph, basins, unit)
+    shapes = _shapes(backend, tree, totals, moments, unit, p)
+    return Splits(tree, totals, measure_cuts(backend, tree, totals, p), shapes, moments, unit)
 
 
 def measure_cuts(backend: Backend, tree: MergeTree, totals: Totals, p: Parameters) -> GraphCuts:
-    mass, balls, volume = (
-        each[tree.pairs.T] for each in (totals.mass, totals.balls, totals.volume)
+    mass, points, volume = (
+        each[tree.pairs.T] for each in (totals.mass, totals.points, totals.volume)
     )
-    one_ball = np.minimum(*volume / balls)
-    first, second = (tree.cut_weights + p.isolated_cut * one_ball) / volume
+    one_point = np.minimum(*volume / points)
+    first, second = (tree.cut_weights + p.cut_offset * one_point) / volume
     return GraphCuts(
         mean_weight=tree.cut_weights / (mass[0] * mass[1]),
-        cut_weight=tree.cut_weights / one_ball,
+        cut_weight=tree.cut_weights / one_point,
         conductance=np.maximum(first, second),
         normalized_cut=first + second,
         cut_fraction=(tree.cut_weights + 1) / (_leaving(backend, tree)[tree.pairs.T] + 1),
@@ -119,63 +144,43 @@ def _leaving(backend: Backend, tree: MergeTree) -> Int64s:
     return table[:, 0]
 
 
-def _shapes(
-    backend: Backend,
-    tree: MergeTree,
-    totals: Totals,
-    graph: BallGraph,
-    basins: Basins,
-    options: FitOptions,
-) -> Shapes:
-    n_basins, weight, least = len(tree.centers), totals.weight, options.parameters.min_length
-    # A unit near the typical step keeps fourth powers finite.
-    step = totals.step / weight
-    unit = median(step)
-    step_area = np.square((step[n_basins:] / unit).clip(1 / LARGEST_RATIO, LARGEST_RATIO))
+def _moments_of_basins(
+    backend: Backend, tree: MergeTree, graph: PointGraph, basins: Basins, unit: float
+) -> Moments:
+    points = backend.xp.asarray(graph.knn.resident)
+    distance = distances_to(backend, points, tree.centers, basins.labels) / unit
+    squares = sum_by_label(basins.labels, graph.weight * np.square(distance.clip(0, LARGEST_RATIO)))
     offsets = ((tree.centers - tree.centers[0]) / unit).clip(-LARGEST_RATIO, LARGEST_RATIO)
-    centers = sum_by_node(backend, tree, offsets * weight[:n_basins, None]) / weight[:, None]
+    weight = sum_by_label(basins.labels, graph.weight)
+    return Moments(offsets, weight, squares / weight)
+
+
+def _shapes(
+    backend: Backend, tree: MergeTree, totals: Totals, basins: Moments, unit: float, p: Parameters
+) -> Shapes:
+    n_basins, weight, least = len(tree.centers), totals.weight, p.min_length
+    step = totals.step[n_basins:] / weight[n_basins:] / unit
+    step_area = np.square(step.clip(1 / LARGEST_RATIO, LARGEST_RATIO))
+    centers = sum_by_node(backend, tree, basins.centers * basins.weight[:, None]) / weight[:, None]
 
     squared, variance = np.zeros((2, n_basins - 1))
     backend.walks.spread_along(tree.pairs, tree.leaf_order, centers, weight, squared, variance)
     variance /= np.maximum(squared, 1 / LARGEST_RATIO**2)
     # Each merge adds the scatter between its two sides to theirs.
-    between = squared * lesser(weight[tree.pairs.T])
-    is_high_dimensional = graph.geometry.is_high_dimensional
-    within = (
-        _within_basins(backend, tree, graph, basins, unit)
-        if is_high_dimensional
-        else np.zeros(n_basins)
-    )
+    within, between = basins.weight * basins.variance, squared * lesser(weight[tree.pairs.T])
     scatter = np.concatenate([within, between])
     backend.walks.sum_up(tree.pairs, scatter[:, None])
+    among_basins = np.concatenate([np.zeros(n_basins), between])
+    backend.walks.sum_up(tree.pairs, among_basins[:, None])
     along = (variance + between / weight[n_basins:]) / step_area + least * least
-    across = np.maximum(scatter[n_basins:] / weight[n_basins:] / step_area - along, 0)
-
-    is_background = np.zeros(len(weight), bool)
-    if options.has_residual:  # The projection gathers strays around the middle.
-        is_outlier = (graph.outliers.ball_scores > OUTLIER_SCORE) & ~graph.masses.stands_alone
-        outlying = sum_by_label(basins.labels, graph.masses.mass * is_outlier)
-        some = np.flatnonzero(2 * sum_by_node(backend, tree, outlying[:, None])[:, 0] > totals.mass)
-        offset = sum_in_order(np.square(centers[some, :-1] - centers[-1, :-1]))
-        is_background[some] = (
-            offset < options.parameters.background_offset * (scatter / weight)[some]
-        )
+    across = np.maximum(among_basins[n_basins:] / weight[n_basins:] / step_area - along, 0)
     return Shapes(
         distance=np.maximum(np.sqrt(squared / step_area), least),
         spread=np.sqrt(variance / step_area + least * least),
-        hollowness=np.sqrt(along * (across + np.square(2 * least))) / totals.balls[n_basins:],
+        hollowness=np.sqrt(along * (across + np.square(2 * least))) / totals.points[n_basins:],
         between=between,
+        centers=centers,
+        variance=scatter / weight,
         within=float(sum_in_order(within)),
-        is_background=is_background,
+        rms_distance=unit * np.sqrt(squared + (scatter / weight)[tree.pairs.T].sum(axis=0)),
     )
-
-
-def _within_basins(
-    backend: Backend, tree: MergeTree, graph: BallGraph, basins: Basins, unit: float
-) -> Floats:
-    """Give each basin's weighted sum of squares around its centre."""
-    points = backend.xp.asarray(graph.knn.resident)
-    distance = (distances_to(backend, points, tree.centers, basins.labels) / unit).clip(
-        0, LARGEST_RATIO
-    )
-    return sum_by_label(basins.labels, graph.weight * distance * distance)

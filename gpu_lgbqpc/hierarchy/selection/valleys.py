@@ -9,7 +9,7 @@ from gpu_lgbqpc.backends.protocols import Backend
 from gpu_lgbqpc.core.arithmetic import SAMPLED_POINTS, sum_in_order
 from gpu_lgbqpc.core.arrays import Floats, Int64s, Reals
 from gpu_lgbqpc.core.csr import Csr
-from gpu_lgbqpc.hierarchy.graph import BallGraph
+from gpu_lgbqpc.hierarchy.graph import PointGraph
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.hierarchy.selection.splits import Splits
 from gpu_lgbqpc.peaks.centers import Basins
@@ -19,7 +19,7 @@ SAMPLED_BASINS, SAMPLED_EDGES = 16, 4
 
 
 def valley_depth(
-    backend: Backend, graph: BallGraph, basins: Basins, splits: Splits, merge: int, p: Parameters
+    backend: Backend, graph: PointGraph, basins: Basins, splits: Splits, merge: int, p: Parameters
 ) -> float:
     """Give the density at the lower side's peak over that between the sides, and at least 1."""
     tree, centers, spread = splits.tree, splits.tree.centers, splits.shapes.spread[merge]
@@ -41,8 +41,7 @@ def valley_depth(
     radii = p.valley_window / np.array([1, 2, 4])
     rows = backend.window_sums(np.concatenate(places), points, weight, unit, radii)
     starts = [0, len(places[0]), len(places[0]) + len(places[1])]
-    # Both counts gain a few rows, so that the ratio of two small ones says little.
-    saddle, *peak = np.maximum.reduceat(rows, starts, axis=1).T + p.min_group
+    saddle, *peak = np.maximum.reduceat(rows, starts, axis=1).T + p.valley_rows
     return max(float((np.minimum(*peak) / saddle).max()), 1.0)
 
 

@@ -18,7 +18,7 @@ from gpu_lgbqpc.core.records import Router, TreeCut
 from gpu_lgbqpc.hierarchy.cover.assignment import assign_to_landmarks
 from gpu_lgbqpc.hierarchy.cover.landmarks import Landmarks
 from gpu_lgbqpc.hierarchy.cover.source import PointParts
-from gpu_lgbqpc.inputs.embedding import Embedding, InputSpec, fit_embedding
+from gpu_lgbqpc.inputs.embedding import Embedding, InputSpec, constant_columns, fit_embedding
 from gpu_lgbqpc.inputs.faults import OVERFLOW
 from gpu_lgbqpc.inputs.projection import MAX_FEATURES
 from gpu_lgbqpc.inputs.validation import check_shape, column_names
@@ -106,14 +106,16 @@ class PartitionedJob:
 
     def embed(self) -> "PartitionedPoints":
         metric, n_features = self.spec.metric, self.shape[1]
-        if metric == "euclidean" and n_features <= MAX_FEATURES and not self.weighted:
-            return self.as_points()
         parts = self.weighted or self._parts(
             self.executor.keep((tasks.given_rows, [shard]) for shard in self.shards)
         )
+        constants = constant_columns(parts, metric)
+        is_plain = metric == "euclidean" and n_features <= MAX_FEATURES and not constants
+        if is_plain and not self.weighted:
+            return self.as_points()
         is_weighted, self.shards, self.weighted = bool(self.weighted), [], None
         # The survey has refused every fault.
-        embedding = fit_embedding(self.backend, parts, self.shape, metric, lambda: None)
+        embedding = fit_embedding(self.backend, parts, self.shape, metric, constants, lambda: None)
         shards, surveys = _with_rows(self.executor, parts.converted(tasks.embed, embedding))
         if not all(np.isfinite([found.low, found.high]).all() for found in surveys):
             raise ValueError(OVERFLOW)
