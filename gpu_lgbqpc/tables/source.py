@@ -188,6 +188,10 @@ def _by_format(data: bytes, options: ReadOptions) -> Table:
 def _zipped_format(archive: zipfile.ZipFile, names: list[str]) -> Format | None:
     if {"format.npy", "shape.npy", "data.npy"} <= set(names):
         return Format("a sparse matrix of SciPy", bool, _plainly(matrices.read_sparse_npz))
+    if {f"{part}.npy" for part in matrices.CSR_PARTS} <= set(names):
+        return Format(
+            "a sparse matrix of SciPy", bool, lambda _, _options: matrices.read_csr_parts(archive)
+        )
     if any(name.endswith(".npy") for name in names):
         return Format("NumPy", bool, lambda _, options: arrays.read_npz(archive, options.sheet))
     if any(name.startswith("xl/") or name == "content.xml" for name in names):

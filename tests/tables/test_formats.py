@@ -15,6 +15,8 @@ import xlsxwriter
 from python_calamine import CalamineWorkbook
 from scipy.io import savemat
 
+from benchmarks.data import topics
+
 
 def write_input(name, table):
     X, kinds = table["east", "north"].to_numpy(), table["kind"].rank("dense").to_numpy()
@@ -74,6 +76,19 @@ def test_arrays_and_sheets_by_name(lgbqpc, table):
     assert "ARI 100.00" in lgbqpc("cluster", "in.npz", "--truth", "y").err
     assert "['About', 'Data']" in lgbqpc("cluster", "in.xlsx", "--sheet", "Other", code=1).err
     assert "No column holds" in lgbqpc("cluster", "in.xlsx", "--sheet", "About", code=1).err
+
+
+def test_the_parts_of_a_sparse_matrix_with_labels_beside_them(lgbqpc):
+    X, truth = topics(400, 2000, count=4, on_topic=0.8)
+    parts = {name: getattr(X, name) for name in ("data", "indices", "indptr", "shape")}
+    np.savez("in.npz", y=truth, **parts)
+    told = lgbqpc("cluster", "in.npz", "--truth", "y", "--metric", "cosine", "-o", "out.csv").err
+    assert "rows      400" in told
+    assert "ARI 100.00" in told
+    np.savez("columns.npz", **parts | {"shape": (2000, 400)})
+    assert "save_npz" in lgbqpc("cluster", "columns.npz", code=1).err
+    np.savez("wild.npz", **parts | {"indices": X.indices + 10**6})
+    assert "no valid sparse matrix" in lgbqpc("cluster", "wild.npz", code=1).err
 
 
 def test_pickled_arrays_are_not_loaded(lgbqpc):

@@ -50,12 +50,15 @@ def read_npy(data: bytes) -> Table:
     return from_arrays({"": _load_array(io.BytesIO(data), len(data))}, None)
 
 
-def read_npz(archive: zipfile.ZipFile, wanted: str | None) -> Table:
-    arrays = {
+def load_members(archive: zipfile.ZipFile) -> dict[str, Reals]:
+    return {
         member.filename[:-4]: _load_array(archive.open(member), member.file_size)
         for member in _members(archive)
     }
-    return from_arrays(arrays, wanted)
+
+
+def read_npz(archive: zipfile.ZipFile, wanted: str | None) -> Table:
+    return from_arrays(load_members(archive), wanted)
 
 
 def _columns(name: str, array: Reals) -> list[pl.Series]:

@@ -11,7 +11,7 @@ import polars as pl
 
 from gpu_lgbqpc.core.arithmetic import MAX_INDEX_FEATURES
 from gpu_lgbqpc.inputs.sparse import as_compressed_rows, as_dense, is_sparse
-from gpu_lgbqpc.tables.formats.arrays import check_members
+from gpu_lgbqpc.tables.formats.arrays import check_members, load_members
 from gpu_lgbqpc.tables.records import Block, Table, TableError, numbered, typed_table, unique_labels
 from gpu_lgbqpc.tables.sizes import (
     MAX_SPARSE_COLUMNS,
@@ -29,6 +29,7 @@ LIBSVM_LINE = re.compile(
 TIME = re.compile(rb"\s0\d:|:0\d")
 MATRIX_MARKET_HEAD = re.compile(rb"(?:\s*%.*\n)*+\s*\d.*\n")
 CELL_RANGER = re.compile(rb"(?i)cellranger|%metadata_json")
+CSR_PARTS = "data", "indices", "indptr", "shape"
 SAMPLED_BYTES, BYTES_PER_ENTRY = 2**20, 12
 
 
@@ -129,6 +130,22 @@ def read_matrix_market(data: bytes) -> Table:
         else "each row of the matrix is a point; beside a barcodes.tsv, each column is a cell"
     )
     return table
+
+
+def read_csr_parts(archive: zipfile.ZipFile) -> Table:
+    """Read compressed rows that were saved part by part, with any vectors of as many rows."""
+    from scipy.sparse import csr_array
+
+    arrays = load_members(archive)
+    data, indices, indptr, shape = (arrays.pop(name) for name in CSR_PARTS)
+    if shape.shape != (2,) or shape.dtype.kind not in "iu" or indptr.shape != (shape[0] + 1,):
+        raise TableError(
+            "The file has the parts of a sparse matrix, and they are not those of compressed rows "
+            "of its shape. Save the matrix with scipy.sparse.save_npz."
+        )
+    check_sparse_shape(shape.tolist(), data.size)
+    beside = [as_series(name, each) for name, each in arrays.items() if each.shape == (shape[0],)]
+    return matrix_table("the matrix", csr_array((data, indices, indptr), shape.tolist()), beside)
 
 
 def read_sparse_npz(data: bytes) -> Table:
