@@ -31,6 +31,8 @@ def scale_outliers(
     outliers = with_standalone(
         graph.outliers, masses.stands_alone, graph.widths, residuals, scale, p
     )
-    trusted = graph.trusted._replace(stands_alone=masses.stands_alone)
+    # Strays that the projection hides gather on some small cluster, and must not outvote it.
+    trust = graph.trusted.mass / graph.masses.mass
+    trusted = masses._replace(mass=graph.trusted.mass * trust)
     outliers = within_clusters(outliers, trusted, cluster[basins.labels], is_isolated, p)
     return sparing_common(outliers, graph.sizes, masses.is_clump, p)
