@@ -74,17 +74,16 @@ def neighbor_graph(backend: Backend, cover: Cover, top: Layer, options: FitOptio
     widths = np.maximum(top.widths, 2 * cover.balls.radii[top.contraction.medoids])
     is_tight = (p.clump_separation * widths < near.distance[:, 0]) & (sizes > 1)
     is_clump = is_tight | (n_balls > 1)
+    is_group = is_clump & (sizes >= (options.min_size or p.level_clump_rows))
     stands_alone = is_clump & _are_clusters(sizes, outliers, usual_rows, options)
-    is_level_clump = is_clump & (sizes >= (options.min_size or p.level_clump_rows))
-    # Dequantised rows, and those of a histogram, are samples of a continuum.
-    is_lattice = knn.points is not top.graph.points or (mass[~stands_alone] > 1).any()
-    is_continuum = is_lattice or _are_weights(widths, geometry, p)
-    if top.has_whole_groups:
-        stands_alone |= is_level_clump & (n_balls > 1)
-        usual_rows = 1
-    if top.has_whole_groups or cover.is_coarse or is_continuum or is_level_clump.mean() <= 0.5:
-        is_level_clump = np.zeros_like(is_clump)
+    if top.has_whole_groups:  # They are clusters for certain, and all their rows count.
+        stands_alone, usual_rows = stands_alone | (is_group & (n_balls > 1)), 1
     masses = Masses(np.where(stands_alone, sizes / usual_rows, mass), is_clump, stands_alone)
+
+    # Coarse balls, dequantised rows and the cells of a histogram are samples of a continuum.
+    is_lattice = knn.points is not top.graph.points or (mass[~stands_alone] > 1).any()
+    is_continuum = cover.is_coarse or is_lattice or _are_weights(widths, geometry, p)
+    is_level = 2 * is_group.sum() > len(sizes) and not is_continuum and not top.has_whole_groups
 
     nearness = (FAR_SCORE * median(geometry.scale) / geometry.scale).clip(1 / LARGEST_RATIO, 1)
     trusted = masses._replace(mass=masses.mass * trust(outliers, residuals, geometry.scale))
@@ -98,7 +97,7 @@ def neighbor_graph(backend: Backend, cover: Cover, top: Layer, options: FitOptio
         trusted=trusted,
         weight=masses.mass * np.where(stands_alone, 1, nearness * nearness * nearness),
         outliers=outliers,
-        is_level_clump=is_level_clump,
+        is_level_clump=is_group & is_level,
     )
 
 

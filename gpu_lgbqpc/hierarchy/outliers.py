@@ -50,7 +50,7 @@ MAX_POWER = 64
 
 
 class OutlierScale(NamedTuple):
-    """How distances become scores. Each array has an entry for each ball."""
+    """How distances become scores. Each array has an entry for each ball, or for each point."""
 
     spacing: Floats  # Its distance to its nearest neighbours.
     usual: Floats  # The spacing that scores 1 there.
@@ -98,8 +98,8 @@ def within_clusters(
 ) -> OutlierScale:
     """Take what is usual from the dense part of each ball's cluster, so that no background is.
 
-    Over three features, `is_isolated` is given by cluster. Those that touch others are held to the
-    whole collection's spacing too, or else a loose one would hide the strays that it gathers.
+    Unless the data is narrow, `is_isolated` is given by cluster. Those that touch others are held
+    to the whole collection's spacing too, or else a loose one would hide the strays it gathers.
     """
     mass, ratio = (
         masses.mass,

@@ -75,7 +75,7 @@ def _hole_between(
     tested: Int64s,
     options: FitOptions,
 ) -> float:
-    """Measure the deepest hole among the balls of some basins, between the sides of `tested`."""
+    """Measure the deepest hole among the points of some basins, between the sides of `tested`."""
     balls = np.flatnonzero(is_inside[basins.labels])
     balls = balls[:: -(-len(balls) // (2 * SAMPLED_POINTS))]
     leaves, start, size = splits.tree.leaf_order
