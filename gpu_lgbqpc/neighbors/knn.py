@@ -22,7 +22,7 @@ from gpu_lgbqpc.core.arithmetic import (
 from gpu_lgbqpc.core.arrays import DeviceFloats, Floats, Int32s, Int64s
 from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.neighbors.ivf import IVFIndex, build_index
-from gpu_lgbqpc.neighbors.statistics import dimension_by_rank
+from gpu_lgbqpc.neighbors.statistics import dimension_by_rank, scale_neighbor
 from gpu_lgbqpc.peaks.graph import search_exactly
 
 NEIGHBORS = MAX_FOUND - 1
@@ -52,6 +52,10 @@ class KnnGraph:
     def resident(self) -> DeviceFloats:
         """The points, on the back end if they are there already."""
         return self.index.points if self.index else self.points
+
+    def scales(self, usual_neighbor: int) -> Floats:
+        """Give each point's distance to that neighbour, or to a nearer one in a tiny input."""
+        return self.on_host.distance[:, scale_neighbor(len(self.points), usual_neighbor) - 1]
 
 
 def cell_count(n_points: int) -> int:

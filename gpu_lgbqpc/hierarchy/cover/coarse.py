@@ -16,7 +16,7 @@ from gpu_lgbqpc.hierarchy.cover.source import Points
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.knn import KnnGraph, exact_neighbors, knn_graph
-from gpu_lgbqpc.neighbors.statistics import has_three_dimensions, scale_neighbor
+from gpu_lgbqpc.neighbors.statistics import has_three_dimensions
 from gpu_lgbqpc.progress import Progress
 
 
@@ -47,7 +47,7 @@ def coarse_balls(points: Points, options: FitOptions, progress: Progress) -> Coa
             return None
         with progress.stage("neighbours"):
             graph = knn_graph(backend, balls.centers)
-        scale = graph.on_host.distance[:, scale_neighbor(len(balls), p.scale_neighbor) - 1]
+        scale = graph.scales(p.scale_neighbor)
         if not _tile(balls, scale, p) or _lie_in_clumps(backend, balls, graph, options):
             return None
         is_resolved = p.balls_per_cluster * _count_peaks(balls, graph, scale, p) <= len(balls)

@@ -25,7 +25,6 @@ from gpu_lgbqpc.hierarchy.cover.separation import may_have_small_groups, separat
 from gpu_lgbqpc.hierarchy.options import FitOptions
 from gpu_lgbqpc.hierarchy.parameters import Parameters
 from gpu_lgbqpc.neighbors.knn import NEIGHBORS, KnnGraph, restricted
-from gpu_lgbqpc.neighbors.statistics import scale_neighbor
 
 
 class Contraction(NamedTuple):
@@ -112,15 +111,11 @@ def _usual_scale(
     """Give the median scale once the clumps are points, and their graph if that had to be made."""
     single = clumps.medoids[clumps.sizes == 1]
     if 2 * len(single) > len(clumps.sizes):
-        return median(_scales(graph, p)[single]), None
+        return median(graph.scales(p.scale_neighbor)[single]), None
     if len(clumps.sizes) == 1:
         return 0.0, None
     above = restricted(backend, graph, clumps.medoids)
-    return median(_scales(above, p)), above
-
-
-def _scales(graph: KnnGraph, p: Parameters) -> Floats:
-    return graph.on_host.distance[:, scale_neighbor(len(graph.points), p.scale_neighbor) - 1]
+    return median(above.scales(p.scale_neighbor)), above
 
 
 def _contracted(backend: Backend, layer: Layer, clumps: Clumps, graph: KnnGraph | None) -> Layer:
