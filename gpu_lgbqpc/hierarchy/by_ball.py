@@ -2,24 +2,22 @@
 
 import numpy as np
 
-from gpu_lgbqpc.core.arrays import Int32s
 from gpu_lgbqpc.core.records import Neighbors
 from gpu_lgbqpc.hierarchy.cover.contraction import Layer
 from gpu_lgbqpc.hierarchy.graph import PointGraph
-from gpu_lgbqpc.hierarchy.merges import largest_first
+from gpu_lgbqpc.hierarchy.merges import cut_at, largest_first
 from gpu_lgbqpc.hierarchy.ranking.links import Links, joined
+from gpu_lgbqpc.hierarchy.ranking.middle import RankedBasins
 from gpu_lgbqpc.peaks.centers import Basins
 from gpu_lgbqpc.peaks.graph import Decision
 
 
-def natural_clusters(layers: list[Layer], basins: Basins, cluster: Int32s) -> Basins:
+def natural_clusters(layers: list[Layer], basins: Basins, ranked: RankedBasins) -> Basins:
     """Give the balls their basins' clusters, as the whole tree's cut at that count would."""
     point_of, medoids = layers[-1].contraction
-    first = np.unique(cluster, return_index=True)[1]  # Peaks are listed best first.
-    number = first.argsort().argsort().astype(np.int32)
-    clusters = Basins(
-        medoids[basins.peaks[np.sort(first)]], number[cluster][basins.labels][point_of]
-    )
+    best_first = np.arange(len(basins.peaks))
+    leading, cluster = cut_at(ranked.pairs, best_first, ranked.natural_count)
+    clusters = Basins(medoids[basins.peaks[leading]], cluster[basins.labels][point_of])
     return largest_first(clusters, layers[0].sizes)
 
 

@@ -89,5 +89,5 @@ def fit_hierarchy(
             min_size=options.min_size,
         )
         decision = ball_decision(layers[-1], within_clumps, decision)
-        clusters = natural_clusters(layers, basins, cluster_of_basin)
+        clusters = natural_clusters(layers, basins, ranked)
     return Stages(points, cover, decision, clusters, hierarchy)
