@@ -107,7 +107,8 @@ def test_clumps_that_show_clusters_are_a_finer_level(n_features):
     X, clump = with_copies(centers, 7, 1e-4)
     model = fit(X)
     assert same_partition(model.labels_, truth[clump])
-    assert max(score(clump, model.labels_for(each)).ari for each in model.candidate_counts_) > 99
+    finest = model.candidate_counts_.max()
+    assert score(clump, model.labels_for(finest)).ari > 99
     assert same_partition(fit(X, 450).labels_, clump)
 
 
